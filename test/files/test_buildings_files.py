@@ -12,7 +12,7 @@ import rasterio
 from rasterio.transform import Affine
 
 from uav_placement.cli.main import main
-from uav_placement.files.geodata.building_heights import height_m
+from uav_placement.files.geodata.ground.building_heights import height_m
 from uav_placement.files.mission import load_mission
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError

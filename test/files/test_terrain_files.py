@@ -12,7 +12,7 @@ import rasterio
 from rasterio.transform import Affine
 
 from uav_placement.cli.main import main
-from uav_placement.files.geodata import terrain
+from uav_placement.files.geodata.ground import terrain
 from uav_placement.files.mission import load_mission
 from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.pads import check_pads

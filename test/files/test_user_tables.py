@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uav_placement.files.geodata.user_settings import ColumnNames
-from uav_placement.files.geodata.users import read_users
+from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.users import read_users
 from uav_placement.model.errors import InputError
 
 CLEAN = "id,x,y,weight\nZoë,-1290.5,49.25,2\nb,306.75,1000,1988\n"

@@ -5,7 +5,7 @@ from grounds import over, town
 from random_missions import mission_from
 from scipy.spatial import KDTree
 
-from uav_placement.files.geodata.user_settings import GeneratedUsers
+from uav_placement.files.geodata.people.settings import GeneratedUsers
 from uav_placement.sim.mobility import generate_crowd, mission_crowd
 
 AREA = shapely.Polygon([(0, 0), (2000, 0), (0, 2000)])

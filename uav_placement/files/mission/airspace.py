@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.fences import FenceFile, polygon
+from uav_placement.files.geodata.zones.fences import FenceFile, polygon
 from uav_placement.files.mission.keys import MissionFile
 from uav_placement.files.mission.site import (
     AltitudeSettings,

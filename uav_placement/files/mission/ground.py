@@ -8,8 +8,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from uav_placement.files.geodata.ground.roofs import holds_roofs, stand_on
 from uav_placement.files.geodata.offline import refuse_remote
-from uav_placement.files.geodata.roofs import holds_roofs, stand_on
 from uav_placement.files.mission.keys import MissionFile
 from uav_placement.files.mission.paths import beside
 from uav_placement.files.text import note
@@ -18,8 +18,8 @@ from uav_placement.model.site.ground import FLAT, Ground
 from uav_placement.model.site.origin import Origin
 
 if TYPE_CHECKING:
-    from uav_placement.files.geodata.buildings import BuildingsFile
-    from uav_placement.files.geodata.terrain import ElevationMap
+    from uav_placement.files.geodata.ground.buildings import BuildingsFile
+    from uav_placement.files.geodata.ground.terrain import ElevationMap
 
 _WIDEST_BORDER_M = 1000.0
 _NARROWEST_BORDER_M = 100.0
@@ -37,12 +37,12 @@ class GroundFiles:
     def open(cls, mission: Path, written: MissionFile) -> "GroundFiles":
         terrain, buildings, paths = None, None, []
         if written.terrain:
-            from uav_placement.files.geodata.terrain import ElevationMap
+            from uav_placement.files.geodata.ground.terrain import ElevationMap
 
             paths = [_local(mission, name, "terrain.file") for name in written.terrain.names]
             terrain = ElevationMap.open(paths, written.terrain)
         if written.buildings:
-            from uav_placement.files.geodata.buildings import BuildingsFile
+            from uav_placement.files.geodata.ground.buildings import BuildingsFile
 
             paths.append(_local(mission, written.buildings.file, "buildings.file"))
             buildings = BuildingsFile(paths[-1], written.buildings)
@@ -101,7 +101,7 @@ def _window(written: MissionFile, area: BaseGeometry) -> BaseGeometry:
 def _read_terrain(
     source: "ElevationMap", written: MissionFile, origin: Origin, area: BaseGeometry
 ) -> tuple[Ground, BaseGeometry]:
-    from uav_placement.files.geodata import gaps
+    from uav_placement.files.geodata.ground import gaps
 
     ground = source.read(origin, _window(written, area).bounds)
     if ground is None:

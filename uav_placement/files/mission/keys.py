@@ -5,8 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from uav_placement.files.geodata.ground_settings import BuildingSettings, TerrainSettings
-from uav_placement.files.geodata.user_settings import UserSettings
+from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
+from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,

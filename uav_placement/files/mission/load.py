@@ -3,8 +3,8 @@
 from dataclasses import replace
 from pathlib import Path
 
-from uav_placement.files.geodata.fences import FenceFile, read_fence
-from uav_placement.files.geodata.users import UsersFile, read_users
+from uav_placement.files.geodata.people.users import UsersFile, read_users
+from uav_placement.files.geodata.zones.fences import FenceFile, read_fence
 from uav_placement.files.mission.airspace import airspace_over, area_and_zones, check_users_are_near
 from uav_placement.files.mission.base import default_base
 from uav_placement.files.mission.ground import GroundFiles

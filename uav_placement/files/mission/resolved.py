@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from uav_placement.files.geodata.user_settings import UserSettings
+from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.model.faults import Fault

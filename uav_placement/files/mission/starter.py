@@ -5,10 +5,10 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from uav_placement.files.geodata.features import parse_features
-from uav_placement.files.geodata.fences import encloses
-from uav_placement.files.geodata.ground_settings import BuildingSettings, TerrainSettings
-from uav_placement.files.geodata.user_settings import ColumnNames, UserSettings
+from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
+from uav_placement.files.geodata.people.settings import ColumnNames, UserSettings
+from uav_placement.files.geodata.shapes.features import parse_features
+from uav_placement.files.geodata.zones.fences import encloses
 from uav_placement.files.mission import MissionFile, resolve_mission
 from uav_placement.files.mission.site import AreaSettings
 from uav_placement.files.text import read_text

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping
 from functools import lru_cache
 
-from uav_placement.files.geodata.ground_settings import METRES_PER
+from uav_placement.files.geodata.ground.settings import METRES_PER
 
 STOREY_M = 3.0
 _TALLEST_M = 1000.0

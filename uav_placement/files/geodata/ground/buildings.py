@@ -15,8 +15,8 @@ import shapely
 from fiona.errors import FionaError
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.building_heights import height_m
-from uav_placement.files.geodata.ground_settings import BuildingSettings
+from uav_placement.files.geodata.ground.building_heights import height_m
+from uav_placement.files.geodata.ground.settings import BuildingSettings
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.projection import Projection, named_projection, projection_of

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from uav_placement.files.geodata.user_settings import ColumnNames
+from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.model.errors import InputError
 
 # For each role, the names that say it outright, then those that will do when there is no better.

@@ -5,8 +5,8 @@ import shapely
 from scipy.ndimage import binary_fill_holes
 from shapely.geometry.base import BaseGeometry
 
+from uav_placement.files.geodata.ground.terrain import ElevationMap
 from uav_placement.files.geodata.projection import place
-from uav_placement.files.geodata.terrain import ElevationMap
 from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.grid import Grid

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from uav_placement.files.geodata.ground_settings import METRES_PER, TerrainSettings
+from uav_placement.files.geodata.ground.resampling import resample
+from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
+from uav_placement.files.geodata.ground.tiles import Tile, jacksboro_tile, open_tile
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.projection import place
-from uav_placement.files.geodata.resampling import resample
-from uav_placement.files.geodata.tiles import Tile, jacksboro_tile, open_tile
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.errors import InputError

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from uav_placement.files.geodata.columns import is_header, listing, match_columns
-from uav_placement.files.geodata.user_settings import ColumnNames
+from uav_placement.files.geodata.people.columns import is_header, listing, match_columns
+from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from uav_placement.files.geodata.columns import Column, match_columns, overlooked, words
-from uav_placement.files.geodata.features import Feature, parse_features
+from uav_placement.files.geodata.people.columns import Column, match_columns, overlooked, words
+from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.table import Table, parse_table
+from uav_placement.files.geodata.people.traces import Snapshots, Traces
+from uav_placement.files.geodata.people.values import BadCell, decimal_mark, read_numbers, read_times
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.geodata.table import Table, parse_table
-from uav_placement.files.geodata.traces import Snapshots, Traces
-from uav_placement.files.geodata.user_settings import ColumnNames
-from uav_placement.files.geodata.values import BadCell, decimal_mark, read_numbers, read_times
+from uav_placement.files.geodata.shapes.features import Feature, parse_features
 from uav_placement.files.text import note, read_text
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError

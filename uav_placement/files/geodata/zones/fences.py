@@ -12,9 +12,9 @@ import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.columns import words
-from uav_placement.files.geodata.features import Feature, parse_features
+from uav_placement.files.geodata.people.columns import words
 from uav_placement.files.geodata.places import Degrees
+from uav_placement.files.geodata.shapes.features import Feature, parse_features
 from uav_placement.files.text import note, read_text
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin

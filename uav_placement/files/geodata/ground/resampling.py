@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter
 
-from uav_placement.files.geodata.tiles import Tile
+from uav_placement.files.geodata.ground.tiles import Tile
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.site.grid import Grid
 from uav_placement.model.site.origin import Origin

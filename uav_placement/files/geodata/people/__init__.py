@@ -1,0 +1,1 @@
+"""Users from tables and from shapes."""
