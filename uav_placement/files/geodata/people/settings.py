@@ -46,6 +46,8 @@ class UserSettings:
     """With neither `file` nor `generate`, users come from the live topics only."""
 
     file: str | None = None
+    layer: str | None = None  # or a workbook's sheet
+    crs: str | None = None
     columns: ColumnNames = ColumnNames()
     generate: GeneratedUsers | None = None
     expire_s: float = setting(60.0, above=0)  # how long a user's last NavSatFix counts

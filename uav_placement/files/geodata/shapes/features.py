@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import Any, Literal
 from xml.etree.ElementTree import Element
 
-from uav_placement.files.text import note, parse_json, parse_xml
+from uav_placement.files.text import note, parse_json, parse_xml, read_text
 from uav_placement.model.arrays import Point2
 from uav_placement.model.errors import InputError
 
+Bounds = tuple[float, float, float, float]  # west, south, east, north, in degrees
 Kind = Literal["point", "line", "polygon"]
 _KINDS: dict[str, Kind] = {"Point": "point", "LineString": "line", "Polygon": "polygon"}
 
@@ -24,6 +25,22 @@ class Feature:
     properties: dict[str, Any] = field(default_factory=dict)
     times: Sequence[str] = ()  # of a line's points
     binding: bool = False  # an autopilot's fence, every inclusion of which must hold at once
+    folders: tuple[str, ...] = ()  # the KML folders and documents around it, or its layer; the outermost first
+
+
+@dataclass(frozen=True)
+class Shapes:
+    features: list[Feature]
+    crs: str = "WGS 84"  # the name of the file's own; the features are always in WGS 84
+    layer: str | None = None  # which one was read, of a file that has several
+
+
+def read_shapes(
+    path: Path, key: str, layer: str | None = None, crs: str | None = None, within: Bounds | None = None
+) -> Shapes | None:
+    """None for a table or a raster. `key` is the mission's section, for advice. Shapes outside `within` may be left out."""
+    features = parse_features(path, read_text(path))
+    return None if features is None else Shapes(features)
 
 
 def parse_features(path: Path, text: str) -> list[Feature] | None:
