@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.settings import ColumnNames, UserSettings
 from uav_placement.files.geodata.people.users import read_users
 from uav_placement.model.errors import InputError
 
@@ -16,7 +16,7 @@ def read(tmp_path):
     def read(content, **columns):
         path = tmp_path / "users.csv"
         path.write_bytes(content if isinstance(content, bytes) else content.encode())
-        return read_users(path, ColumnNames(**columns))
+        return read_users(path, UserSettings(columns=ColumnNames(**columns)))
 
     return read
 

@@ -4,17 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from uav_placement.files.geodata.people.users import UsersFile, read_users
-from uav_placement.files.geodata.zones.fences import FenceFile, read_fence
 from uav_placement.files.mission.airspace import airspace_over, area_and_zones, check_users_are_near
 from uav_placement.files.mission.base import default_base
+from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.ground import GroundFiles
 from uav_placement.files.mission.keys import MissionFile, check_keys, keys_in_metres
 from uav_placement.files.mission.paths import beside
 from uav_placement.files.mission.resolved import Mission
-from uav_placement.files.mission.site import (
-    AreaSettings,
-    ZonesFile,
-)
 from uav_placement.files.mission.strict_yaml import MissionYaml
 from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
@@ -40,12 +36,11 @@ def load_mission(path: str | Path, users_file: str | Path | None = None) -> Miss
 
 def resolve_mission(path: Path, written: MissionFile) -> Mission:
     """Read the files that the mission at `path` names, and fill in its defaults."""
-    names = [each.file for each in (written.area, *written.zones) if isinstance(each, AreaSettings | ZonesFile)]
-    fences = {name: read_fence(beside(path, name)) for name in names if name}
+    fences = FenceFiles.open(path, written)
     users = None
     if written.users.file is not None:
         prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
-        users = read_users(beside(path, written.users.file), written.users.columns, prefers_metres)
+        users = read_users(beside(path, written.users.file), written.users, prefers_metres)
     maps = GroundFiles.open(path, written)
     origin = maps.with_height(written.origin or _default_origin(path, written, fences, users, maps))
     users = users and users.in_map(origin)
@@ -70,7 +65,7 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         written.planner,
         replace(written.mavlink, signing_key_file=key_file and str(beside(path, key_file).absolute())),
         written.faults,
-        (path, *(beside(path, name) for name in (*fences, written.users.file) if name), *maps.paths),
+        (path, *fences.paths, *([beside(path, written.users.file)] if written.users.file else []), *maps.paths),
     )
 
 
@@ -91,12 +86,10 @@ def _radio(path: Path, written: MissionFile) -> Radio:
 
 
 def _default_origin(
-    path: Path, written: MissionFile, fences: dict[str, FenceFile], users: UsersFile | None, maps: GroundFiles
+    path: Path, written: MissionFile, fences: FenceFiles, users: UsersFile | None, maps: GroundFiles
 ) -> Origin | None:
     """Amid the area, else the users, else the zones, else the maps: whichever is first in latitude and longitude."""
-    area = fences.get(written.area.file or "") if written.area else None
-    sources = [source.degrees for source in (area, users, *fences.values()) if source]
-    if degrees := next(filter(None, sources), None):
+    if degrees := fences.area_degrees or (users.degrees if users else None) or fences.zones_degrees:
         origin, name = degrees.centre(), degrees.path.name
     elif middle := maps.middle():
         origin, name = middle

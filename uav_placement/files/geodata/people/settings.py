@@ -48,6 +48,8 @@ class UserSettings:
     file: str | None = None
     layer: str | None = None  # or a workbook's sheet
     crs: str | None = None
+    band: int | None = setting(None, at_least=1)  # of a raster
+    no_data: float | tuple[float, ...] | None = None  # what the file writes for a head count that it lacks
     columns: ColumnNames = ColumnNames()
     generate: GeneratedUsers | None = None
     expire_s: float = setting(60.0, above=0)  # how long a user's last NavSatFix counts
@@ -55,3 +57,9 @@ class UserSettings:
     def __post_init__(self) -> None:
         if self.file and self.generate:
             raise InputError("give 'file' or 'generate', not both")
+
+    @property
+    def no_data_numbers(self) -> tuple[float, ...]:
+        if self.no_data is None:
+            return ()
+        return self.no_data if isinstance(self.no_data, tuple) else (self.no_data,)

@@ -2,51 +2,36 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from uav_placement.files.geodata.people.columns import Column, match_columns, overlooked, words
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.settings import ColumnNames, UserSettings
 from uav_placement.files.geodata.people.table import Table, parse_table
-from uav_placement.files.geodata.people.traces import Snapshots, Traces
+from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.people.values import BadCell, decimal_mark, read_numbers, read_times
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.geodata.shapes.features import Feature, parse_features
+from uav_placement.files.geodata.shapes.features import Bounds, Feature, parse_features
 from uav_placement.files.text import note, read_text
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
-from uav_placement.model.site.origin import Origin
-from uav_placement.model.users import Crowd, StillCrowd, Users
+from uav_placement.model.users import Users
 
 _LARGEST = 1e9
 _HEMISPHERES = {"lat": "NS", "lon": "EW"}
 _GEOMETRY_COLUMNS = ["geometry longitude", "geometry latitude"]
 
 
-@dataclass(frozen=True, eq=False)
-class UsersFile:
-    """A file's rows. With `degrees`, `samples.xy` is longitude and latitude until `in_map` has run."""
-
-    samples: Users
-    time_s: Floats | None  # None when everybody stands still
-    degrees: Degrees | None
-    columns: dict[str, str]  # the file's name for each role that it has
-
-    def in_map(self, origin: Origin | None) -> "UsersFile":
-        if self.degrees is None or origin is None:
-            return self
-        return replace(self, samples=replace(self.samples, xy=self.degrees.to_map(origin)), degrees=None)
-
-    def crowd(self) -> Crowd:
-        if self.time_s is None:
-            return StillCrowd(self.samples)
-        return Traces(self.samples, self.time_s) if self.samples.ids else Snapshots(self.samples, self.time_s)
-
-
-def read_users(path: Path, named: ColumnNames = ColumnNames(), prefers_metres: bool = False) -> UsersFile:  # noqa: B008
-    """`prefers_metres` settles a table that has both x, y and lat, lon."""
+def read_users(
+    path: Path,
+    settings: UserSettings = UserSettings(),  # noqa: B008
+    prefers_metres: bool = False,
+    within: Bounds | None = None,
+) -> UsersFile:
+    """`prefers_metres` settles a table that has both x, y and lat, lon. Users outside `within` may be left out."""
+    named = settings.columns
     text = read_text(path)
     features = parse_features(path, text)
     try:
@@ -68,11 +53,13 @@ def read_users(path: Path, named: ColumnNames = ColumnNames(), prefers_metres: b
         note(path, "it has no rows, so there are no users")
     ids = [row[columns["id"].index] for row in table.rows] if "id" in columns else None
     time_s, ids = _settle_times(path, values.get("time"), ids, positions, table.places)
+    samples = Users.at_points(positions, values.get("weight", 1.0), values.get("demand_mbps"), ids)
     return UsersFile(
-        Users.at_points(positions, values.get("weight", 1.0), values.get("demand_mbps"), ids),
+        samples,
         time_s,
         Degrees(path, positions, table.places) if "lat" in values and table.rows else None,
         {role: column.name for role, column in columns.items() if features is None or role not in _HEMISPHERES},
+        f"Read {len(samples):,} rows from {path.name}",
     )
 
 
