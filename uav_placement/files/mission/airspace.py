@@ -6,7 +6,8 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.zones.fences import FenceFile, polygon
+from uav_placement.files.geodata.zones.fences import polygon, read_fence
+from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.keys import MissionFile
 from uav_placement.files.mission.site import (
     AltitudeSettings,
@@ -24,15 +25,15 @@ _FARTHEST_USERS_M = 200_000.0
 
 
 def area_and_zones(
-    written: MissionFile, origin: Origin | None, fences: dict[str, FenceFile], users_xy: Floats | None
+    written: MissionFile, origin: Origin | None, fences: FenceFiles, users_xy: Floats | None
 ) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
     given, zones = written.area, list[BaseGeometry]()
     if given is None:
         area = default_area(users_xy, written.fleet, written.backhaul.gateway if written.backhaul else None)
     elif given.min and given.max:
         area = shapely.box(*given.min, *given.max)
-    elif given.file and origin:
-        area, zones = fences[given.file].as_area(origin)
+    elif fences.area and origin:
+        area, zones = fences.area.as_area(origin)
     else:
         area = polygon([given.polygon or ()], "area.polygon")
     for index, zone in enumerate(written.zones):
@@ -40,7 +41,7 @@ def area_and_zones(
             zones.append(polygon([zone], f"no_fly[{index}]"))
             _refuse_degrees(zones[-1], f"no_fly[{index}]")
         elif origin and not (given and given.file == zone.file):
-            zones += fences[zone.file].as_zones(origin)
+            zones += read_fence(fences.zones[zone]).as_zones(origin)
     _refuse_degrees(area, "area")
     return area, tuple(zones)
 

@@ -14,8 +14,8 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.columns import words
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.geodata.shapes.features import Feature, parse_features
-from uav_placement.files.text import note, read_text
+from uav_placement.files.geodata.shapes.features import Feature, read_shapes
+from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin
 
@@ -96,10 +96,19 @@ class FenceFile:
         return inside, zones
 
 
+def is_fence(path: Path, layer: str | None = None) -> bool:
+    """Whether the file is an autopilot's plan, or holds only shapes that enclose ground. Blocks of people do too."""
+    if path.suffix.lower() == ".plan":
+        return True
+    read = read_shapes(path, "area", layer)
+    return bool(read and read.features and all(encloses(each) and not each.times for each in read.features))
+
+
 def read_fence(path: Path) -> FenceFile:
-    features = parse_features(path, read_text(path))
-    if features is None:
+    read = read_shapes(path, "area")
+    if read is None:
         raise InputError(f"{path}: expected GeoJSON, KML or a QGroundControl plan")
+    features = read.features
     shapes = [feature for feature in features if encloses(feature)]
     if not shapes:
         raise InputError(f"{path}: holds no polygon, closed line, circle or fence")
