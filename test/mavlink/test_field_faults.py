@@ -128,6 +128,16 @@ def test_a_setting_that_is_spoilt_in_silence_after_start_stops_the_take_off(airf
     assert not bridge.vehicle.flight_commands() and named in bridge.order("start")
 
 
+def test_a_failed_take_off_is_told_by_its_own_cause_while_the_next_check_runs(airfield):
+    bridge = Bridge(airfield).start()
+    bridge.vehicle.change(mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE, landed_state=mavlink.MAV_LANDED_STATE_ON_GROUND)
+    bridge.follow(STATION)
+    bridge.until(lambda: bridge.airframe.armed and bridge.aircraft.telemetry().armed)
+    bridge.vehicle.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, base_mode=mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED)
+    bridge.run(3)
+    assert "take-off failed (it disarmed before it took off)" in [event.text for event in bridge.events]
+
+
 def test_a_withdrawn_take_off_does_not_leave_it_in_the_take_off_mode(airfield):
     bridge = Bridge(airfield).start()
     bridge.vehicle.arming_objection = "not yet"

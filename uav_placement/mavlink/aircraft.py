@@ -113,7 +113,7 @@ class MavlinkAircraft:
             returning=readings.armed and readings.mode.endswith(("Return", "RTL")),
             taken_by=self._custody.taken_by,
             commanding=not (self._errand.is_over or is_climbing) or self._custody.is_in_question,
-            failed=bool(self._failure),
+            failure=self._failure,
             answered=self.connection.has_answered,
             position=self._doubt.position(now),
             position_doubt=doubt if readings.armed else "",

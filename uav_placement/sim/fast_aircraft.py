@@ -153,7 +153,7 @@ class FastAircraft:
 
     def _transmit(self, command: Callable[[], bool]) -> None:
         self._command, self._command_age_s, self._failure = command, 0.0, ""
-        self._heard = replace(self._heard, commanding=True, failed=False)
+        self._heard = replace(self._heard, commanding=True, failure="")
         self._exchange()
 
     def _exchange(self) -> None:
@@ -210,7 +210,7 @@ class FastAircraft:
             returning=airframe.mode is Mode.RETURN,
             taken_by=self._taken_by,
             commanding=self._command is not None,
-            failed=bool(self._failure),
+            failure=self._failure,
             answered=self._is_answered,
             position=self._reported,
             position_doubt=doubt,

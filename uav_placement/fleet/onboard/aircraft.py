@@ -31,7 +31,7 @@ class Telemetry:
     returning: bool = False  # in the autopilot's own return, likewise
     taken_by: Taker = Taker.NOBODY  # until a `reclaim` has been confirmed, or it has disarmed
     commanding: bool = False  # the last command is not yet acknowledged, or its mode is not yet shown
-    failed: bool = False  # the last command was refused, was never answered, or had no effect
+    failure: str = ""  # how the last command was refused, went unanswered, or had no effect
     answered: bool = False  # the last `ping` has been answered
     position: Point3 | None = None  # while in doubt, x and y are the last that could be trusted
     position_doubt: str = ""  # the cause, if the position cannot be trusted
@@ -40,6 +40,10 @@ class Telemetry:
     battery: float | None = None  # 0 to 1
     return_z: float | None = None  # the height that the autopilot's own return climbs to
     problem: str = ""  # why it is not ready, who took it and why, or why the last command failed
+
+    @property
+    def failed(self) -> bool:
+        return bool(self.failure)
 
     @property
     def overridden(self) -> bool:

@@ -54,7 +54,7 @@ class OpenOrder:
         if not is_late:
             return None
         if telemetry.answered and telemetry.failed:
-            return Reply.refused(telemetry.problem)
+            return Reply.refused(telemetry.failure)
         if state is State.STARTING:
             return None  # its own deadline withdraws it
         return Reply.unconfirmed("it has not shown that it obeys" if telemetry.answered else "it does not answer")

@@ -208,7 +208,7 @@ class Onboard:
 
     def _explain(self, rule: Rule, telemetry: Telemetry) -> None:
         if rule in TOUCHDOWN and telemetry.failed and not self._whereabouts.has_flown:
-            self._warn(f"take-off failed ({telemetry.problem})")
+            self._warn(f"take-off failed ({telemetry.failure})")
         if not rule.reason or rule in PLANNER:
             return
         is_routine = rule.then is State.RECALLED and Battery.LOW in rule.when
