@@ -30,6 +30,7 @@ _NODES = {
 }
 _SAME_KEYPRESS_S = 0.5  # a terminal and `ros2 launch` can both pass on one Ctrl-C
 _LINGER_S = 1.0  # so that the others hear of the landing before this bridge goes
+_LONGEST_EXIT_S = 10
 
 
 class _Stop:
@@ -43,6 +44,8 @@ class _Stop:
         signal.signal(signal.SIGTERM, self._hear)
 
     def _hear(self, number: int, frame: FrameType | None) -> None:
+        if number == signal.SIGTERM:
+            signal.alarm(_LONGEST_EXIT_S)  # ends a process that hangs on its way out, when `fly` is no longer there to
         now = time.monotonic()
         self._interrupted_at = self._interrupted_at or now
         self._now |= number == signal.SIGTERM or now - self._interrupted_at > _SAME_KEYPRESS_S

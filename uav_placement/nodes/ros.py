@@ -10,7 +10,7 @@ from typing import Any
 
 from uav_placement.model.errors import InputError, RunError
 
-_ROUND_S = 0.03
+_ROUND_S, _LONGEST_ROUND_S = 0.03, 0.3
 _WIDER_DISCOVERY = (
     *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT"),
     *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI"),
@@ -82,7 +82,7 @@ def spin_until(context: Any, nodes: Sequence[Any], is_done: Callable[[], bool]) 
     try:
         while not is_done():
             started = time.monotonic()
-            _run_ready_callbacks(executor)
+            _run_ready_callbacks(executor, started + _LONGEST_ROUND_S)
             time.sleep(max(started + _ROUND_S - time.monotonic(), 0.0))
     finally:
         for node in nodes:
@@ -90,12 +90,13 @@ def spin_until(context: Any, nodes: Sequence[Any], is_done: Callable[[], bool]) 
         executor.shutdown()
 
 
-def _run_ready_callbacks(executor: Any) -> None:
+def _run_ready_callbacks(executor: Any, deadline: float) -> None:
+    """The deadline is for a timer that outlasts its own period, which is always ready."""
     from rclpy.executors import TimeoutException
     from rclpy.subscription import Subscription
 
     with suppress(TimeoutException):
-        while True:
+        while time.monotonic() < deadline:
             handler, entity, _ = executor.wait_for_ready_callbacks(timeout_sec=0)
             handler()
             if error := handler.exception():
