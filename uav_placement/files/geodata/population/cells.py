@@ -1,0 +1,145 @@
+"""The populated cells of a raster, as users."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rasterio.windows import Window
+
+from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.places import Degrees
+from uav_placement.files.geodata.population.band import Band, open_band
+from uav_placement.files.geodata.population.clipping import Population
+from uav_placement.files.geodata.population.layout import Layout, bearings_and_distances
+from uav_placement.files.geodata.population.meaning import SQUARE_METRES, are_counts, check_is_no_terrain, counted_per
+from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.text import note
+from uav_placement.model.arrays import Bools, Floats, Ints
+from uav_placement.model.errors import InputError
+from uav_placement.model.users import Users
+
+MOST_CELLS_READ, MOST_POPULATED_CELLS = 200_000_000, 3_000_000
+_MOST_READ_WHOLE = 3_000_000  # cells; so that the people outside the area can be counted
+_FARTHEST_M = 200_000.0
+_GIVE_AN_AREA = "give the mission an 'area': a file, or metres from an 'origin'. Only that part is read"
+
+
+@dataclass(frozen=True, eq=False)
+class _CellNames(Sequence[str]):
+    cells: Ints
+    width: int
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __getitem__(self, index: Any) -> Any:
+        row, column = divmod(int(self.cells[index]), self.width)
+        return f"row {row + 1}, column {column + 1}"
+
+
+def read_cells(path: Path, settings: UserSettings, within: Bounds | None) -> Population:
+    with open_band(path, settings) as band:
+        per = counted_per(band)
+        layout = Layout.of(band, settings.crs)
+        windows = _windows(path, layout, within)
+        is_whole = within is None or layout.width * layout.height <= _MOST_READ_WHOLE
+        cells, stored = _read(band, [layout.whole] if is_whole else windows, has_area=within is not None)
+        is_near = _are_in(windows, cells, layout.width)
+        cell_m2 = _usual_area_m2(layout, cells[is_near])
+        is_count = are_counts(band, stored, SQUARE_METRES.get(per, cell_m2), is_settled=settings.no_data is not None)
+        cells, people, is_near = cells[is_count], band.scaled(stored[is_count]), is_near[is_count]
+        if per in SQUARE_METRES and len(cells):
+            people *= np.nan_to_num(layout.areas_m2(cells)) / SQUARE_METRES[per]
+        check_is_no_terrain(band, cells, people, cell_m2)
+        column = band.label if per == "cell" else f"{band.label}, turned from people per {per} into head counts"
+    lon_lat = layout.centres(cells[is_near])
+    if not np.isfinite(lon_lat).all():
+        raise InputError(f"{path}: in {layout.projection.crs.name}, some of its people are at no place on Earth")
+    if len(lon_lat) == 0:
+        note(path, f"no cell{' in the area' * (within is not None)} holds anybody, so there are no users")
+    elif within is None:
+        _check_extent(path, lon_lat[:: len(lon_lat) // 20_000 + 1])
+    return Population.of(
+        Users.at_points(lon_lat, people[is_near]),
+        Degrees(path, lon_lat, _CellNames(cells[is_near], layout.width)) if len(lon_lat) else None,
+        f"{path.name}: {column}; {layout.projection.crs.name}; standing",
+        cell_m=float(np.sqrt(cell_m2)),
+        people_outside=float(people[~is_near].sum()) if is_whole else None,
+    )
+
+
+def _windows(path: Path, layout: Layout, within: Bounds | None) -> list[Window]:
+    """What is needed of the raster, if its header shows that this is not too much."""
+    if within is None:
+        _check_extent(path, layout.outline)
+        windows = [layout.whole]
+    else:
+        windows, share_on_raster = layout.windows(within)
+        if not windows:
+            (west, south), (east, north) = layout.outline.min(axis=0), layout.outline.max(axis=0)
+            raise InputError(
+                f"{path}: the area, at lat {within[1]:.3f}, lon {within[0]:.3f}, is off this raster, which runs from "
+                f"lat {south:.3f}, lon {west:.3f} to lat {north:.3f}, lon {east:.3f}"
+            )
+        if share_on_raster < 0.75:
+            note(path, f"it holds only about {share_on_raster:.0%} of the area's box; nobody is counted in the rest")
+    if (size := sum(window.width * window.height for window in windows)) > MOST_CELLS_READ:
+        remedy = _remedy(has_area=within is not None)
+        raise InputError(f"{path}: {size:,} cells are too many to read; the most is {MOST_CELLS_READ:,}; {remedy}")
+    return windows
+
+
+def _check_extent(path: Path, lon_lat: Floats) -> None:
+    lon, lat = lon_lat.T
+    east_of_first = (lon - lon[0] + 180) % 360 - 180
+    middle = np.array([[lon[0] + np.median(east_of_first), np.median(lat)]])
+    if (away_m := np.nanmax(bearings_and_distances(middle, lon_lat)[1])) > _FARTHEST_M:
+        raise InputError(
+            f"{path}: it reaches {away_m / 1000:,.0f} km from its middle, and a mission {_FARTHEST_M / 1000:g} km "
+            f"at most; {_GIVE_AN_AREA}"
+        )
+
+
+def _read(band: Band, windows: list[Window], has_area: bool) -> tuple[Ints, Floats]:
+    """Each cell once, in the raster's order."""
+    strips, populated, odd = [], 0, 0
+    for window in windows:
+        for cells, stored in band.read(window):
+            strips.append((cells, stored))
+            odd += int((stored < 0).sum())
+            populated += int((stored >= 0).sum())
+            if odd > 3 * MOST_POPULATED_CELLS:
+                raise InputError(
+                    f"{band.path}: millions of its cells are negative; "
+                    f"if that stands for no data, write users.no_data: {stored.min():.10g}"
+                )
+            if populated > MOST_POPULATED_CELLS:
+                raise InputError(
+                    f"{band.path}: more than {MOST_POPULATED_CELLS:,} cells hold a number; {_remedy(has_area)}. "
+                    "If one number stands for no data, give it as users.no_data"
+                )
+    cells, stored = map(np.concatenate, zip(*strips, strict=True))
+    if len(windows) == 1:
+        return cells, stored
+    cells, firsts = np.unique(cells, return_index=True)
+    return cells, stored[firsts]
+
+
+def _are_in(windows: list[Window], cells: Ints, width: int) -> Bools:
+    rows, columns = np.divmod(cells, width)
+    is_in = np.zeros(len(cells), dtype=bool)
+    for window in windows:
+        (top, bottom), (left, right) = window.toranges()
+        is_in |= (top <= rows) & (rows < bottom) & (left <= columns) & (columns < right)
+    return is_in
+
+
+def _usual_area_m2(layout: Layout, cells: Ints) -> float:
+    middle = layout.height // 2 * layout.width + layout.width // 2
+    return float(layout.areas_m2(np.array([cells[len(cells) // 2] if len(cells) else middle]))[0])
+
+
+def _remedy(has_area: bool) -> str:
+    return "make the 'area' smaller, or take a coarser raster" if has_area else _GIVE_AN_AREA
