@@ -6,13 +6,16 @@ import numpy as np
 import pytest
 from grounds import over, ridge, terrain, town
 from scenarios import square_scenario
+from scipy import sparse
 
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.radio.paths import displaced
 from uav_placement.model.scenario import Objective
+from uav_placement.model.site.ground import FLAT
 from uav_placement.model.users import Users
+from uav_placement.optimizers.auto.summing import summing_for
 from uav_placement.optimizers.registry import BUILT_IN
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import solve
@@ -82,3 +85,12 @@ def test_allowing_for_position_error_serves_more_of_those_who_are_off():
         for error_m in (0, 12)
     )
     assert evaluate(really, cautious).coverage > evaluate(really, trusting).coverage > evaluate(really, flat).coverage
+
+
+@pytest.mark.parametrize("ground", [FLAT, HILLS], ids=["in arrays", "compiled"])
+def test_both_ways_of_summing_by_site_give_the_matrix_product(ground):
+    rng = np.random.default_rng(0)
+    matrix, amounts = sparse.csc_matrix(rng.random((50, 30)) < 0.2), rng.random(30)
+    users = np.array([3, 4, 17, 29], dtype=np.int32)
+    sums = summing_for(ground).add_up(matrix.indptr, matrix.indices, users, amounts, 50)
+    assert sums == pytest.approx(matrix[:, users] @ amounts[users])

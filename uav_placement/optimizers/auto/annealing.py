@@ -7,6 +7,7 @@ from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.users import Users
 from uav_placement.optimizers.auto.budget import charge, steps
 from uav_placement.optimizers.auto.covers import Covers
+from uav_placement.optimizers.auto.summing import Summing, summing_for
 from uav_placement.optimizers.repair import gaps_m
 from uav_placement.optimizers.search import Search
 
@@ -17,16 +18,16 @@ _HOT, _COLD = 0.2, 0.03  # in units of the chance variation of a cell's weight
 class Choice:
     """A set of sites, with what each other site would add kept up to date. `costs` are in people."""
 
-    def __init__(self, covers: Covers, users: Users, costs: Floats, separation_m: float) -> None:
+    def __init__(self, covers: Covers, users: Users, costs: Floats, separation_m: float, summing: Summing) -> None:
         self.covers, self.users, self.costs, self.separation_m = covers, users, costs, separation_m
         self.sites: list[int] = []
         self.value = 0.0
         self.gains = covers.matrix @ users.weight - costs
-        self._by_user = covers.matrix.tocsc()
+        self._by_user, self._summing = covers.matrix.tocsc(), summing
         self._times_covered = np.zeros(len(users), dtype=np.int32)
         entries = np.diff(covers.matrix.indptr)
         cell_entries = entries @ entries / max(covers.matrix.nnz, 1) * covers.matrix.nnz / len(users)
-        self.move_s = 7e-5 + 1.2e-8 * cell_entries + 6e-9 * len(entries)
+        self.move_s = summing.move_s + summing.entry_s * cell_entries + summing.site_s * len(entries)
 
     def add(self, site: int) -> None:
         self.value += self.gains[site]
@@ -85,11 +86,7 @@ class Choice:
             self.add(site)
 
     def _sum_by_site(self, users: Ints, amounts: Floats) -> Floats:
-        starts = self._by_user.indptr[users]
-        lengths = self._by_user.indptr[users + 1] - starts
-        entries = np.arange(lengths.sum()) + np.repeat(starts - np.cumsum(lengths) + lengths, lengths)
-        sums = np.bincount(self._by_user.indices[entries], np.repeat(amounts[users], lengths), len(self.gains))
-        return sums.astype(float, copy=False)
+        return self._summing.add_up(self._by_user.indptr, self._by_user.indices, users, amounts, len(self.gains))
 
 
 class LimitedChoice(Choice):
@@ -98,8 +95,8 @@ class LimitedChoice(Choice):
     Several UAVs may share a site; they are moved apart later.
     """
 
-    def __init__(self, covers: Covers, users: Users, costs: Floats, capacity_mbps: float) -> None:
-        super().__init__(covers, users, costs, 0.0)
+    def __init__(self, covers: Covers, users: Users, costs: Floats, capacity_mbps: float, summing: Summing) -> None:
+        super().__init__(covers, users, costs, 0.0, summing)
         self._capacity_mbps, self._taken = capacity_mbps, list[Ints]()
         demand_per_person = (users.demand_mbps / users.weight).astype(np.float32)
         edges = np.unique(demand_per_person)
@@ -163,6 +160,7 @@ def choice_among(search: Search, covers: Covers, users: Users) -> Choice:
         costs = np.minimum(weights.energy * people_per_m * travel_m, 0.5 * (covers.matrix @ users.weight))
         costs[travel_m > weights.movement.max_travel_m] += users.total_weight
     charge(search, 3e-4 + 1.5e-8 * covers.matrix.nnz)
+    summing = summing_for(scenario.ground)
     if scenario.radio.capacity_mbps:
-        return LimitedChoice(covers, users, costs, scenario.radio.capacity_mbps)
-    return Choice(covers, users, costs, scenario.min_separation_m)
+        return LimitedChoice(covers, users, costs, scenario.radio.capacity_mbps, summing)
+    return Choice(covers, users, costs, scenario.min_separation_m, summing)

@@ -16,8 +16,8 @@ from uav_placement.optimizers.auto.covers import Covers
 from uav_placement.optimizers.auto.survey import Survey
 from uav_placement.optimizers.search import Search
 
-_LATTICE_SHARE = 0.12  # of the time
-_MOVES, _MOVES_NEARBY = 60, 6  # for each UAV, in one round of annealing
+_LATTICE_SHARE = 0.2  # of the time
+_MOVES, _MOVES_NEARBY = 300, 6  # for each UAV, in one round of annealing
 _SPREADS = (0.8, 0.5, 0.3, 0.2, 0.1)  # in steps of the lattice
 _TRIED_NEARBY = 14
 
