@@ -1,55 +1,15 @@
-import json
 import math
 import zipfile
 
 import numpy as np
 import pytest
 import shapely
+from fence_files import ORIGIN, ORIGIN_KEY, geojson, kml, kml_polygon, lon_lat, qgc, square
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import InputError
-from uav_placement.model.site.origin import Origin
 
-ORIGIN, ORIGIN_KEY = Origin(47.4, 8.5), "origin: {lat: 47.4, lon: 8.5}\n"
 START, END = "2025-03-01T10:00:00Z", "2025-03-01T10:01:40Z"
-
-
-def lon_lat(x, y):
-    return [float(angle) for angle in ORIGIN.to_lat_lon(x, y)][::-1]
-
-
-def square(half_m, x=0, y=0):
-    return [lon_lat(*corner) for corner in shapely.box(x - half_m, y - half_m, x + half_m, y + half_m).exterior.coords]
-
-
-def geojson(*features):
-    shapes = [
-        {"type": "Feature", "geometry": {"type": kind, "coordinates": points}, "properties": properties}
-        for kind, points, properties in features
-    ]
-    return json.dumps({"type": "FeatureCollection", "features": shapes})
-
-
-def kml(*placemarks):
-    return (
-        '<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="g"><Document>'
-        + "".join(placemarks)
-        + "</Document></kml>"
-    )
-
-
-def kml_polygon(name, ring):
-    points = " ".join(f"{lon},{lat},0" for lon, lat in ring)
-    outline = f"<outerBoundaryIs><LinearRing><coordinates>{points}</coordinates></LinearRing></outerBoundaryIs>"
-    return f"<Placemark><name>{name}</name><Polygon>{outline}</Polygon></Placemark>"
-
-
-def qgc(polygons=(), circles=()):
-    fence = {
-        "polygons": [{"inclusion": keep, "polygon": [at[::-1] for at in ring[:-1]]} for keep, ring in polygons],
-        "circles": [{"inclusion": keep, "circle": {"center": at[::-1], "radius": r}} for keep, at, r in circles],
-    }
-    return json.dumps({"fileType": "Plan", "geoFence": fence})
 
 
 @pytest.fixture
@@ -138,7 +98,6 @@ def test_a_crowd_across_the_date_line(load):
         ("", geojson(("Point", [8.5], {})), "feature 1: expected a longitude and a latitude"),
         ("", geojson(("LineString", [A, B], {"times": [1]})), "2 points, but 1 times"),
         ("", geojson(("Polygon", [square(9)], {})), "no points or tracks"),
-        ("", '{"type": "Point", "coordinates": [1, 2], "crs": {"name": "EPSG:3857"}}', "not WGS 84"),
         ("", '{"type": "Point",', "not JSON: .* line 1"),
         ("", "<gpx><wpt></gpx>", "not XML: .* line 1"),
         ("", '<!DOCTYPE a [<!ENTITY b "c">]><kml/>', "entities"),
@@ -201,7 +160,7 @@ def test_every_unmarked_shape_of_a_zones_file_is_a_zone(load, zones):
         ("area", qgc(), "no polygon"),
         ("area", qgc(circles=[(True, A, -5)]), "radius"),
         ("area", geojson(("Polygon", [square(90)], {}), ("Point", A, {"name": "no-fly"})), "encloses nothing"),
-        ("area", geojson(("Polygon", [[square(50)[i] for i in (0, 2, 1, 3, 0)]], {})), "crosses itself"),
+        ("area", geojson(("Polygon", [square(50) * 2], {})), "crosses itself, and no ground is surely inside"),
         ("area", "x,y\n1,2", "expected GeoJSON"),
     ],
 )

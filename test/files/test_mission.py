@@ -47,6 +47,7 @@ def test_shipped_missions_load_with_room_for_their_pads(path):
         ("fleet: {count: 1e9}", "more than"),
         ("fleet: {vehicles: [{pad: [1e308, 0]}]}", "off the globe"),
         ("area: {min: [0, 0]}", "line 1: area: give either"),
+        ("area: {min: [0, 0], max: [9, 9], crs: 'EPSG:32632'}", "'layer' and 'crs' describe a 'file'"),
         ("area: {min: [9, 0], max: [0, 9]}", "west and south"),
         ("area: {min: [8.54, 47.39], max: [8.56, 47.41]}", "degrees need a 'file'"),
         ("no_fly: [[[8.54, 47.39], [8.56, 47.39], [8.56, 47.41]]]", "degrees need a 'file'"),

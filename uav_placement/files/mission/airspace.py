@@ -6,15 +6,13 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.zones.fences import polygon, read_fence
+from uav_placement.files.geodata.zones.repair import as_drawn, mended, polygons_of
+from uav_placement.files.geodata.zones.site_zones import Site, zones_among, zones_of_file
 from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.keys import MissionFile
-from uav_placement.files.mission.site import (
-    AltitudeSettings,
-    default_area,
-)
+from uav_placement.files.mission.site import AltitudeSettings, default_area
 from uav_placement.files.text import note
-from uav_placement.model.arrays import Floats
+from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground
@@ -27,23 +25,52 @@ _FARTHEST_USERS_M = 200_000.0
 def area_and_zones(
     written: MissionFile, origin: Origin | None, fences: FenceFiles, users_xy: Floats | None
 ) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
-    given, zones = written.area, list[BaseGeometry]()
-    if given is None:
-        area = default_area(users_xy, written.fleet, written.backhaul.gateway if written.backhaul else None)
-    elif given.min and given.max:
-        area = shapely.box(*given.min, *given.max)
-    elif fences.area and origin:
-        area, zones = fences.area.as_area(origin)
-    else:
-        area = polygon([given.polygon or ()], "area.polygon")
-    for index, zone in enumerate(written.zones):
-        if isinstance(zone, tuple):
-            zones.append(polygon([zone], f"no_fly[{index}]"))
-            _refuse_degrees(zones[-1], f"no_fly[{index}]")
-        elif origin and not (given and given.file == zone.file):
-            zones += read_fence(fences.zones[zone]).as_zones(origin)
+    if fences and origin is None:
+        raise InputError(
+            f"origin: the zones of {fences.paths[0].name} lie too far apart to give one; add 'lat' and 'lon'"
+        )
+    area = _area(written, origin, fences, users_xy)
     _refuse_degrees(area, "area")
+    site = Site.around(origin, _reached_points(written, area)) if origin else None
+    zones = list[BaseGeometry]()
+    if site and fences.area:
+        zones += zones_among(fences.area.file, fences.area.zones, site)
+    for index, entry in enumerate(written.zones):
+        if isinstance(entry, tuple):
+            zones += _own_zone(fences.mission_path, entry, f"no_fly[{index}]")
+        elif site and entry in fences.zones:
+            zones += zones_of_file(fences.zones[entry], site)
     return area, tuple(zones)
+
+
+def _area(written: MissionFile, origin: Origin | None, fences: FenceFiles, users_xy: Floats | None) -> BaseGeometry:
+    given = written.area
+    if given is None:
+        return default_area(users_xy, written.fleet, written.backhaul.gateway if written.backhaul else None)
+    if given.min and given.max:
+        return shapely.box(*given.min, *given.max)
+    if fences.area and origin:
+        return fences.area.in_map(origin)
+    area = as_drawn([given.polygon or ()], "area.polygon")
+    if not area.is_valid:
+        reason = shapely.is_valid_reason(area).lower()
+        raise InputError(f"area.polygon: the polygon crosses itself ({reason}); list its corners in order around it")
+    return area
+
+
+def _own_zone(path: Path, corners: tuple[Point2, ...], key: str) -> list[shapely.Polygon]:
+    zone = as_drawn([corners], key)
+    _refuse_degrees(zone, key)
+    if not zone.is_valid:
+        note(path, f"{key} crosses itself, so it bars all that its corners could mean")
+    return polygons_of(mended(zone, keeps_out=True))
+
+
+def _reached_points(written: MissionFile, area: BaseGeometry) -> Floats:
+    """No vehicle leaves the box around these, wherever the users go."""
+    fleet = written.fleet
+    pads = [vehicle.pad for vehicle in (fleet.roster if fleet.base else fleet.vehicles) if vehicle.pad]
+    return np.vstack([np.reshape(area.bounds, (2, 2)), *pads])
 
 
 def airspace_over(

@@ -22,9 +22,13 @@ class AreaSettings:
     max: Point2 | None = setting(None, at_least=-FARTHEST_M, at_most=FARTHEST_M)
     polygon: tuple[Point2, ...] | None = setting(None, at_least=-FARTHEST_M, at_most=FARTHEST_M)
     file: str | None = None
+    layer: str | None = None
+    crs: str | None = None
 
     def __post_init__(self) -> None:
-        given = [key for key, value in vars(self).items() if value is not None]
+        if self.file is None and (self.layer or self.crs):
+            raise InputError("'layer' and 'crs' describe a 'file'; corners in the mission are metres from the origin")
+        given = [key for key in ("min", "max", "polygon", "file") if getattr(self, key) is not None]
         if given not in (["min", "max"], ["polygon"], ["file"]):
             raise InputError("give either 'min' and 'max', or 'polygon', or 'file'")
         if self.min and self.max and not (self.min[0] < self.max[0] and self.min[1] < self.max[1]):
@@ -34,6 +38,8 @@ class AreaSettings:
 @dataclass(frozen=True)
 class ZonesFile:
     file: str
+    layer: str | None = None
+    crs: str | None = None
 
 
 @dataclass(frozen=True)
