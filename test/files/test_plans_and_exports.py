@@ -73,6 +73,7 @@ def test_qgc_plans_go_around_the_zone_and_hover_at_the_station(mission):
     assert export("--format", "qgc") == 0
     for vehicle, station in zip(mission.fleet.roster, POSITIONS, strict=True):
         items = json.loads(Path(f"plan-qgc/{vehicle.name}.plan").read_text())["mission"]["items"]
+        items = [item for item in items if "Altitude" in item]
         way = [mission.origin.to_map(*item["params"][4:6]) for item in items]
         np.testing.assert_allclose([way[0], way[-1]], [vehicle.pad, station[:2]], atol=0.01)
         assert mission.airspace.shrunk(5).free.covers(shapely.LineString(way))

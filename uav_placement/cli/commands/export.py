@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from uav_placement.files.mission import Mission
 
 _PLAN_FORMATS = ("qgc", "geojson", "kml", "csv")
+_FIRMWARES = ("px4", "ardupilot")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -20,6 +21,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--format",
         choices=(*_PLAN_FORMATS, "mcap"),
         help="qgc is a directory with a QGroundControl plan per UAV; mcap is for a flight (from the suffix of -o)",
+    )
+    parser.add_argument(
+        "--firmware", choices=_FIRMWARES, help="the autopilots, for qgc (that of a .plan in the mission, else px4)"
     )
     parser.add_argument("--users", type=Path, metavar="FILE", help="in place of the mission's users")
     parser.add_argument("-o", "--output", type=Path, metavar="PATH", help="(named after PLAN, or DIR/bag)")
@@ -35,9 +39,9 @@ def _export_flight(args: argparse.Namespace) -> list[Path]:
     from uav_placement.files.export.bag import write_bag
     from uav_placement.files.records.flight_reader import read_record
 
-    if args.plan or args.users or args.format in _PLAN_FORMATS:
+    if args.plan or args.users or args.firmware or args.format in _PLAN_FORMATS:
         raise InputError(
-            f"{args.source}: a flight exports as mcap, with no plan or users; its tracks.csv is CSV already"
+            f"{args.source}: a flight exports as mcap, with no plan, users or firmware; its tracks.csv is CSV already"
         )
     bag = args.output or args.source / "bag"
     write_bag(bag, read_record(args.source))
@@ -53,9 +57,11 @@ def _export_plan(args: argparse.Namespace) -> list[Path]:
     kind = args.format or (args.output and args.output.suffix[1:].lower())
     if kind not in _PLAN_FORMATS:
         raise InputError(f"choose a --format for the plan: {', '.join(_PLAN_FORMATS)}")
+    if args.firmware and kind != "qgc":
+        raise InputError("--firmware is only for --format qgc")
     mission = load_mission(args.source, args.users)
     output = args.output or args.plan.with_name(args.plan.stem + ("-qgc" if kind == "qgc" else f".{kind}"))
-    texts = _plan_files(mission, args.plan, kind, output)
+    texts = _plan_files(mission, args.plan, kind, output, args.firmware)
     inputs = {path.resolve() for path in (*mission.files, args.plan)}
     for path in texts:
         if path.resolve() in inputs:
@@ -67,8 +73,9 @@ def _export_plan(args: argparse.Namespace) -> list[Path]:
     return list(texts)
 
 
-def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path) -> dict[Path, str]:
+def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path, firmware: str | None) -> dict[Path, str]:
     from uav_placement.files.export import maps
+    from uav_placement.files.export.firmware import FIRMWARES
     from uav_placement.files.export.qgc import qgc_plans
     from uav_placement.files.records.plans import read_plan
     from uav_placement.model.users import Users
@@ -80,7 +87,8 @@ def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path) ->
     if origin and kind == "qgc":
         if not plan.names:
             raise InputError(f"{plan_path}: holds no UAV")
-        return {output / name: json.dumps(each, indent=1) for name, each in qgc_plans(mission, origin, plan).items()}
+        documents = qgc_plans(mission, origin, plan, FIRMWARES[firmware or _default_firmware(mission)])
+        return {output / name: json.dumps(each, indent=1) for name, each in documents.items()}
     # A generated crowd is the one that the plan was made for.
     seed = plan.document.get("seed")
     crowd = mission_crowd(mission, seed if isinstance(seed, int) and seed >= 0 else mission.planner.seed)
@@ -89,3 +97,14 @@ def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path) ->
         return {output: (maps.kml if kind == "kml" else maps.geojson)(layers, origin)}
     uavs, users = maps.csv_tables(layers)
     return {output: uavs} | ({output.parent / f"{output.stem}-users.csv": users} if layers.users else {})
+
+
+def _default_firmware(mission: "Mission") -> str:
+    from uav_placement.files.export.firmware import FIRMWARES, firmware_of_fence
+
+    chosen, reason = _FIRMWARES[0], "the default"
+    if found := firmware_of_fence(mission):
+        chosen, reason = found[0], f"like {found[1].name}"
+    other = next(key for key in _FIRMWARES if key != chosen)
+    print(f"The plans are for {FIRMWARES[chosen].name}, {reason}; for {FIRMWARES[other].name} add --firmware {other}")
+    return chosen

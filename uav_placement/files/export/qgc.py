@@ -6,16 +6,19 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import shapely
 
+from uav_placement.files.export.degrees import points_lon_lat
+from uav_placement.files.export.firmware import FIRMWARES, Firmware
+from uav_placement.files.export.qgc_fence import MOST_ITEMS, Fence, fence_for
 from uav_placement.files.export.qgc_route import route_to
+from uav_placement.files.geodata.zones.edges import STRAY_M
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.plans import StoredPlan
 from uav_placement.files.text import note
 from uav_placement.fleet.pads import CORNER_CUT_M
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.model.arrays import Point2, Point3
+from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import violations
 from uav_placement.model.scenario import Objective
@@ -23,15 +26,17 @@ from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.origin import Origin
 
-_WAYPOINT, _LOITER_FOR_EVER, _TAKEOFF = 16, 17, 22  # MAV_CMD
-_ABOVE_HOME = 3  # MAV_FRAME_GLOBAL_RELATIVE_ALT
-_ANY_AUTOPILOT, _QUADROTOR = 0, 2
+_WAYPOINT, _LOITER_FOR_EVER, _TAKEOFF, _CHANGE_SPEED = 16, 17, 22, 178  # MAV_CMD
+_NO_PLACE, _ABOVE_HOME = 2, 3  # MAV_FRAME_MISSION, MAV_FRAME_GLOBAL_RELATIVE_ALT
+_QUADROTOR = 2  # QGroundControl asks only for the class, which all multicopters share
+_GROUND_SPEED, _SAME_THROTTLE = 1, -1
 _STOP_S = 1  # at a waypoint over real ground, because a rounded corner would cut into the slope
 _LEAST_ALTITUDE_M = 0.05  # ArduPilot reads 0 as "stay at this height"
-_MOST_FENCE_CORNERS = 64  # what small flight controllers can store
 
 
-def qgc_plans(mission: Mission, origin: Origin, plan: StoredPlan) -> dict[str, dict[str, Any]]:
+def qgc_plans(
+    mission: Mission, origin: Origin, plan: StoredPlan, firmware: Firmware = FIRMWARES["px4"]
+) -> dict[str, dict[str, Any]]:
     """By file name. A UAV starts from the pad of the vehicle with its name, else from the first that is left."""
     limits = replace(mission.scenario(), count=len(mission.fleet.roster), backhaul=None, objective=Objective())
     if broken := violations(limits, plan.positions):
@@ -44,17 +49,20 @@ def qgc_plans(mission: Mission, origin: Origin, plan: StoredPlan) -> dict[str, d
     documents, fenced = {}, _fenced_airspace(mission)
     for name, stem, (x, y, z) in zip(plan.names, stems, plan.positions.tolist(), strict=True):
         vehicle = named.get(name) or next(left)
-        if (gap_m := fenced.free.boundary.distance(shapely.Point(x, y))) < mission.fleet.position_margin_m:
-            note(mission.path, f"{name} hovers {gap_m:.1f} m from the fence, so drift may set off its fence failsafe")
+        _note_gap(mission, name, fenced.free.boundary.distance(shapely.Point(x, y)))
         route = route_to(mission, vehicle, (x, y, z))
         if not mission.airspace.ground.is_flat:
             _note_return_height(mission, name, vehicle, route)
+        fence = fence_for(origin, fenced, [point[:2] for point in route], mission.fleet.position_margin_m)
+        _note_fence(mission, name, fence)
+        flight = _mission(origin, firmware, vehicle, route, mission.airspace.ground)
+        _note_limits(mission, name, firmware, vehicle, len(flight["items"]))
         documents[f"{stem}.plan"] = {
             "fileType": "Plan",
             "version": 1,
             "groundStation": "uav_placement",
-            "mission": _mission(origin, vehicle, route, mission.airspace.ground),
-            "geoFence": _fence(origin, fenced, (x, y)),
+            "mission": flight,
+            "geoFence": fence.document(),
             "rallyPoints": {"version": 2, "points": []},
         }
     return documents
@@ -68,6 +76,43 @@ def _wrong_heights(mission: Mission, plan: StoredPlan) -> Iterator[str]:
         if not heights.ground.is_flat and not floor_z - 1e-6 <= z <= ceiling_z + 1e-6:
             room = f"z must be {floor_z:.1f} to {ceiling_z:.1f}" if floor_z <= ceiling_z else "there is no room to fly"
             yield f"{name} has z = {z:.1f}, {heights.height_at((x, y, z)):.1f} m above the ground, where {room}"
+
+
+def _note_gap(mission: Mission, name: str, gap_m: float) -> None:
+    if gap_m < mission.fleet.position_margin_m:
+        text = f"{name} hovers {gap_m:.1f} m from the fence, so drift may set off its fence failsafe"
+        note(mission.path, text + (", and PX4 may refuse the plan" if gap_m < STRAY_M else ""))
+
+
+def _note_fence(mission: Mission, name: str, fence: Fence) -> None:
+    if not fence.polygons:
+        text = f"{name}'s plan has no fence: its route crosses longitude 180, which no autopilot's polygon can"
+    elif not fence.fits:
+        text = f"{name}'s fence has {fence.items} corners, more than a vehicle stores; set fleet.base nearer to it"
+    elif fence.width_m:
+        text = (
+            f"{name}'s fence ends about {fence.width_m:,.0f} m from its route, "
+            f"since a vehicle stores only {MOST_ITEMS} corners"
+        )
+    elif fence.is_coarse:
+        text = f"{name}'s fence bars more than the zones do, since a vehicle stores only {MOST_ITEMS} corners"
+    else:
+        return
+    note(mission.path, text)
+
+
+def _note_limits(mission: Mission, name: str, firmware: Firmware, vehicle: Vehicle, items: int) -> None:
+    if firmware.speed_limit and vehicle.speed_m_s > firmware.speed_limit[1]:
+        parameter, default_m_s = firmware.speed_limit
+        note(
+            mission.path,
+            f"{name} flies at {vehicle.speed_m_s:g} m/s only if {parameter} is raised from {default_m_s:g}",
+        )
+    if items > firmware.most_mission_items:
+        note(
+            mission.path,
+            f"{name}'s plan has {items} items; {firmware.name} may store only {firmware.most_mission_items}",
+        )
 
 
 def _note_return_height(mission: Mission, name: str, vehicle: Vehicle, route: list[Point3]) -> None:
@@ -84,62 +129,48 @@ def _fenced_airspace(mission: Mission) -> Airspace:
     """The area and its zones, and the places with no room to fly if an autopilot can hold them too."""
     airspace = mission.airspace
     closed = [part for part in shapely.get_parts(airspace.heights.closed) if part.intersects(airspace.area)]
-    corners = shapely.get_num_coordinates([airspace.area, *airspace.no_fly, *closed]).sum()
-    if closed and corners > _MOST_FENCE_CORNERS:
+    zones = [zone for zone in airspace.no_fly if zone.intersects(airspace.area)]
+    if closed and shapely.get_num_coordinates([airspace.area, *zones, *closed]).sum() > MOST_ITEMS:
         note(
             mission.path,
             "the places with no room to fly have too many corners to be in the fence; the routes avoid them",
         )
         closed = []
-    return Airspace(airspace.area, (*airspace.no_fly, *closed))
+    return Airspace(airspace.area, (*zones, *closed))
 
 
-def _mission(origin: Origin, vehicle: Vehicle, route: list[Point3], ground: Ground) -> dict[str, Any]:
-    points = _lat_lon(origin, [point[:2] for point in route])
+def _mission(
+    origin: Origin, firmware: Firmware, vehicle: Vehicle, route: list[Point3], ground: Ground
+) -> dict[str, Any]:
     pad_z = ground.surface_at(vehicle.pad)
+    lat_lon = points_lon_lat(origin, [point[:2] for point in route])[:, ::-1].tolist()
     above_pad_m = [z - pad_z if abs(z - pad_z) >= _LEAST_ALTITUDE_M else _LEAST_ALTITUDE_M for _, _, z in route]
-    steps = [(_TAKEOFF, 0), *((_WAYPOINT, row) for row in range(1, len(route) - 1)), (_LOITER_FOR_EVER, -1)]
-    hold_and_radius = {} if ground.is_flat else {_WAYPOINT: (_STOP_S, CORNER_CUT_M)}
-    items = [
-        {
-            "type": "SimpleItem",
-            "doJumpId": number,
-            "command": command,
-            "frame": _ABOVE_HOME,
-            "params": [*hold_and_radius.get(command, (0, 0)), 0, None, *points[row], above_pad_m[row]],
-            "autoContinue": True,
-            "Altitude": above_pad_m[row],
-            "AltitudeMode": 1,
-            "AMSLAltAboveTerrain": None,
-        }
-        for number, (command, row) in enumerate(steps, start=1)
-    ]
+    places = [[*point, height_m] for point, height_m in zip(lat_lon, above_pad_m, strict=True)]
+    hold_and_radius = (0, 0) if ground.is_flat else (_STOP_S, CORNER_CUT_M)
+    items = [_item_at(_TAKEOFF, places[0])]
+    if firmware.takes_off_where_it_stands:  # the route was checked from over the pad
+        items.append(_item_at(_WAYPOINT, places[0], hold_and_radius))
+    # QGroundControl uses `hoverSpeed` only to estimate the flight's time.
+    items.append(_item(_CHANGE_SPEED, _NO_PLACE, [_GROUND_SPEED, vehicle.speed_m_s, _SAME_THROTTLE, 0, 0, 0, 0]))
+    items += [_item_at(_WAYPOINT, place, hold_and_radius) for place in places[1:-1]]
+    items.append(_item_at(_LOITER_FOR_EVER, places[-1]))
     return {
         "version": 2,
-        "firmwareType": _ANY_AUTOPILOT,
+        "firmwareType": firmware.number,
         "vehicleType": _QUADROTOR,
         "globalPlanAltitudeMode": 1,
         "cruiseSpeed": vehicle.speed_m_s,
         "hoverSpeed": vehicle.speed_m_s,
-        "plannedHomePosition": [*points[0], origin.ground_amsl + pad_z],
-        "items": items,
+        "plannedHomePosition": [*lat_lon[0], origin.ground_amsl + pad_z],
+        "items": [item | {"doJumpId": number} for number, item in enumerate(items, start=1)],
     }
 
 
-def _fence(origin: Origin, airspace: Airspace, station: Point2) -> dict[str, Any]:
-    """An autopilot must be inside every inclusion and knows no holes, so there is one inclusion: the station's part."""
-    zones = [part for zone in airspace.no_fly for part in shapely.get_parts(zone)]
-    ground = airspace.area.difference(
-        shapely.union_all([zone for zone in zones if zone.interiors] or [shapely.Polygon()])
-    )
-    part = min(shapely.get_parts(ground), key=shapely.Point(station).distance)
-    rings = [part.exterior, *part.interiors, *(zone.exterior for zone in zones if not zone.interiors)]
-    polygons = [
-        {"version": 1, "inclusion": index == 0, "polygon": _lat_lon(origin, list(ring.coords)[:-1])}
-        for index, ring in enumerate(rings)
-    ]
-    return {"version": 2, "circles": [], "polygons": polygons}
+def _item(command: int, frame: int, parameters: list[float | None]) -> dict[str, Any]:
+    return {"type": "SimpleItem", "command": command, "frame": frame, "params": parameters, "autoContinue": True}
 
 
-def _lat_lon(origin: Origin, points: list[Point2]) -> list[list[float]]:
-    return list(np.column_stack(origin.to_lat_lon(*np.transpose(points))).round(8).tolist())
+def _item_at(command: int, place: list[float], hold_and_radius: tuple[float, float] = (0, 0)) -> dict[str, Any]:
+    """`place` is latitude, longitude and the height above home. The heading is left to the autopilot."""
+    heights = {"Altitude": place[2], "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
+    return _item(command, _ABOVE_HOME, [*hold_and_radius, 0, None, *place]) | heights
