@@ -122,6 +122,17 @@ def test_layers():
     assert_is_the_block(load(buildings="{file: town.gpkg, layer: houses}"))
 
 
+def test_footprints_in_a_table_and_in_kml():
+    (ring,) = feature(square(100, 50))["geometry"]["coordinates"]
+    corners = ", ".join(f"{lon} {lat}" for lon, lat in ring)
+    Path("blocks.csv").write_text(f'WKT,height\n"POLYGON (({corners}))",30\n')
+    assert_is_the_block(load(buildings="{file: blocks.csv, crs: 'EPSG:4326'}"))
+    outline = f"<LinearRing><coordinates>{' '.join(f'{lon},{lat}' for lon, lat in ring)}</coordinates></LinearRing>"
+    height = '<ExtendedData><Data name="height"><value>30</value></Data></ExtendedData>'
+    Path("blocks.kml").write_text(f"<kml><Placemark>{height}{outline}</Placemark></kml>")
+    assert_is_the_block(load(buildings="{file: blocks.kml}"))
+
+
 def test_geojson_in_metres():
     write_geojson(feature(square(100, 50), UTM, height=30))
     with pytest.raises(InputError, match=r"buildings.crs"):

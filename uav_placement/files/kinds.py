@@ -36,7 +36,6 @@ _CONVERT = "convert shapes to a GeoPackage, or a table to CSV"
 ZIP = FileKind("a zip archive", "shapes", _UNPACK)
 WORKBOOK = FileKind("an Excel workbook", "table")
 GEOPACKAGE = FileKind("a GeoPackage", "shapes")
-SHAPEFILE_PART = FileKind("a part of a Shapefile", "shapes")
 _ZIP_START = rb"PK\x03\x04|PK\x05\x06"
 # None of these can start a table. The first that fits counts.
 _SIGNATURES = {
@@ -54,8 +53,10 @@ _SIGNATURES = {
     rb"SQLite format 3\x00.{52}GP": GEOPACKAGE,
     rb"SQLite format 3\x00": FileKind("an SQLite database", "shapes"),
     rb"fgb\x03": FileKind("a FlatGeobuf file", "shapes"),
-    rb"\x00\x00\x27\x0a|[\x03\x83\x8b\xf5].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": SHAPEFILE_PART,
-    rb"\x00\x00\x00.\x0a\x09OSMHeader": FileKind("an OpenStreetMap PBF file", remedy=_CONVERT),
+    rb"\x00\x00\x27\x0a|[\x03\x83\x8b\xf5].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": FileKind(
+        "a part of a Shapefile", "shapes"
+    ),
+    rb"\x00\x00\x00.\x0a\x09OSMHeader": FileKind("an OpenStreetMap PBF file", "shapes"),
     rb"PAR1\x15": FileKind("a Parquet file", remedy=_CONVERT),
     rb"AC10\d\d\x00": FileKind("an AutoCAD DWG drawing", remedy="save it as DXF"),
     rb"\xd0\xcf\x11\xe0": FileKind("an old or password-protected Excel or Word file", remedy=_SAVE_TABLE),

@@ -1,20 +1,22 @@
 """The one place where a user's file becomes text, JSON or XML."""
 
 import codecs
-import io
 import json
 import logging
+import os
 import re
-import zipfile
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
+from uav_placement.files.kinds import MOST_TEXT_BYTES, check_size, kind_of
 from uav_placement.model.errors import InputError
 
 FORMAT = 1  # of every file that the package stores
-_MOST_BYTES = 300_000_000
+_START_BYTES = 65_536
+_CONTROL = re.compile(r"[\x01-\x08\x0e-\x19]|\x00+")
 # UTF-32's little-endian mark starts with UTF-16's.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,27 +32,35 @@ def note(path: Path, text: str) -> None:
     logging.getLogger("uav_placement.files").warning("%s: note: %s", path, text)
 
 
-def read_text(path: Path) -> str:
-    """The file's text with `\\n` line ends, whatever its encoding. A KMZ gives its KML."""
-    try:
-        with path.open("rb") as file:
-            raw = file.read(_MOST_BYTES + 1)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from None
-    if raw.startswith(b"PK\x03\x04"):
-        raw = _unzip_kml(path, raw)
-    if len(raw) > _MOST_BYTES:
-        raise InputError(f"{path}: larger than {_MOST_BYTES // 10**6} MB")
-    text = _decode(path, raw).replace("\ufeff", "").rstrip("\x1a\x00")
+def read_text(path: Path, shown: Path | None = None) -> str:
+    """The file's text with `\\n` line ends, whatever its encoding. `shown` is its name in messages."""
+    shown = shown or path
+    if kind := kind_of(path):
+        raise InputError(f"{shown}: {kind.refusal('a text file')}")
+    with _opened(path) as file:
+        check_size(shown, os.fstat(file.fileno()).st_size, MOST_TEXT_BYTES)
+        raw = file.read(MOST_TEXT_BYTES + 1)
+    check_size(shown, len(raw), MOST_TEXT_BYTES)  # a pipe has no size beforehand
+    if _is_binary(raw[:_START_BYTES]):
+        raise InputError(f"{shown}: binary data of an unknown kind, not a text file")
+    text = _decode(shown, raw).replace("\ufeff", "").rstrip("\x1a\x00")
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
-        raise InputError(f"{path}: line {line}: a NUL byte, so not a text file; save it as CSV, GeoJSON, GPX or KML")
+        raise InputError(f"{shown}: line {line}: a NUL byte, so not a text file; save it as CSV, GeoJSON, GPX or KML")
     if not text.strip():
-        raise InputError(f"{path}: the file is empty")
+        raise InputError(f"{shown}: the file is empty")
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
-def parse_json(path: Path, text: str) -> dict[str, Any]:
+def read_start(path: Path) -> str:
+    """Enough of the text to tell its format by, without leading space."""
+    with _opened(path) as file:
+        raw = file.read(_START_BYTES)
+    encoding = _wide_encoding(raw.rstrip(b"\x00")) or "utf-8"
+    return raw.decode(encoding, errors="replace").replace("\ufeff", "").lstrip(" \t\r\n")
+
+
+def parse_json(path: Path | str, text: str) -> dict[str, Any]:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -73,6 +83,10 @@ def parse_xml(path: Path, text: str) -> ElementTree.Element:
     return root
 
 
+def child_text(element: ElementTree.Element, path: str) -> str:
+    return (element.findtext(path) or "").strip()
+
+
 def read_versioned_json(path: Path) -> dict[str, Any]:
     """A JSON object whose `format`, if it has one, this release can read."""
     document = parse_json(path, read_text(path))
@@ -93,11 +107,39 @@ def as_cell(text: str) -> str:
     return f"'{line}" if line.startswith(("=", "+", "-", "@", "'")) else line
 
 
-def _decode(path: Path, raw: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+@contextmanager
+def _opened(path: Path) -> Iterator[BinaryIO]:
+    try:
+        with path.open("rb") as file:
+            yield file
+    except InputError:
+        raise
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from None
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, by its mark or by the zeros between its letters."""
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     start = raw[:200]
-    if encoding is None and start.count(0) > len(start) / 4:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    if marked or start.count(0) <= len(start) / 4:
+        return marked
+    return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+
+
+def _is_binary(start: bytes) -> bool:
+    """Text has few control characters, and UTF-16 that lacks its mark is mostly ASCII, or it would not be found."""
+    encoding = _wide_encoding(start)
+    text = start.decode(encoding or "latin-1", errors="replace").rstrip("\x1a\x00")
+    controls = len(_CONTROL.findall(text))
+    if encoding and not start.startswith(tuple(mark for mark, _ in _MARKS)):
+        is_garbled = "\ufffd" in text[:-1] or not re.search(r"[ -~]{3}", text)
+        return is_garbled or controls > len(text) / 50
+    return controls > max(len(text) / 50, 2)
+
+
+def _decode(path: Path, raw: bytes) -> str:
+    encoding = _wide_encoding(raw)
     try:
         return raw.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
@@ -112,14 +154,3 @@ def _decode(path: Path, raw: bytes) -> str:
     if b"\x00" not in raw:
         note(path, f"line {line} is not UTF-8, so names are read as Windows-1252; numbers are not affected")
     return raw.decode("cp1252", errors="replace")
-
-
-def _unzip_kml(path: Path, raw: bytes) -> bytes:
-    try:
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            for name in archive.namelist():
-                if name.lower().endswith(".kml"):
-                    return archive.open(name).read(_MOST_BYTES + 1)
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError) as error:
-        raise InputError(f"{path}: a damaged archive: {error}") from None
-    raise InputError(f"{path}: a workbook or an archive; save the table as CSV")

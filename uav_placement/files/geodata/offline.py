@@ -11,6 +11,12 @@ GDAL_OPTIONS = {
     "GDAL_HTTP_PROXY": "offline://none",
     "GDAL_HTTPS_PROXY": "offline://none",
 }
+# Each reads the file that it is given. The others reach servers, open further files (VRT) or run programs (GPSBabel).
+VECTOR_DRIVERS = (
+    *("ESRI Shapefile", "GPKG", "SQLite", "OpenFileGDB", "FlatGeobuf", "MapInfo File", "GML", "TopoJSON", "ESRIJSON"),
+    *("DXF", "DGN", "OGR_GMT", "GeoRSS", "JML", "OSM", "S57", "CSV"),
+)
+MOST_VECTOR_BYTES = 4_000_000_000
 _REMOTE = re.compile(r"://|^/vsi(?!(zip|gzip|tar)/(?!/?vsi))")
 
 
