@@ -1,6 +1,6 @@
 """The inner loop of annealing: adding up, for every site, the amounts of those given users whom it covers.
 
-Shadows make for many lesser optima, so real ground needs more moves. It has loaded numba anyway, and flat ground has not.
+Shadows make for many lesser optima, so real ground needs more moves. Only there is numba loaded anyway.
 """
 
 from collections.abc import Callable
