@@ -10,9 +10,10 @@ from uav_placement.model.radio.link import ReachLink, SharedLink
 from uav_placement.model.radio.paths import Paths
 from uav_placement.model.radio.rates import dissatisfaction, full_rate_mbps, per_uav, sum_rate_mbps
 from uav_placement.model.scenario import Scenario
-from uav_placement.model.serving import UNSERVED, assign
+from uav_placement.model.serving import UNSERVED, assign, strongest, within_capacity
 
 _TOLERANCE_M = 1e-6
+_MOST_PAIRS_AT_ONCE = 4_000_000  # of a UAV and a user
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,9 +111,10 @@ class _Service:
 
 def _serve_within_reach(scenario: Scenario, link: ReachLink, uavs: Floats, working: Bools) -> _Service:
     paths = scenario.paths()
-    margin = paths.margins(uavs)
-    margin[~working] = -np.inf
-    serving = assign(margin, scenario.users, scenario.radio.capacity_mbps)
+    if len(uavs) * len(scenario.users) > _MOST_PAIRS_AT_ONCE:
+        serving = _assign_in_parts(scenario, uavs, working)
+    else:
+        serving = assign(_margins(paths, uavs, working), scenario.users, scenario.radio.capacity_mbps)
 
     served = np.flatnonzero(serving != UNSERVED)
     own = paths.pairs(uavs, serving[served], served)
@@ -130,13 +132,34 @@ def _serve_within_reach(scenario: Scenario, link: ReachLink, uavs: Floats, worki
     )
 
 
+def _margins(paths: Paths, uavs: Floats, working: Bools) -> Floats:
+    margin = paths.margins(uavs)
+    margin[~working] = -np.inf
+    return margin
+
+
+def _assign_in_parts(scenario: Scenario, uavs: Floats, working: Bools) -> Ints:
+    """What `assign` gives, without holding the margins of all pairs at once."""
+    users, capacity_mbps = scenario.users, scenario.radio.capacity_mbps
+    wanted, reached = [], []
+    for xy in np.array_split(users.xy, len(uavs) * len(users) // _MOST_PAIRS_AT_ONCE + 1):
+        margin = _margins(Paths(scenario.ground, scenario.radio.model, xy), uavs, working)
+        wanted.append(strongest(margin))
+        if capacity_mbps is not None:
+            reached.append(margin[:, wanted[-1] != UNSERVED] >= 0)
+    serving = np.concatenate(wanted)
+    if capacity_mbps is not None:
+        rows = np.flatnonzero(serving != UNSERVED)
+        serving[rows] = within_capacity(serving[rows], np.hstack(reached), users.subset(rows), capacity_mbps)
+    return serving
+
+
 def _serve_under_interference(scenario: Scenario, link: SharedLink, uavs: Floats, working: Bools) -> _Service:
     users, capacity_mbps, paths = scenario.users, scenario.radio.capacity_mbps, scenario.paths()
     heard = paths.reception(uavs)
     serving = np.where((heard.margin >= 0) & working[heard.uav], heard.uav, UNSERVED)
     if capacity_mbps is not None:
-        margin = np.where(np.arange(len(uavs))[:, None] == serving, np.float32(1), np.float32(-1))
-        serving = assign(margin, users, capacity_mbps)
+        serving = within_capacity(serving, np.arange(len(uavs))[:, None] == serving, users, capacity_mbps)
 
     served = serving != UNSERVED
     own = paths.pairs(uavs, heard.uav, np.arange(len(users)))

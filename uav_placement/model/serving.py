@@ -28,15 +28,23 @@ def assign(margin: Floats, users: Users, capacity_mbps: float | None) -> Ints:
     """
     if margin.size == 0:
         return np.full(len(users), UNSERVED)
-    serving = np.where(margin.max(axis=0) >= 0, margin.argmax(axis=0), UNSERVED)
-    if capacity_mbps is None:
-        return serving
+    serving = strongest(margin)
+    return serving if capacity_mbps is None else within_capacity(serving, margin >= 0, users, capacity_mbps)
+
+
+def strongest(margin: Floats) -> Ints:
+    return np.where(margin.max(axis=0) >= 0, margin.argmax(axis=0), UNSERVED)
+
+
+def within_capacity(wanted: Ints, reached: Bools, users: Users, capacity_mbps: float) -> Ints:
+    """The UAVs that users want if those have room for all; else others among those that reach them, or none."""
+    serving = wanted.copy()
     serving[users.demand_mbps > capacity_mbps * (1 + 1e-12)] = UNSERVED
     rows = np.flatnonzero((serving != UNSERVED) & (users.demand_mbps > 0))
     if np.bincount(serving[rows], users.demand_mbps[rows]).max(initial=0.0) > capacity_mbps * (1 + 1e-12):
         rows = rows[np.argsort(-users.weight[rows] / users.demand_mbps[rows], kind="stable")]
         demands, capacity = _whole_units(users.demand_mbps[rows], capacity_mbps)
-        serving[rows] = _share_out((margin >= 0)[:, rows], users.weight[rows], demands, capacity)
+        serving[rows] = _share_out(reached[:, rows], users.weight[rows], demands, capacity)
     return serving
 
 

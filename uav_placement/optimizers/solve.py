@@ -1,6 +1,7 @@
 """Runs any optimizer, makes its answer keep the hard limits, and scores it."""
 
 import math
+import time
 from dataclasses import dataclass, fields, replace
 from importlib import import_module
 
@@ -12,6 +13,7 @@ from uav_placement.model.evaluator import Evaluation, evaluate
 from uav_placement.model.radio.diffraction import diffraction_db
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import build
+from uav_placement.optimizers import merging
 from uav_placement.optimizers.registry import find_optimizer
 from uav_placement.optimizers.repair import legalize
 from uav_placement.optimizers.search import INTERFERENCE, Search, Solution
@@ -19,6 +21,8 @@ from uav_placement.optimizers.settings import PlannerSettings
 
 # The model imports these where it needs them, which inside a search would eat much of a short time limit.
 _LOADED_ON_FIRST_USE = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.special")
+_MERGED_TIME_FACTOR = 8  # of an optimizer's default, for a crowd that takes seconds only to read
+_Limits = tuple[float, float]  # seconds and evaluations
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +69,66 @@ def solve(scenario: Scenario, settings: PlannerSettings | None = None, warm_star
     settings = settings or PlannerSettings()
     check_planner(settings, scenario)
     optimizer = find_optimizer(settings.optimizer)
-    limits = (optimizer.time_limit_s, optimizer.evaluations)
+    is_merged = bool(scenario.count and scenario.users.total_weight) and merging.is_too_large(scenario)
+    limits = (optimizer.time_limit_s * (_MERGED_TIME_FACTOR if is_merged else 1), optimizer.evaluations)
     if settings.time_limit_s or settings.evaluations:
         limits = (settings.time_limit_s or math.inf, settings.evaluations or math.inf)
     if warm_start is not None:
         warm_start = np.asarray(warm_start, dtype=float).reshape(-1, 3) if len(warm_start) else None
     _warm_up(scenario)
+    if is_merged:
+        return _solve_merged(scenario, settings, limits, warm_start)
+    return _search(scenario, settings, limits, warm_start)
+
+
+def _solve_merged(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm_start: Floats | None) -> Plan:
+    """Searches the whole crowd coarsely, then a part of it closely. The real crowd decides between the plans."""
+    started_s = time.perf_counter()
+    time_limit_s, evaluations = limits
+    halves = (time_limit_s / 2, max(evaluations / 2, 1))
+    users = merging.servable_users(scenario)
+    whole = merging.stand_in(scenario, users)
+    first = _search(whole.scenario, settings, halves, warm_start)
+    part = merging.stand_in(scenario, merging.worth_a_closer_look(scenario, users, first.positions))
+    second = _search(part.scenario, settings, halves, first.positions if len(first.positions) else None)
+
+    candidates = [(second.positions, _own_notes(second))]
+    if not np.array_equal(first.positions, second.positions):
+        candidates.append((first.positions, _own_notes(first)))
+    if warm_start is not None:
+        candidates.append(legalize(scenario, warm_start))
+    scored = ((positions, notes, evaluate(scenario, positions)) for positions, notes in candidates)
+    positions, notes, evaluation = max(scored, key=lambda each: each[2].objective)
+    notes = (merging.merging_note(whole, part), *notes, *_limit_notes(scenario, positions, evaluation))
+    spent, elapsed_s = first.evaluations + second.evaluations, time.perf_counter() - started_s
+    return Plan(
+        settings.optimizer,
+        settings.seed,
+        elapsed_s,
+        positions,
+        evaluation,
+        notes=notes,
+        evaluations=spent,
+        history=((spent, elapsed_s, evaluation.objective),),
+    )
+
+
+def _own_notes(plan: Plan) -> tuple[str, ...]:
+    """Without those that `_limit_notes` works out again for the real crowd."""
+    return tuple(note for note in plan.notes if not note.startswith(("no plan can serve", "coverage is limited")))
+
+
+def _limit_notes(scenario: Scenario, positions: Floats, evaluation: Evaluation) -> tuple[str, ...]:
+    from uav_placement.optimizers.auto.best import Best
+    from uav_placement.optimizers.auto.notes import binding_limits
+
+    best = Best(Search(scenario, np.random.default_rng(0)))
+    best.positions, best.evaluation = positions, evaluation
+    return binding_limits(best)
+
+
+def _search(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm_start: Floats | None) -> Plan:
+    optimizer = find_optimizer(settings.optimizer)
     search = Search(scenario, np.random.default_rng(settings.seed), *limits, warm_start)
     if scenario.count and scenario.users.total_weight:
         solution = optimizer.run(search, build(optimizer.options, settings.options, "planner.options"))

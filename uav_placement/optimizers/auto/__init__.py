@@ -6,7 +6,6 @@ Among hills and buildings, `over_ground` takes the place of them all.
 """
 
 from uav_placement.model.errors import InputError
-from uav_placement.model.scenario import Scenario
 from uav_placement.optimizers.auto import circles, over_ground, smooth
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import left_s
@@ -16,12 +15,13 @@ from uav_placement.optimizers.auto.notes import binding_limits
 from uav_placement.optimizers.pareto import PickOptions, pick
 from uav_placement.optimizers.search import Optimizer, Search, Solution
 
-MOST_USERS, MOST_UAVS, MOST_PAIRS = 250_000, 500, 50_000_000
+MOST_UAVS = 500
 
 
 def run(search: Search, options: PickOptions) -> Solution:
     scenario = search.scenario
-    _check_size(scenario)
+    if scenario.count > MOST_UAVS:
+        raise InputError(f"{scenario.count:,} UAVs are too many: auto takes at most {MOST_UAVS}; lower fleet.count")
     best, weights = Best(search), scenario.objective
     has_wish = options.max_uavs is not None or options.max_dissatisfaction is not None
     is_mesh = bool(scenario.radio.model.rate_steps_mbps) and len(scenario.users) <= MOST_MESH_USERS
@@ -65,15 +65,6 @@ def _maximise(search: Search, best: Best) -> None:
         smooth.place_under_interference(search, best, link.shared)
     if not best.is_proven and left_s(search):
         polish(search, best)
-
-
-def _check_size(scenario: Scenario) -> None:
-    users, uavs = len(scenario.users), scenario.count
-    if users > MOST_USERS or uavs > MOST_UAVS or users * uavs > MOST_PAIRS:
-        raise InputError(
-            f"{users:,} rows of users and {uavs:,} UAVs are too many: auto takes at most {MOST_USERS:,} rows, "
-            f"{MOST_UAVS} UAVs, and {MOST_PAIRS:,} for the two multiplied. Merge nearby users into rows with a weight"
-        )
 
 
 OPTIMIZER = Optimizer(run, PickOptions, time_limit_s=1.0)
