@@ -90,8 +90,11 @@ def draw_users(axes: Axes, xy: Floats, weight: Floats, served: Bools, has_halo: 
         axes.scatter([], [], 30, colour, marker=marker, linewidths=0, label=label)
 
 
-def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[str]) -> None:
-    """Labels would bury a large fleet, so it gets only heights, and only if they differ."""
+def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[str], is_far_out: bool = False) -> None:
+    """Labels would bury a large fleet, so it gets only heights, and only if they differ.
+
+    Seen from far out, labels and full-sized markers would hide the people.
+    """
     ground, backhaul = scenario.ground, scenario.network
     halo, is_small = [withStroke(linewidth=2.5, foreground="white")], len(names) <= _MOST_NAMES
     heights_m = ground.height_agl_m(positions)
@@ -99,6 +102,8 @@ def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[
         if ground.is_flat:  # over real ground, no circle says who is reached
             radius_m = scenario.radio.footprint_m(height_m)
             axes.add_patch(Circle((x, y), radius_m, fill=False, color=palette.UAV, linewidth=0.9, alpha=0.7, zorder=4))
+        if is_far_out:
+            continue
         if is_small or (len(names) <= _MOST_HEIGHTS and np.ptp(heights_m) >= 1):
             height = f"{height_m:.0f} m" if ground.is_flat else f"{height_m:.0f} m AGL"
             label, size = (f"{name}\n{height}", 8) if is_small else (height, 6)
@@ -110,6 +115,8 @@ def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[
     for x, y, _ in backhaul.gateway if backhaul else ():
         axes.scatter(x, y, 70, palette.BACKHAUL, marker="s", edgecolors="white", zorder=6, label="Gateway")
     size = 80 if is_small else 40
+    if is_far_out:
+        size /= 2
     axes.scatter(
         positions[:, 0],
         positions[:, 1],
@@ -117,6 +124,7 @@ def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[
         palette.UAV,
         marker="^",
         edgecolors="white",
+        linewidths=0.5 if is_far_out else None,
         zorder=6,
         label="UAV, footprint" if ground.is_flat else "UAV",
     )

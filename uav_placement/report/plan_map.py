@@ -14,6 +14,7 @@ from uav_placement.files.records.plans import uav_names
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.users import Users
 from uav_placement.optimizers.solve import Plan
+from uav_placement.report.density import draw_density
 from uav_placement.report.drawing import (
     add_legend,
     draw_airspace,
@@ -26,6 +27,8 @@ from uav_placement.report.drawing import (
 from uav_placement.report.radio_map import RadioMap, radio_map
 from uav_placement.report.relief import draw_ground, draw_shadows
 
+_MOST_DOTS = 5000
+_SMALL_FOOTPRINT = 1 / 30  # of the map's width
 _SIGNAL = LinearSegmentedColormap.from_list("signal", ["#e6f0fb", "#7fb0e6"])
 _SIGNAL_OVER_RELIEF = LinearSegmentedColormap.from_list("signal", ["#8fc6ff", "#0055c8"])
 
@@ -44,12 +47,20 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
     axes = figure.subplots()
     draw_airspace(axes, mission.airspace, low, high)
     radio = radio_map(scenario, positions, low, high)
-    _draw_signal(axes, radio, is_over_relief=not ground.is_flat)
+    shows_density = len(users) > _MOST_DOTS and users.total_weight > 0
+    if not shows_density:  # which would hide it
+        _draw_signal(axes, radio, is_over_relief=not ground.is_flat)
     if not ground.is_flat:
         draw_ground(axes, ground, mission.origin, low, high)
         draw_shadows(axes, radio, shows_reached=False)
-    draw_users(axes, users.xy, users.weight, evaluation.serving != UNSERVED, has_halo=not ground.is_flat)
-    draw_network(axes, scenario, positions, uav_names(mission, len(positions)))
+    served = evaluation.serving != UNSERVED
+    if shows_density:
+        draw_density(axes, users.xy, users.weight, served, alpha=1.0 if ground.is_flat else 0.75)
+    else:
+        draw_users(axes, users.xy, users.weight, served, has_halo=not ground.is_flat)
+    footprint_m = scenario.radio.footprint_m(scenario.airspace.heights.ceiling_m)
+    is_far_out = shows_density and footprint_m < _SMALL_FOOTPRINT * (high - low).max()
+    draw_network(axes, scenario, positions, uav_names(mission, len(positions)), is_far_out)
     title = f"{len(positions)} UAV{'s cover' if len(positions) != 1 else ' covers'} {evaluation.coverage:.1%}"
     if plan.upper_bound is not None and plan.upper_bound - evaluation.coverage < 1e-9:
         title += ", the most possible"
