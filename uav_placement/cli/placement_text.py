@@ -16,8 +16,10 @@ if TYPE_CHECKING:
     from uav_placement.model.arrays import Floats
     from uav_placement.model.evaluator import Evaluation
     from uav_placement.model.scenario import Scenario
+    from uav_placement.model.users import Users
     from uav_placement.optimizers.solve import Plan
 
+_MANY_PLACES = 1000
 _FIGURES = {
     "sum_rate_mbps": "Sum rate: {:,.0f} Mbit/s",
     "worst_dissatisfaction": "Worst dissatisfaction: {:.1%}",
@@ -59,8 +61,10 @@ def as_percent(share: float) -> str:
     return f"{100 * share if share >= 1 - 1e-12 else min(100 * share, 99.9):.1f} %"
 
 
-def bound_percent(bound: float) -> str:
-    """Rounded up, so that it stays a bound."""
+def bound_percent(bound: float, coverage: float) -> str:
+    """Rounded up, so that it stays a bound, unless the coverage meets it."""
+    if bound <= coverage + 1e-8:
+        return as_percent(coverage)
     return f"{math.ceil(1000 * bound - 1e-6) / 10:.1f} %"
 
 
@@ -71,17 +75,44 @@ def uav_lines(scenario: Scenario, names: Sequence[str], positions: Floats, evalu
     lines = [f"{'UAV':<10}{'x':>10}{'y':>10}{'z':>8}{height_title}{'Serves':>12}"]
     for name, (x, y, z), served in zip(names, positions, evaluation.uav_metrics["served_weight"], strict=True):
         height = "" if ground.is_flat else f"{ground.height_agl_m((x, y, z)):14.1f}"
-        lines.append(f"{name:<10}{x:10.1f}{y:10.1f}{z:8.1f}{height}{served:12,.8g}")
+        lines.append(f"{name:<10}{x:10.1f}{y:10.1f}{z:8.1f}{height}{_people(served or 0.0):>12}")
     return lines
 
 
 def coverage_line(uavs: int, evaluation: Evaluation, upper_bound: float | None = None) -> str:
-    people = f"{evaluation.metrics['served_weight']:,.10g} of {evaluation.metrics['total_weight']:,.10g}"
+    people = f"{_people(evaluation.metrics['served_weight'])} of {_people(evaluation.metrics['total_weight'])}"
     line = f"The plan of {uavs} UAV{'s' * (uavs != 1)} covers {as_percent(evaluation.coverage)}"
     if upper_bound is not None:
-        is_best = upper_bound <= evaluation.coverage + 1e-8
-        line += f"; no plan can exceed {as_percent(evaluation.coverage) if is_best else bound_percent(upper_bound)}"
+        line += f"; no plan can exceed {bound_percent(upper_bound, evaluation.coverage)}"
     return f"{line}. It serves {people} people."
+
+
+def thin_cover_lines(mission: Mission, users: Users) -> list[str]:
+    """What to do when people live on far more ground than the fleet's footprints can hold."""
+    import numpy as np
+
+    heights, count = mission.airspace.heights, mission.fleet.on_station
+    reach_m = mission.radio.model.alone.best_height(*heights.span_m)[1]
+    if reach_m <= 0 or len(users) < _MANY_PLACES:
+        return []
+    # Squares as large as a footprint, the fullest first, until they hold half of the people.
+    squares = np.floor(users.xy / (reach_m * math.sqrt(math.pi))) @ (1, 1j)
+    people = np.sort(np.bincount(np.unique(squares, return_inverse=True)[1], users.weight))[::-1]
+    needed = int(np.searchsorted(np.cumsum(people), users.total_weight / 2)) + 1
+    if needed <= 2 * count:
+        return []
+    width_km, height_km = np.ptp(users.xy, axis=0) / 1000
+    return [
+        f"These people live on {width_km:,.1f} by {height_km:,.1f} km and a UAV reaches {reach_m:,.0f} m, so half of "
+        f"them would take roughly {float(f'{needed:.2g}'):,.0f} UAVs; the fleet has {count}.",
+        "Keep to the place that matters with 'area' (init has --area and --around), raise fleet.count, "
+        "or enter your own radio.",
+    ]
+
+
+def _people(weight: float) -> str:
+    """A raster's people come in fractions, which say nothing of a crowd."""
+    return f"{weight:,.0f}" if weight >= 100 else f"{weight:.4g}"
 
 
 def figure_lines(scenario: Scenario, evaluation: Evaluation) -> list[str]:

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uav_placement.cli.arguments import positive_number
+from uav_placement.cli.loading import load_and_tell
 
 if TYPE_CHECKING:
     from uav_placement.files.mission import Mission
@@ -23,9 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from uav_placement.files.mission import load_mission
-
-    return 0 if is_go(load_mission(args.mission), args.uav, args.timeout) else 1
+    return 0 if is_go(load_and_tell(args.mission), args.uav, args.timeout) else 1
 
 
 def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIMEOUT_S) -> bool:

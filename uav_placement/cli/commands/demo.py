@@ -3,6 +3,7 @@
 import argparse
 
 from uav_placement.cli.commands.fly import add_flight_arguments
+from uav_placement.cli.loading import load_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,11 +12,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from uav_placement.cli.run_flight import fly
-    from uav_placement.files.mission import load_mission
     from uav_placement.files.shipped import config_directory
     from uav_placement.nodes.startup.graph import Flight
 
-    mission = load_mission(config_directory() / "demo.yaml")
+    mission = load_and_tell(config_directory() / "demo.yaml")
     return fly(
         Flight(mission, "builtin", args.duration, args.speed, optimizer=args.optimizer, view=args.view), args.out
     )

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from uav_placement.cli import placement_text
+from uav_placement.cli.loading import load_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,12 +14,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from uav_placement.files.mission import load_mission
     from uav_placement.files.records.plans import read_plan, write_plan
     from uav_placement.model.evaluator import evaluate
     from uav_placement.optimizers.solve import Plan
 
-    mission = load_mission(args.mission, args.users)
+    mission = load_and_tell(args.mission, args.users)
     placement_text.check_outputs(mission, args.output)
     stored = read_plan(args.plan, mission.origin)
     seeds = (args.seed, stored.document.get("seed"), mission.planner.seed)

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from uav_placement.cli.arguments import positive_number
+from uav_placement.cli.loading import load_and_tell
 
 
 def add_flight_arguments(parser: argparse.ArgumentParser, duration_s: float | None, speed: float) -> None:
@@ -31,11 +32,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from uav_placement.cli.run_flight import fly
-    from uav_placement.files.mission import load_mission
     from uav_placement.nodes.startup.graph import Flight
 
     flight = Flight(
-        load_mission(args.mission),
+        load_and_tell(args.mission),
         args.backend,
         args.duration,
         args.speed,

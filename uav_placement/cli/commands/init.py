@@ -1,14 +1,17 @@
-"""Write a commented mission for a users file (CSV, TSV, GeoJSON, GPX, KML), or for a fence."""
+"""Write a commented mission for a file of users (a table, shapes or a population raster), or for a fence."""
 
 import argparse
 import shlex
-from contextlib import suppress
 from pathlib import Path
+
+from uav_placement.cli import init_options
+from uav_placement.cli.placement_text import thin_cover_lines
+from uav_placement.model.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
-    parser.add_argument("--area", type=Path, metavar="FILE", help="a fence: GeoJSON, KML or a QGroundControl plan")
+    parser.add_argument("--area", type=Path, metavar="FILE", help="a fence: a file of shapes, or a ground station's")
     parser.add_argument(
         "--terrain",
         type=Path,
@@ -18,14 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an elevation map; repeat it for tiles",
     )
     parser.add_argument("--buildings", type=Path, metavar="FILE", help="footprints: GeoJSON, Shapefile or GeoPackage")
-    parser.add_argument(
-        "--column",
-        type=_role_and_name,
-        action="append",
-        default=[],
-        metavar="ROLE=NAME",
-        help="name a column, as in weight=Guests; time=false leaves one out",
-    )
+    init_options.add_key_options(parser)
     parser.add_argument(
         "-o", "--output", type=Path, default=Path("mission.yaml"), metavar="FILE", help="a new file (mission.yaml)"
     )
@@ -34,21 +30,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from uav_placement.files.atomic import write_text
     from uav_placement.files.mission.starter import starter_mission
-    from uav_placement.model.errors import InputError
+    from uav_placement.files.mission.starter_keys import starter_keys
 
     if args.output.exists():
         raise InputError(f"{args.output}: exists already; choose another name with -o")
-    with suppress(OSError):  # writing will tell of it
-        args.output.parent.mkdir(parents=True, exist_ok=True)
-    text = starter_mission(args.output, args.file, args.area, dict(args.column), args.terrain, args.buildings)
+    source_keys, other_keys = init_options.source_keys(args), init_options.other_keys(args)
+    try:
+        keys = starter_keys(args.file, source_keys, other_keys, args.area, args.terrain, args.buildings)
+        text, mission = starter_mission(args.output, keys)
+    except InputError as error:
+        if options := init_options.as_options(str(error)):
+            raise InputError(f"{error}\nAs options of init: {'; '.join(options)}") from None
+        raise
     write_text(args.output, text)
+    print(mission.users_summary)
+    if mission.recorded_users:
+        for line in thin_cover_lines(mission, mission.recorded_users.at(0.0)):
+            print(line)
     print(f"Wrote {args.output}. Check its radio and fleet, then:")
     print(f"  uav-placement plan {shlex.quote(str(args.output))} --plot plan.png")
     return 0
-
-
-def _role_and_name(text: str) -> tuple[str, str | bool]:
-    role, _, name = text.partition("=")
-    if not name:
-        raise argparse.ArgumentTypeError(f"expected ROLE=NAME, as in weight=Guests; got {text!r}")
-    return role, name != "false" and name

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from uav_placement.cli import placement_text
 from uav_placement.cli.arguments import positive_number, positive_whole_number
+from uav_placement.cli.loading import load_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,11 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from uav_placement.files.mission import load_mission
     from uav_placement.files.records.plans import uav_names, write_plan
     from uav_placement.optimizers.solve import solve, with_optimizer
 
-    mission = load_mission(args.mission, args.users)
+    mission = load_and_tell(args.mission, args.users)
     placement_text.check_outputs(mission, args.output, args.plot)
     settings = with_optimizer(mission.planner, args.optimizer or mission.planner.optimizer)
     if args.seed is not None:
@@ -46,6 +46,9 @@ def run(args: argparse.Namespace) -> int:
     print(*placement_text.front_lines(scenario, plan), "", sep="\n")
     print(placement_text.coverage_line(len(plan.positions), plan.evaluation, plan.upper_bound))
     print(*placement_text.figure_lines(scenario, plan.evaluation), *(f"Note: {note}" for note in plan.notes), sep="\n")
+    if plan.evaluation.coverage < 0.5:
+        for line in placement_text.thin_cover_lines(mission, scenario.users):
+            print(line)
     print(
         f"Solved by {plan.optimizer} in {plan.solve_time_s:.2f} s." + (f" Wrote {args.output}" if args.output else "")
     )

@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from uav_placement.cli.arguments import positive_number, whole_number
+from uav_placement.cli.loading import load_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +22,13 @@ def run(args: argparse.Namespace) -> int:
     from rich.progress import Progress
 
     from uav_placement.cli.flight_summary import event_line, summary_line, trouble_lines
-    from uav_placement.files.mission import load_mission
     from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
     from uav_placement.fleet.tally import FlightTally
     from uav_placement.model.errors import InputError
     from uav_placement.sim.fast_time import Simulation
     from uav_placement.sim.mobility import mission_crowd
 
-    mission = load_mission(args.mission)
+    mission = load_and_tell(args.mission)
     seed = mission.planner.seed if args.seed is None else args.seed
     crowd = mission_crowd(mission, seed)
     if crowd is None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from uav_placement.cli import placement_text
 from uav_placement.cli.arguments import positive_number, positive_whole_number
+from uav_placement.cli.loading import load_and_tell
 from uav_placement.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -40,7 +41,6 @@ def run(args: argparse.Namespace) -> int:
     from rich.console import Console
 
     from uav_placement.files.atomic import write_text
-    from uav_placement.files.mission import load_mission
     from uav_placement.model.scenario import Objective
     from uav_placement.optimizers.settings import PlannerSettings
     from uav_placement.optimizers.sizing import size_fleet
@@ -48,7 +48,7 @@ def run(args: argparse.Namespace) -> int:
 
     if not 1 < args.coverage <= 100:
         raise InputError(f"--coverage is in percent, above 1 and at most 100, such as 95; got {args.coverage:g}")
-    mission = load_mission(args.mission, args.users)
+    mission = load_and_tell(args.mission, args.users)
     placement_text.check_outputs(mission, args.output, args.plot)
     settings = PlannerSettings("auto", mission.planner.seed if args.seed is None else args.seed, args.time_limit)
     scenario = placement_text.starting_scenario(mission, settings.seed)
@@ -65,13 +65,7 @@ def run(args: argparse.Namespace) -> int:
     rows = [(count, plan.evaluation.coverage, plan.upper_bound) for count, plan in sizing.plans.items()]
     print("  UAVs  Coverage  No plan exceeds")
     for count, coverage, bound in rows:
-        limit = (
-            ""
-            if bound is None
-            else placement_text.as_percent(coverage)
-            if bound <= coverage + 1e-8
-            else placement_text.bound_percent(bound)
-        )
+        limit = "" if bound is None else placement_text.bound_percent(bound, coverage)
         print(f"{count:6}{placement_text.as_percent(coverage):>10}{limit:>17}")
     if scenario.radio.model.rate_steps_mbps and sizing.needed:
         mesh = replace(scenario, count=max(scenario.count, sizing.needed))

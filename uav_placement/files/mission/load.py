@@ -3,16 +3,18 @@
 from dataclasses import replace
 from pathlib import Path
 
-from uav_placement.files.geodata.people.users import UsersFile, read_users
+from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.mission.airspace import airspace_over, area_and_zones, check_users_are_near
 from uav_placement.files.mission.base import default_base
 from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.ground import GroundFiles
 from uav_placement.files.mission.keys import MissionFile, check_keys, keys_in_metres
 from uav_placement.files.mission.paths import beside
+from uav_placement.files.mission.people import near_the_base, read_mission_users, users_summary, users_that_count
 from uav_placement.files.mission.resolved import Mission
 from uav_placement.files.mission.strict_yaml import MissionYaml
 from uav_placement.files.text import note
+from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
 from uav_placement.model.radio import Radio
 from uav_placement.model.schema import build
@@ -37,16 +39,14 @@ def load_mission(path: str | Path, users_file: str | Path | None = None) -> Miss
 def resolve_mission(path: Path, written: MissionFile) -> Mission:
     """Read the files that the mission at `path` names, and fill in its defaults."""
     fences = FenceFiles.open(path, written)
-    users = None
-    if written.users.file is not None:
-        prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
-        users = read_users(beside(path, written.users.file), written.users, prefers_metres)
+    users = read_mission_users(path, written, fences)
     maps = GroundFiles.open(path, written)
     origin = maps.with_height(written.origin or _default_origin(path, written, fences, users, maps))
     users = users and users.in_map(origin)
-    users_xy = users.samples.xy if users and len(users.samples) else None
     written = replace(written, radio=_radio(path, written))
-    area, zones = area_and_zones(written, origin, fences, users_xy)
+    area, zones = area_and_zones(written, origin, fences, _positions(users))
+    users = users and users_that_count(path, written, users, area)
+    users_xy = _positions(users)
     ground, area = maps.read(written, origin, area, users_xy)
     airspace = airspace_over(ground, area, zones, written.altitude)
     if users_xy is not None:
@@ -61,12 +61,17 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         written.radio,
         written.backhaul,
         written.objective,
-        replace(written.fleet, base=written.fleet.base or default_base(airspace, users_xy, written.fleet)),
+        replace(written.fleet, base=written.fleet.base or default_base(airspace, near_the_base(users), written.fleet)),
         written.planner,
         replace(written.mavlink, signing_key_file=key_file and str(beside(path, key_file).absolute())),
         written.faults,
         (path, *fences.paths, *([beside(path, written.users.file)] if written.users.file else []), *maps.paths),
+        users_summary(written.users, users),
     )
+
+
+def _positions(users: UsersFile | None) -> Floats | None:
+    return users.samples.xy if users and len(users.samples) else None
 
 
 def _radio(path: Path, written: MissionFile) -> Radio:

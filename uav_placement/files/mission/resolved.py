@@ -33,6 +33,7 @@ class Mission:
     mavlink: MavlinkSettings
     faults: tuple[Fault, ...]
     files: tuple[Path, ...] = ()  # all that it was read from, which no command may write over
+    users_summary: str = ""  # who its users are and how they were read, in one line
 
     @property
     def network(self) -> Network | None:

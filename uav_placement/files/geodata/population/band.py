@@ -35,7 +35,9 @@ class Band:
 
     @property
     def description(self) -> str:
-        return str(self.raster.descriptions[self.number - 1] or "")
+        description = str(self.raster.descriptions[self.number - 1] or "")
+        is_default = self.raster.driver == "GPKG" and description == "Height"  # whatever the band holds
+        return "" if is_default else description
 
     @property
     def unit(self) -> str:
@@ -110,7 +112,7 @@ def _chosen_layer(path: Path, layers: list[str], wanted: str | None) -> str:
     if len(fitting) == 1:
         return fitting[0]
     problem = f"holds {len(layers)} rasters" if wanted is None else f"has no single raster named {wanted!r}"
-    raise InputError(f"{path}: {problem}; name the one with the people in users.layer: {_listed(layers)}")
+    raise InputError(f"{path}: {problem}; give users.layer, the one with the people among: {_listed(layers)}")
 
 
 def _chosen_band(path: Path, raster: Any, wanted: int | None) -> int:
@@ -128,7 +130,7 @@ def _chosen_band(path: Path, raster: Any, wanted: int | None) -> int:
         return bands[0]
     labels = [f"{number} {raster.descriptions[number - 1] or ''}".strip() for number in bands]
     problem = f"has {len(bands)} bands" if wanted is None else f"has no band {wanted}"
-    raise InputError(f"{path}: {problem}; give the number of the one with the people in users.band: {_listed(labels)}")
+    raise InputError(f"{path}: {problem}; give users.band, the number of the one with the people: {_listed(labels)}")
 
 
 def _listed(names: list[str]) -> str:

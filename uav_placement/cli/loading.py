@@ -1,0 +1,16 @@
+"""Loading a mission for a command that acts on its users."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from uav_placement.files.mission import Mission
+
+
+def load_and_tell(path: Path, users_file: Path | None = None) -> "Mission":
+    """Says who was read before any work is done for them."""
+    from uav_placement.files.mission import load_mission
+
+    mission = load_mission(path, users_file)
+    print(mission.users_summary, flush=True)
+    return mission

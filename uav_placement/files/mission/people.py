@@ -1,0 +1,86 @@
+"""A mission's users: reading no more of their file than the area needs, and saying what was read."""
+
+from pathlib import Path
+
+import numpy as np
+import shapely
+from shapely.geometry.base import BaseGeometry
+
+from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.users import read_users
+from uav_placement.files.geodata.people.users_file import UsersFile
+from uav_placement.files.geodata.population.clipping import Population
+from uav_placement.files.geodata.population.raster import is_raster, read_population
+from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.mission.fence_files import FenceFiles
+from uav_placement.files.mission.keys import MissionFile, keys_in_metres
+from uav_placement.files.mission.paths import beside
+from uav_placement.files.text import note
+from uav_placement.model.arrays import Floats
+
+_FARTHEST_M = 300_000.0  # beyond every user; an area may be far larger than the globe
+_POINTS_PER_OUTLINE = 200
+_TOWN_M = 1500.0
+
+
+def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> UsersFile | None:
+    if written.users.file is None:
+        return None
+    prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
+    within = fences.area_bounds or _bounds_of_metres(written)
+    source = beside(path, written.users.file)
+    if is_raster(source, written.users.layer):
+        return read_population(source, written.users, within)
+    return read_users(source, written.users, prefers_metres, within)
+
+
+def users_that_count(path: Path, written: MissionFile, users: UsersFile, area: BaseGeometry) -> UsersFile:
+    """After `in_map`. People at points all count, wherever they are; those spread over the ground, only in the area."""
+    if not isinstance(users, Population):
+        return users
+    inside = users.inside(area) if written.area else users
+    if len(users.samples) and not len(inside.samples):
+        note(path, "none of the people in users.file is inside the area, so there are no users")
+    reach_m = written.radio.model.alone.best_height(written.altitude.min, written.altitude.max)[1]
+    if 0 < reach_m < users.cell_m:
+        note(
+            path,
+            f"the cells of users.file are {users.cell_m:,.0f} m wide, but a UAV reaches {reach_m:,.0f} m. A cell "
+            "counts as served when its middle is, so coverage is overstated; take a finer raster",
+        )
+    return inside
+
+
+def near_the_base(users: UsersFile | None) -> Floats | None:
+    """Those amid whom the default base goes. A region's middle may be too far from any town for a battery."""
+    if users is None or len(users.samples) == 0:
+        return None
+    xy = users.samples.xy
+    if not isinstance(users, Population) or np.ptp(xy, axis=0).max() <= 2 * _TOWN_M:
+        return xy
+    squares = np.floor(xy / _TOWN_M) @ (1, 1j)
+    square_of = np.unique(squares, return_inverse=True)[1]
+    return np.asarray(xy[square_of == np.bincount(square_of, users.samples.weight).argmax()])
+
+
+def users_summary(settings: UserSettings, users: UsersFile | None) -> str:
+    if users:
+        return " ".join(users.summary.splitlines())
+    if (made_up := settings.generate) is None:
+        return "Read no people: the mission takes its users from the live topics"
+    motion = "standing" if made_up.mobility == "static" else "moving"
+    return f"Read no people: the mission makes up {made_up.count:,} users; {made_up.layout}; {motion}"
+
+
+def _bounds_of_metres(written: MissionFile) -> Bounds | None:
+    """The box in degrees around an area in metres. Without an origin, the users are yet to say where that is."""
+    area, origin = written.area, written.origin
+    if area is None or origin is None or area.file:
+        return None
+    corners = np.clip(area.polygon or [area.min, area.max], -_FARTHEST_M, _FARTHEST_M)
+    outline = shapely.box(*(corners.min(axis=0) - 1), *(corners.max(axis=0) + 1)).exterior
+    points = shapely.get_coordinates(outline.segmentize(outline.length / _POINTS_PER_OUTLINE))
+    lat, lon = origin.to_lat_lon(*points.T)
+    east_of_origin = (lon - origin.lon + 180) % 360 - 180
+    west, east = (origin.lon + np.array([east_of_origin.min(), east_of_origin.max()]) + 180) % 360 - 180
+    return float(west), float(lat.min()), float(east), float(lat.max())
