@@ -93,7 +93,7 @@ def test_unmarked_shapes_are_refused_or_named(load, caplog):
 
 
 @pytest.mark.parametrize("is_own", [False, True])
-@pytest.mark.parametrize("corners", [BOW_TIE, STAR])
+@pytest.mark.parametrize("corners", [BOW_TIE, STAR, [(0, 0), (90, 0), (0, 0), (0, 90)]])
 def test_a_zone_that_crosses_itself_bars_all_that_it_could_mean(load, corners, is_own, caplog):
     mission = load(f"no_fly: [{np.array(corners).tolist()}]") if is_own else load(ZONES, polygons(ring(*corners)))
     (zone,) = mission.airspace.no_fly

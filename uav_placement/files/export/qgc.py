@@ -88,7 +88,7 @@ def _note_fence(mission: Mission, name: str, fence: Fence) -> None:
     if not fence.polygons:
         text = f"{name}'s plan has no fence: its route crosses longitude 180, which no autopilot's polygon can"
     elif not fence.fits:
-        text = f"{name}'s fence has {fence.items} corners, more than a vehicle stores; set fleet.base nearer to it"
+        text = f"{name}'s fence has {fence.items} corners, more than a vehicle stores; move fleet.base nearer"
     elif fence.width_m:
         text = (
             f"{name}'s fence ends about {fence.width_m:,.0f} m from its route, "

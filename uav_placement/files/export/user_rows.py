@@ -53,11 +53,15 @@ class ServedUsers:
             _, first, group = np.unique(keys, return_index=True, return_inverse=True)
             if len(first) <= most:
                 break
-        weight, demand_mbps = (np.bincount(group, amount) for amount in (users.weight, users.demand_mbps))
+        weight, demand_mbps = _sums(group, users.weight), _sums(group, users.demand_mbps)
         pull = np.where(weight[group] > 0, users.weight, 1.0)
-        xy = np.column_stack([np.bincount(group, pull * axis) for axis in users.xy.T])
-        xy /= np.bincount(group, pull)[:, None]
+        xy = np.column_stack([_sums(group, pull * axis) for axis in users.xy.T])
+        xy /= _sums(group, pull)[:, None]
         return ServedUsers(Users(xy, weight, demand_mbps), self.serving[first], self.uav_names), side_m
+
+
+def _sums(group: Ints, amounts: Floats) -> Floats:
+    return np.asarray(np.bincount(group, amounts), dtype=float)
 
 
 def _sides_m(least_m: float) -> Iterator[float]:

@@ -78,6 +78,8 @@ def _all_that_it_could_hold(ring: shapely.LinearRing) -> BaseGeometry:
     four_ends = np.concatenate([ends[one], ends[other]], axis=1)[one < other]
     between = [shapely.MultiPoint(points).convex_hull for points in four_ends]
     filled = _joined([*_faces(ring), *between])
+    if filled.is_empty:  # it only runs back along itself
+        filled = ring.convex_hull
     return _joined([shapely.Polygon(part.exterior) for part in polygons_of(filled)])
 
 
