@@ -2,6 +2,7 @@
 
 import io
 import re
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,8 +12,11 @@ import yaml
 from uav_placement.cli.main import main
 from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import FleetSettings
+from uav_placement.mavlink.preflight.fences import judge_stored
+from uav_placement.mavlink.preflight.parameters import CHECKLISTS
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.site.origin import Origin
 from uav_placement.sim.vehicle_messages import STREAMS
 from uav_placement.sim.vehicle_storage import StoredItem
 
@@ -286,3 +290,13 @@ def test_configure_leaves_a_vehicle_that_was_armed_while_it_asked(fleet, monkeyp
     fleet.one.parameters["NAV_DLL_ACT"] = 0
     status, text = fleet.run("configure")
     assert status == 1 and "it is armed" in text and fleet.one.parameters["NAV_DLL_ACT"] == 0
+
+
+@pytest.mark.parametrize(("beyond_m", "verdict"), [(-5, "go"), (5, "no-go")])
+def test_a_stored_fences_long_edge_follows_its_parallel(beyond_m, verdict):
+    """The southern edge is 50 km long, and the straight line between its ends passes 53 m north of the origin."""
+    corners = [(47.0, 7.67), (47.0, 8.33), (47.2, 8.33), (47.2, 7.67)]
+    items = [SimpleNamespace(command=KEEP_IN, param1=4, x=lat * 1e7, y=lon * 1e7) for lat, lon in corners]
+    names, airspace = CHECKLISTS["PX4"].fence, Airspace(shapely.box(-100, -beyond_m, 100, 200))
+    (finding,) = judge_stored(names, {names.action: 1}, items, Origin(47.0, 8.0), airspace)
+    assert finding.verdict == verdict

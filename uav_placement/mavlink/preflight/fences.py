@@ -8,12 +8,13 @@ from shapely.geometry.base import BaseGeometry
 from uav_placement.mavlink.preflight.findings import Finding, go_if
 from uav_placement.mavlink.preflight.parameters import FenceNames, Values
 from uav_placement.mavlink.wire.protocol import Message, mavlink
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 
 _HEIGHT, _RADIUS, _SHAPES = 1, 2, 4
 _SAME_EDGE_M = 2.0  # a mission's area is often the fence itself
+_LONGEST_EDGE_DEGREES = 0.01
 _KEEP_IN = (mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION)
 _POLYGONS = (mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION)
 _CIRCLES = (mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION)
@@ -63,11 +64,18 @@ def _shapes(items: Sequence[Message], origin: Origin) -> Iterator[tuple[bool, Ba
     for item in items:
         if item.command not in _POLYGONS + _CIRCLES or not (abs(item.x) <= 90e7 and 0 < item.param1 < 1e7):
             continue
-        x, y = map(float, origin.to_map(item.x / 1e7, item.y / 1e7))
+        lat, lon = item.x / 1e7, item.y / 1e7
         if item.command in _CIRCLES:
-            yield item.command in _KEEP_IN, shapely.Point(x, y).buffer(item.param1, quad_segs=64)
+            yield item.command in _KEEP_IN, shapely.Point(origin.to_map(lat, lon)).buffer(item.param1, quad_segs=64)
             continue
-        corners.append((x, y))
+        corners.append((lat, origin.lon + (lon - origin.lon + 180) % 360 - 180))
         if len(corners) >= max(item.param1, 3):
-            yield item.command in _KEEP_IN, shapely.make_valid(shapely.Polygon(corners))
+            yield item.command in _KEEP_IN, _polygon_in_map(corners, origin)
             corners = []
+
+
+def _polygon_in_map(lat_lon: Sequence[Point2], origin: Origin) -> BaseGeometry:
+    """An autopilot's edges are straight in degrees, so long ones bend in `map`."""
+    outline = shapely.segmentize(shapely.LinearRing(lat_lon), _LONGEST_EDGE_DEGREES)
+    lat, lon = shapely.get_coordinates(outline).T
+    return shapely.make_valid(shapely.Polygon(zip(*origin.to_map(lat, lon), strict=True)))
