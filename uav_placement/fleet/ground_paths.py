@@ -1,7 +1,7 @@
 """Shortest paths over a polygon with holes."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
@@ -10,6 +10,8 @@ from shapely.geometry.polygon import orient
 from uav_placement.model.arrays import Bools, Floats, Point2
 
 _TOLERANCE_M = 0.05
+_UNTRIED, _HIDDEN, _SEEN = 0, 1, 2
+_MOST_VIEWPOINTS = 2048
 
 
 class GroundPaths:
@@ -20,6 +22,8 @@ class GroundPaths:
         # Paths run along edges, and rounding would put them outside.
         self._lenient = region.buffer(_TOLERANCE_M, join_style="mitre")
         shapely.prepare(self._lenient)
+        # Among hundreds of zones, trying lines of sight is nearly all of the work.
+        self._sights_from = lru_cache(_MOST_VIEWPOINTS)(lambda x, y: np.full(len(self._corners[0]), _UNTRIED, np.int8))
 
     def between(self, start: Point2, goal: Point2, longest_m: float = math.inf) -> list[Point2] | None:
         """The points from `start` to `goal`, both included."""
@@ -71,11 +75,14 @@ class GroundPaths:
         corners = self._corners[0]
         offsets = corners - point
         # From right beside a corner, as from a point on an edge, any direction will do.
-        seen = wanted & (self._grazes(offsets) | (np.hypot(*offsets.T) < 1.0))
-        ends = np.empty((int(seen.sum()), 2, 2))
-        ends[:, 0], ends[:, 1] = point, corners[seen]
-        seen[seen] = shapely.covers(self._lenient, shapely.linestrings(ends))
-        return np.asarray(seen)
+        wanted = wanted & (self._grazes(offsets) | (np.hypot(*offsets.T) < 1.0))
+        sights = self._sights_from(*point)
+        untried = wanted & (sights == _UNTRIED)
+        if untried.any():
+            ends = np.empty((int(untried.sum()), 2, 2))
+            ends[:, 0], ends[:, 1] = point, corners[untried]
+            sights[untried] = np.where(shapely.covers(self._lenient, shapely.linestrings(ends)), _SEEN, _HIDDEN)
+        return np.asarray(wanted & (sights == _SEEN))
 
 
 def _cross(one: Floats, other: Floats) -> Floats:
