@@ -33,7 +33,7 @@ def flown(mission, station):
     """The document, and its items as points in `map`."""
     (document,) = qgc_plans(mission, mission.origin, StoredPlan(("east",), np.array([station]), {})).values()
     home_z = document["mission"]["plannedHomePosition"][2] - mission.origin.alt_amsl
-    places = [item["params"][4:] for item in document["mission"]["items"]]
+    places = [item["params"][4:] for item in document["mission"]["items"] if "Altitude" in item]
     return document, [(*mission.origin.to_map(lat, lon), home_z + above_home_m) for lat, lon, above_home_m in places]
 
 
