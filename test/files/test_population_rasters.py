@@ -50,7 +50,9 @@ def test_people_stand_in_the_middle_of_their_cell(crs):
 
 def test_other_containers():
     write_raster("grid.tif", CAMP)
-    for name, driver in (("grid.txt", "AAIGrid"), ("grid.gpkg", "GPKG"), ("grid.bil", "EHdr"), ("grid.vrt", "VRT")):
+    drivers = {"txt": "AAIGrid", "gpkg": "GPKG", "bil": "EHdr", "vrt": "VRT", "nc": "netCDF", "img": "HFA"}
+    for suffix, driver in drivers.items():
+        name = f"grid.{suffix}"
         rasterio.shutil.copy("grid.tif", name, driver=driver)
         assert people(name) == 1400
     with zipfile.ZipFile("tile.zip", "w") as archive:

@@ -9,7 +9,17 @@ from typing import Any
 from uav_placement.model.errors import InputError
 
 _SECTIONS = ("users", "area", "terrain", "buildings", "origin")
-_OWN_OPTIONS = {"crs": "--crs CRS", "layer": "--layer NAME", "band": "--band N", "no_data": "--no-data NUMBER"}
+_OWN_OPTIONS = {
+    "crs": "--crs CRS",
+    "layer": "--layer NAME",
+    "band": "--band N",
+    "no_data": "--no-data MARK",
+    "order": "--order lat_lon|lon_lat",
+    "moving": "--moving true|false",
+}
+_KEY_AND_VALUE = re.compile(
+    r"""\b([a-z]+)\.([a-z_]+)(?:: (true|false|lat_lon|lon_lat|\[[^\]]*\]|"[^"]*"|-?\d[\d.e+]*\b))?"""
+)
 _TEXT_KEYS = ("crs", "layer")  # a sheet may be called 2024
 
 
@@ -25,7 +35,11 @@ def add_key_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--layer", metavar="NAME", help="which layer or sheet of FILE")
     parser.add_argument("--band", type=int, metavar="N", help="which band of a raster")
     parser.add_argument(
-        "--no-data", type=float, action="append", metavar="NUMBER", help="what FILE writes for a missing head count"
+        "--no-data", type=_mark, action="append", metavar="MARK", help="what FILE writes for a missing head count"
+    )
+    parser.add_argument("--order", choices=("lat_lon", "lon_lat"), help="of two coordinates in one cell")
+    parser.add_argument(
+        "--moving", type=_truth, metavar="true|false", help="whether times describe movement, or visits to sites"
     )
     parser.add_argument(
         "--column",
@@ -74,24 +88,29 @@ def other_keys(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
 def as_options(advice: str) -> list[str]:
     """The options that stand for the keys that a message names."""
     options = []
-    for pairs in re.findall(r"users\.columns: \{([^}]*)\}", advice):
-        named = re.findall(r"(\w+): (.*?)(?:, (?=\w+: )|$)", pairs)
-        options.append(" ".join(f"--column {shlex.quote(f'{role}={_unquoted(name)}')}" for role, name in named))
-    if not options and "users.columns" in advice:
-        options.append("--column ROLE=NAME")
-    for section, key, value in re.findall(r"\b([a-z]+)\.([a-z_]+)(?:: (true|false|\[\]|-?\d[\d.e+]*\b))?", advice):
+    for section, key, value in _KEY_AND_VALUE.findall(advice):
         if key in ("file", "columns") or key not in _keys_of(section):
             continue
-        if section == "users" and key in _OWN_OPTIONS and value != "[]":
+        if section == "users" and key in _OWN_OPTIONS and not value.startswith("["):
             option, placeholder = _OWN_OPTIONS[key].split()
-            options.append(f"{option}={value}" if value else f"{option} {placeholder}")
+            options.append(f"{option}={shlex.quote(_unquoted(value))}" if value else f"{option} {placeholder}")
         else:
-            options.append(f"--set {shlex.quote(f'{section}.{key}={value or key.upper()}')}")
+            options.append(f"--set {shlex.quote(f'{section}.{key}={_unquoted(value) or key.upper()}')}")
+    options += _column_options(advice)
     if re.search(r"(an|the) 'area'", advice):
         options += ["--area FILE", "--around LAT LON METRES"]
     elif "'origin'" in advice:
         options.append("--set origin.lat=LAT --set origin.lon=LON")
     return list(dict.fromkeys(options))
+
+
+def _column_options(advice: str) -> list[str]:
+    options = []
+    for pairs in re.findall(r"users\.columns: \{([^}]*)\}", advice):
+        named = re.findall(r"(\w+): (.*?)(?:, (?=\w+: )|$)", pairs)
+        options.append(" ".join(f"--column {shlex.quote(f'{role}={_unquoted(name)}')}" for role, name in named))
+    roles = re.findall(r"users\.columns\b(?:\.(\w+))?", advice)
+    return options or [f"--column {role or 'ROLE'}=NAME" for role in roles]
 
 
 def _keys_of(section: str) -> list[str]:
@@ -108,6 +127,16 @@ def _keys_of(section: str) -> list[str]:
 
 def _unquoted(name: str) -> str:
     return name[1:-1] if re.fullmatch(r"""(["']).*\1""", name) else name
+
+
+def _mark(text: str) -> float | str:
+    return float(text) if re.fullmatch(r"-?\d+(\.\d*)?(e[-+]?\d\d?)?", text) else text
+
+
+def _truth(text: str) -> bool:
+    if text not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"expected true or false, got {text!r}")
+    return text == "true"
 
 
 def _role_and_name(text: str) -> tuple[str, str | bool]:

@@ -77,10 +77,10 @@ def _merged(users: Users) -> tuple[Users, float]:
     """A row at each square's centre of weight, and the farthest that this moves anybody."""
     offsets_m = users.xy - users.xy.min(axis=0)
     square_of = np.unique(_square_codes(offsets_m, _least_side_m(offsets_m)), return_inverse=True)[1]
-    weight = np.bincount(square_of, users.weight)
+    weight = np.bincount(square_of, users.weight).astype(float)
     xy = np.column_stack([np.bincount(square_of, axis * users.weight) / weight for axis in users.xy.T])
     error_m = float(np.linalg.norm(users.xy - xy[square_of], axis=1).max())
-    return Users(xy, weight, np.bincount(square_of, users.demand_mbps)), error_m
+    return Users(xy, weight, np.bincount(square_of, users.demand_mbps).astype(float)), error_m
 
 
 def _least_side_m(offsets_m: Floats) -> float:

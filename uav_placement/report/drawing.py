@@ -116,7 +116,7 @@ def draw_network(axes: Axes, scenario: Scenario, positions: Floats, names: list[
         axes.scatter(x, y, 70, palette.BACKHAUL, marker="s", edgecolors="white", zorder=6, label="Gateway")
     size = 80 if is_small else 40
     if is_far_out:
-        size /= 2
+        size //= 2
     axes.scatter(
         positions[:, 0],
         positions[:, 1],

@@ -55,7 +55,7 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
         draw_shadows(axes, radio, shows_reached=False)
     served = evaluation.serving != UNSERVED
     if shows_density:
-        draw_density(axes, users.xy, users.weight, served, alpha=1.0 if ground.is_flat else 0.75)
+        draw_density(axes, users.xy, users.weight, served, alpha=1.0 if ground.is_flat else 0.6)
     else:
         draw_users(axes, users.xy, users.weight, served, has_halo=not ground.is_flat)
     footprint_m = scenario.radio.footprint_m(scenario.airspace.heights.ceiling_m)

@@ -10,7 +10,6 @@ from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.files.geodata.people.users import read_users
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.population.clipping import Population
-from uav_placement.files.geodata.population.raster import is_raster, read_population
 from uav_placement.files.geodata.shapes.features import Bounds
 from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.keys import MissionFile, keys_in_metres
@@ -28,10 +27,7 @@ def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> 
         return None
     prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
     within = fences.area_bounds or _bounds_of_metres(written)
-    source = beside(path, written.users.file)
-    if is_raster(source, written.users.layer):
-        return read_population(source, written.users, within)
-    return read_users(source, written.users, prefers_metres, within)
+    return read_users(beside(path, written.users.file), written.users, prefers_metres, within)
 
 
 def users_that_count(path: Path, written: MissionFile, users: UsersFile, area: BaseGeometry) -> UsersFile:
@@ -77,7 +73,7 @@ def _bounds_of_metres(written: MissionFile) -> Bounds | None:
     area, origin = written.area, written.origin
     if area is None or origin is None or area.file:
         return None
-    corners = np.clip(area.polygon or [area.min, area.max], -_FARTHEST_M, _FARTHEST_M)
+    corners = np.array(area.polygon or [area.min, area.max]).clip(-_FARTHEST_M, _FARTHEST_M)
     outline = shapely.box(*(corners.min(axis=0) - 1), *(corners.max(axis=0) + 1)).exterior
     points = shapely.get_coordinates(outline.segmentize(outline.length / _POINTS_PER_OUTLINE))
     lat, lon = origin.to_lat_lon(*points.T)

@@ -1,19 +1,18 @@
 """The keys of the mission that `init` writes, and whether its file is users or a fence."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from uav_placement.files.geodata.people.columns import match_columns
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.count_names import Meaning, meaning_of, names_people
+from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.geodata.population.raster import is_raster
-from uav_placement.files.geodata.shapes.features import read_shapes
-from uav_placement.files.geodata.zones.fences import is_fence
+from uav_placement.files.geodata.shapes.features import Feature, read_shapes
+from uav_placement.files.geodata.zones.fences import encloses
 from uav_placement.files.text import note
-from uav_placement.model.errors import InputError
 
 Keys = dict[str, dict[str, Any]]  # by section
-_MOST_NAMED = 6
 
 
 def starter_keys(
@@ -47,21 +46,31 @@ def _is_area(source: Path, keys: dict[str, Any]) -> bool:
     layer, crs, weight = keys.get("layer"), keys.get("crs"), keys.get("columns", {}).get("weight")
     if weight or is_raster(source, layer):
         return False
-    shapes = read_shapes(source, "users", layer, crs)
-    if shapes is None or not is_fence(source, layer):
-        return False
-    if weight is False or any(feature.binding for feature in shapes.features):
+    features = _features(source, layer, crs)
+    if source.suffix.lower() == ".plan" or any(feature.binding for feature in features):
         return True
-    properties = [pair for feature in shapes.features for pair in feature.properties.items()]
-    numbers = list(dict.fromkeys(str(name) for name, value in properties if _is_number(value)))
-    if _names_a_head_count(numbers):
+    if not features or not all(encloses(feature) and not feature.times for feature in features):
         return False
-    if numbers and len(shapes.features) > 1:
-        listed = ", ".join(numbers[:_MOST_NAMED]) + ", ..." * (len(numbers) > _MOST_NAMED)
-        note(
-            source, f"its polygons are taken for the area; if one of {listed} counts people, give --column weight=NAME"
-        )
+    if weight is False:
+        return True
+    properties = [pair for feature in features for pair in feature.properties.items()]
+    numbers = list(dict.fromkeys(str(name) for name, value in properties if _is_number(value)))
+    if any(map(names_people, numbers)):
+        return False
+    if doubts := [name for name in numbers if meaning_of(name) is not Meaning.OTHER]:
+        advice = f"if {listing(doubts)} counts people, give --column weight=NAME"
+        note(source, f"its polygons are taken for the area; {advice}")
     return True
+
+
+def _features(source: Path, layer: str | None, crs: str | None) -> list[Feature]:
+    """Without notes, which the reading that follows will give."""
+    logging.disable(logging.WARNING)
+    try:
+        shapes = read_shapes(source, "users", layer, crs)
+    finally:
+        logging.disable(logging.NOTSET)
+    return shapes.features if shapes else []
 
 
 def _is_number(value: object) -> bool:
@@ -69,11 +78,3 @@ def _is_number(value: object) -> bool:
     if isinstance(value, str):
         return value.strip()[:1].isdecimal() and not any(letter.isalpha() for letter in value)
     return isinstance(value, int | float) and not isinstance(value, bool)
-
-
-def _names_a_head_count(names: list[str]) -> bool:
-    only_weight = ColumnNames(**{role: False for role in vars(ColumnNames()) if role != "weight"})
-    try:
-        return "weight" in match_columns(names, only_weight)
-    except InputError:
-        return True  # several do, and the reader of users will ask which

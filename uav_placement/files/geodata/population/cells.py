@@ -9,7 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.geodata.places import Degrees
+from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.population.band import Band, open_band
 from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.population.layout import Layout, bearings_and_distances
@@ -22,7 +22,6 @@ from uav_placement.model.users import Users
 
 MOST_CELLS_READ, MOST_POPULATED_CELLS = 200_000_000, 3_000_000
 _MOST_READ_WHOLE = 3_000_000  # cells; so that the people outside the area can be counted
-_FARTHEST_M = 200_000.0
 _GIVE_AN_AREA = "give the mission an 'area': a file, or metres from an 'origin'. Only that part is read"
 
 
@@ -95,9 +94,9 @@ def _check_extent(path: Path, lon_lat: Floats) -> None:
     lon, lat = lon_lat.T
     east_of_first = (lon - lon[0] + 180) % 360 - 180
     middle = np.array([[lon[0] + np.median(east_of_first), np.median(lat)]])
-    if (away_m := np.nanmax(bearings_and_distances(middle, lon_lat)[1])) > _FARTHEST_M:
+    if (away_m := np.nanmax(bearings_and_distances(middle, lon_lat)[1])) > FARTHEST_M:
         raise InputError(
-            f"{path}: it reaches {away_m / 1000:,.0f} km from its middle, and a mission {_FARTHEST_M / 1000:g} km "
+            f"{path}: it reaches {away_m / 1000:,.0f} km from its middle, and a mission {FARTHEST_M / 1000:g} km "
             f"at most; {_GIVE_AN_AREA}"
         )
 

@@ -6,6 +6,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.users_file import UsersFile
+from uav_placement.files.geodata.people.wording import counted, head_count
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.model.users import Users
 
@@ -13,18 +14,18 @@ from uav_placement.model.users import Users
 @dataclass(frozen=True, eq=False)
 class Population(UsersFile):
     source: str  # the summary's words on the file
-    cell_m: float  # how much ground a row stands for
+    cell_m: float  # the side of a raster's cell; 0 for polygons
     people_outside: float | None  # None when the rest of the file was not read
 
     @classmethod
     def of(
         cls, samples: Users, degrees: Degrees | None, source: str, cell_m: float, people_outside: float | None
     ) -> "Population":
-        summary = f"Read {samples.total_weight:,.0f} people at {len(samples):,} places from {source}"
+        summary = f"Read {head_count(samples.total_weight)} at {counted(len(samples), 'place')} from {source}"
         if people_outside is None:
             summary += "; only the area was read"
-        elif people_outside >= 0.5:
-            summary += f"; {people_outside:,.0f} more people are outside the area"
+        elif people_outside > 0.5:
+            summary += f"; {counted(people_outside, 'more person is', 'more people are')} outside the area"
         return cls(samples, None, degrees, {}, summary, source, cell_m, people_outside)
 
     def inside(self, area: BaseGeometry) -> "Population":
