@@ -161,6 +161,8 @@ def _warm_up(scenario: Scenario) -> None:
         import_module(module)
     corner = np.array([scenario.airspace.bounds[0]])
     diffraction_db(scenario.ground, scenario.radio.model.frequency_hz, corner, corner)
+    if not scenario.ground.is_flat:
+        import_module("uav_placement.optimizers.auto.summing").summing_for(scenario.ground)
 
 
 def _checked_positions(name: str, solution: object) -> Floats:
