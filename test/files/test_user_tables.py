@@ -89,7 +89,7 @@ def test_degrees(read, text):
         ("a,b\n1,2\n", "among 'a', 'b'; name them in users.columns"),
         (" \n", "empty"),
         (b"PK\x03\x04 cut short", "archive"),
-        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "not a text file"),
+        (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR", "a PNG picture"),
         ("id,time,x,y\na,01/02/2025 10:00,1,2\na,02/02/2025 10:00,3,4\n", "line 3: .* day or the month first"),
         ("id,time,x,y\na,2025-03-01T10:00Z,1,2\na,2025-03-01T11:00,3,4\n", "time zone"),
         ("id,time,x,y\na,23:59:00,1,2\na,00:01:00,3,4\n", "midnight"),

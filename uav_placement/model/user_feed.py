@@ -1,6 +1,7 @@
 """Live users from untrusted reports: a snapshot of the crowd, plus single users' fixes that expire."""
 
 import math
+import unicodedata
 
 import numpy as np
 
@@ -42,6 +43,7 @@ class UserFeed:
     def add_fix(self, time_s: float, user_id: str, point: Point2) -> None:
         if not user_id:
             raise InputError("header.frame_id must hold the user's id")
+        user_id = unicodedata.normalize("NFC", user_id)  # an é is one character on some telephones, and two on others
         if not math.hypot(*point) <= _FARTHEST_M:
             raise InputError(f"user {user_id!r} is over {_FARTHEST_M / 1000:.0f} km from the origin")
         if len(self._fixes) >= MOST_USERS and user_id not in self._fixes:

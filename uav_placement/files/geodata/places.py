@@ -10,7 +10,8 @@ from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin
 
-_FARTHEST_M = 200_000.0  # from the origin; the ground is taken as flat
+FARTHEST_M = 200_000.0  # from the origin; the ground is taken as flat
+INHABITED_LATITUDES = (-60, 82)
 _EARTH_RADIUS_M = 6_371_000.0
 
 
@@ -35,24 +36,29 @@ class Degrees:
         east_of_first = (lon - lon[0] + 180) % 360 - 180
         middle_lon = (lon[0] + np.median(east_of_first) + 180) % 360 - 180
         origin = Origin(round(float(np.median(lat)), 6), round(float(middle_lon), 6))
-        if not -60 < origin.lat < 82 and abs(origin.lon) <= 90:
+        south, north = INHABITED_LATITUDES
+        if not south < origin.lat < north and abs(origin.lon) <= 90:
             problem = "is in the polar ice; latitude and longitude look swapped. If they are not, give an 'origin'"
             raise self._error(0, problem)
         return origin
 
+    def usual_distance_m(self, origin: Origin) -> float:
+        lon, lat = self.lon_lat.T
+        return float(np.median(distance_m(origin, lat, lon)))
+
     def to_map(self, origin: Origin) -> Floats:
         lon, lat = self.lon_lat.T
-        away_m = _distance_m(origin, lat, lon)
-        for row in np.flatnonzero(away_m > _FARTHEST_M)[:1]:
+        away_m = distance_m(origin, lat, lon)
+        for row in np.flatnonzero(away_m > FARTHEST_M)[:1]:
             problem = f"is {away_m[row] / 1000:,.0f} km from the origin ({origin.lat:g}, {origin.lon:g})"
-            if _distance_m(origin, lon, lat)[row] <= _FARTHEST_M:
+            if distance_m(origin, lon, lat)[row] <= FARTHEST_M:
                 problem += "; latitude and longitude look swapped"
             elif lat[row] == lon[row] == 0:
                 problem += "; a receiver without a fix writes this, so remove it"
-            elif min(_distance_m(origin, -lat, lon)[row], _distance_m(origin, lat, -lon)[row]) <= _FARTHEST_M:
+            elif min(distance_m(origin, -lat, lon)[row], distance_m(origin, lat, -lon)[row]) <= FARTHEST_M:
                 problem += "; a sign looks wrong: south and west are negative"
             else:
-                problem += f"; a mission reaches {_FARTHEST_M / 1000:g} km at most"
+                problem += f"; a mission reaches {FARTHEST_M / 1000:g} km at most"
             raise self._error(row, problem)
         return np.column_stack(origin.to_map(lat, lon))
 
@@ -61,7 +67,7 @@ class Degrees:
         return InputError(f"{self.path}: {self.places[row]}: latitude {lat:.9g}, longitude {lon:.9g} {problem}")
 
 
-def _distance_m(origin: Origin, lat: Floats, lon: Floats) -> Floats:
+def distance_m(origin: Origin, lat: Floats, lon: Floats) -> Floats:
     """Over the globe, since the tangent plane puts the far side of it near the origin."""
     here, there, apart = np.radians(origin.lat), np.radians(lat), np.radians(lon - origin.lon)
     cosine = np.sin(here) * np.sin(there) + np.cos(here) * np.cos(there) * np.cos(apart)

@@ -1,5 +1,6 @@
 """The mission's `users` section."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -28,9 +29,10 @@ class ColumnNames:
     y: Any = None
     lat: Any = None
     lon: Any = None
+    position: Any = None  # WKT, MGRS, or both coordinates in one cell
     id: Any = None
     time: Any = None
-    weight: Any = None
+    weight: Any = None  # "Male + Female" adds columns up
     demand_mbps: Any = None
 
     def __post_init__(self) -> None:
@@ -39,6 +41,8 @@ class ColumnNames:
                 raise InputError(f"'{role}' must be a column's name, or false; got {name!r}")
         if (self.x or self.y) and (self.lat or self.lon):
             raise InputError("name 'x' and 'y', or 'lat' and 'lon', not both")
+        if self.position and (self.x or self.y or self.lat or self.lon):
+            raise InputError("name 'position', or a column for each coordinate, not both")
 
 
 @dataclass(frozen=True)
@@ -48,8 +52,10 @@ class UserSettings:
     file: str | None = None
     layer: str | None = None  # or a workbook's sheet
     crs: str | None = None
+    order: Literal["lat_lon", "lon_lat"] | None = None  # of two coordinates; in a grid, north first or east first
     band: int | None = setting(None, at_least=1)  # of a raster
-    no_data: float | tuple[float, ...] | None = None  # what the file writes for a head count that it lacks
+    no_data: Any = None  # what the file writes for a head count that it lacks: a number, a text, or a list of them
+    moving: bool | None = None  # whether times describe movement, or visits
     columns: ColumnNames = ColumnNames()
     generate: GeneratedUsers | None = None
     expire_s: float = setting(60.0, above=0)  # how long a user's last NavSatFix counts
@@ -57,9 +63,20 @@ class UserSettings:
     def __post_init__(self) -> None:
         if self.file and self.generate:
             raise InputError("give 'file' or 'generate', not both")
+        for mark in self.no_data_marks:
+            if isinstance(mark, bool) or not isinstance(mark, str | int | float):
+                raise InputError(f"'no_data' must be a number, a text, or a list of them; got {mark!r}")
+
+    @property
+    def no_data_marks(self) -> tuple[Any, ...]:
+        if self.no_data is None:
+            return ()
+        return tuple(self.no_data) if isinstance(self.no_data, list | tuple) else (self.no_data,)
 
     @property
     def no_data_numbers(self) -> tuple[float, ...]:
-        if self.no_data is None:
-            return ()
-        return self.no_data if isinstance(self.no_data, tuple) else (self.no_data,)
+        numbers = []
+        for mark in self.no_data_marks:
+            with suppress(ValueError, OverflowError):  # YAML 1.1 reads 3.4e38 as text
+                numbers.append(float(mark))
+        return tuple(numbers)

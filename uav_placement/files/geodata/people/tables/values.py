@@ -20,6 +20,7 @@ _PART = r"(\d+(?:[.,]\d+)?)"
 _ANGLE = re.compile(rf"([-+NSEW]?) *{_PART} *(?:[°º] *(?:{_PART} *['′’] *(?:{_PART} *(?:\"|″|”|''))?)?)? *([NSEW]?)")
 _CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?")
 _EPOCH = datetime(1970, 1, 1)
+_UNSTORED = "is a formula whose result is not stored; open the file in a spreadsheet program and save it again"
 
 
 class BadCell(ValueError):
@@ -52,6 +53,23 @@ def read_numbers(cells: Sequence[str], mark: str | None, hemispheres: str = "") 
         except ValueError:
             pass
     return np.array([_number(row, cell, mark, hemispheres) for row, cell in enumerate(cells)], dtype=float)
+
+
+def number_in(cell: str) -> float | None:
+    """Whatever its decimal mark. Good enough to judge a column by, not to read it."""
+    try:
+        return float(cell)
+    except ValueError:
+        pass
+    try:
+        return _number(0, cell, ".", "")
+    except BadCell:
+        return None
+
+
+def is_either_way(cell: str) -> bool:
+    """Whether its one mark could be the decimal mark, or stand between thousands."""
+    return bool(_EITHER_WAY.fullmatch(_tidy(cell)))
 
 
 def read_times(cells: Sequence[str], mark: str | None, scale: float) -> Floats:
@@ -97,7 +115,11 @@ def _number(row: int, cell: str, mark: str | None, hemispheres: str) -> float:
             raise BadCell(row, "has the other axis's letter; are latitude and longitude swapped?")
         if len(side) <= 1 and minutes < 60 and seconds < 60:
             return (degrees + minutes / 60 + seconds / 3600) * (-1 if side in ("-", "S", "W") else 1)
-    raise BadCell(row, "is not a number")
+    raise BadCell(row, _UNSTORED if is_formula(cell) else "is not a number")
+
+
+def is_formula(cell: str) -> bool:
+    return cell.startswith("=") and not cell.startswith('="')
 
 
 def _clock_s(row: int, cell: str) -> float:

@@ -1,0 +1,1 @@
+"""How many people a row stands for."""

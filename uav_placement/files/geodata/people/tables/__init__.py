@@ -1,0 +1,1 @@
+"""Files as rows of text under a header."""

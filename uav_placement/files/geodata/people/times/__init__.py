@@ -1,0 +1,1 @@
+"""Whether rows are traces, snapshots or visits."""
