@@ -23,13 +23,14 @@
   <exec_depend>tf2_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
 
-  <!-- rosdep has no key for pymoo, which only the nsga2 optimizer needs. Install it with pip. -->
+  <!-- rosdep has no key for pymoo, which only the nsga2 optimizer needs, or for mgrs, which reads MGRS. Use pip. -->
   <!-- The same for numba, which only terrain and buildings need: no Ubuntu release is known to ship one new enough. -->
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-fiona</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
+  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-pymavlink-pip</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
