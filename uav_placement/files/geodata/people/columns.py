@@ -1,10 +1,9 @@
-"""Which column holds what, from names as people write them."""
+"""Which column holds what, from names as people write them. The head count has rules of its own."""
 
 import difflib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from uav_placement.files.geodata.people.counts.count_names import names_people
 from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.files.geodata.people.wording import listing, words
 from uav_placement.model.errors import InputError
@@ -69,10 +68,7 @@ def names_a_pair(cells: Sequence[str], named: ColumnNames) -> bool:
 def match_columns(
     header: Sequence[str], named: ColumnNames, prefers_metres: bool = False, tags: Sequence[str] = ()
 ) -> dict[str, Column]:
-    """The column of each role that has one. HXL `tags` outrank the header. Only one kind of position is kept.
-
-    The weight is only the first column whose name speaks of people. `find_head_count` looks at the values too.
-    """
+    """The column of each role that has one. HXL `tags` outrank the header. Only one kind of position is kept."""
     found = {role: _candidates(tags, role, named) or _candidates(header, role, named) for role in (*_NAMES, "position")}
     if named.id is None:  # #name and #phone are those of a site's contact
         found["id"] = _candidates(header, "id", named)
@@ -87,8 +83,6 @@ def match_columns(
         for index in found[role]:
             units = [unit for word in words(header[index]) if (unit := _UNITS.get(role, {}).get(word))]
             columns[role] = Column(index, header[index], units[0] if units else None)
-    if named.weight is None and (name := next(filter(names_people, header), None)):
-        columns["weight"] = Column(header.index(name), name)
     return columns
 
 

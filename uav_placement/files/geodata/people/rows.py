@@ -69,7 +69,6 @@ def read_rows(table: Table, settings: UserSettings, prefers_metres: bool) -> Row
 def _columns(table: Table, settings: UserSettings, prefers_metres: bool) -> dict[str, Column]:
     named = settings.columns
     columns = match_columns(table.header, named, prefers_metres or settings.crs is not None, table.tags)
-    columns.pop("weight", None)
     if table.shapes is None and columns.keys().isdisjoint(POSITION_ROLES):
         columns["position"] = position_column(table, {column.index for column in columns.values()})
     for advice in overlooked(table.header, columns, named):

@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from uav_placement.files.geodata.people.columns import Column, called, not_a_column, unused_advice
-from uav_placement.files.geodata.people.counts.count_names import (
+from uav_placement.files.geodata.people.count_names import (
     COMMONEST,
     SEXES,
     Meaning,

@@ -9,7 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.columns import POSITION_ROLES, called, match_columns
-from uav_placement.files.geodata.people.counts.count_names import names_people
+from uav_placement.files.geodata.people.count_names import names_people
 from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.files.geodata.people.tables.hxl import tags_among
 from uav_placement.files.geodata.people.tables.table import Table

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from uav_placement.files.geodata.people.columns import called, match_columns, names_a_pair
-from uav_placement.files.geodata.people.counts.count_names import Meaning, meaning_of
+from uav_placement.files.geodata.people.count_names import Meaning, meaning_of
 from uav_placement.files.geodata.people.positions.cells import (
     could_be_position,
     is_position,
