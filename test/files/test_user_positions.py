@@ -29,7 +29,7 @@ def collection(*features):
     ("name", "form"),
     [
         ("WKT", "POINT ({lon} {lat})"),
-        ("Wo", "point z({lon} {lat} 400)"),
+        ("Wo", "point z({lon}\xa0{lat} 400)"),
         ("geom", "SRID=32632;POINT({east} {north})"),
         ("coordinates", "{lat}, {lon}"),
         ("Wo", "({lat},{lon})"),

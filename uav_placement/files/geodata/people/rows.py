@@ -110,12 +110,14 @@ def _in_time(rows: Rows, quantities: Quantities, settings: UserSettings) -> Rows
 
 def _moving(rows: Rows, timeline: Timeline) -> Rows:
     """Traces where ids repeat, and otherwise snapshots."""
-    if timeline.ids_repeat or rows.table.has_tracks:
-        refuse_two_places_at_once(timeline)
-        return replace(rows, time_s=timeline.time_s)
-    for row in np.flatnonzero(np.isnan(timeline.time_s))[:1]:
-        raise InputError(f"{rows.table.places[row]}: has no time, so it belongs to no snapshot")
-    return replace(rows, time_s=timeline.time_s, ids=None)
+    are_traces = timeline.ids_repeat or rows.table.has_tracks
+    if not are_traces or rows.table.shapes is None:  # beside traces, a vector file may have points that stand still
+        for row in np.flatnonzero(np.isnan(timeline.time_s))[:1]:
+            raise InputError(f"{rows.table.places[row]}: has no time, though the users move")
+    if not are_traces:
+        return replace(rows, time_s=timeline.time_s, ids=None)
+    refuse_two_places_at_once(timeline)
+    return replace(rows, time_s=timeline.time_s)
 
 
 def _note_repeated_ids(rows: Rows) -> None:

@@ -82,7 +82,8 @@ def leaving_out(cells: Sequence[str], settings: UserSettings) -> str:
     odd = [cell for cell in dict.fromkeys(cells) if (number := number_in(cell)) is None or number < 0]
     if not odd:
         return ""
-    return f"; to leave such places out, write users.no_data: {as_yaml([*settings.no_data_marks, *odd[:_MOST_MARKS]])}"
+    marks = [*settings.no_data_marks, *odd[:_MOST_MARKS]]
+    return f"; correct it, or leave such places out with users.no_data: {as_yaml(marks)}"
 
 
 def question_round_numbers(table: Table, column: Column, people: Floats, settings: UserSettings) -> None:

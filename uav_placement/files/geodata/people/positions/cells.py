@@ -33,7 +33,13 @@ def names_a_position(name: str) -> bool:
     return plain in ("xy", "yx") or bool(_NAME.search(plain))
 
 
+def plain_spaces(cell: str) -> str:
+    """What is copied from a web page has no-break ones."""
+    return " ".join(cell.split())
+
+
 def kind_of_position(cell: str) -> Literal["WKT", "MGRS", "pair"] | None:
+    cell = plain_spaces(cell)
     if _WKT.fullmatch(cell):
         return "WKT"
     if _MGRS.fullmatch(cell) and any(map(str.isdigit, cell)):
@@ -50,7 +56,7 @@ def is_position(cell: str) -> bool:
     """Under any name."""
     kind = kind_of_position(cell)
     if kind == "pair":
-        return all(_PRECISE.search(half) for half in _halves(cell))
+        return all(_PRECISE.search(half) for half in _halves(plain_spaces(cell)))
     if kind == "MGRS":
         return cell[0].isdigit() and sum(map(str.isdigit, cell[2:])) >= 4
     return kind == "WKT"

@@ -14,6 +14,7 @@ from uav_placement.files.geodata.people.positions.cells import (
     is_position,
     kind_of_position,
     names_a_position,
+    plain_spaces,
     read_mgrs,
     read_pairs,
     read_wkt,
@@ -108,7 +109,7 @@ def read_positions(
 
 
 def _of_cells(table: Table, column: Column, grid: Grid, settings: UserSettings) -> Positions:
-    cells = table.cells(column)
+    cells = [plain_spaces(cell) for cell in table.cells(column)]
     kind = next(filter(None, map(kind_of_position, cells)), "pair")
     if kind == "MGRS":
         lon_lat, side_m = read_mgrs(cells)
