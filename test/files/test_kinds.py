@@ -73,6 +73,21 @@ def test_text_is_not_taken_for_binary(text, encoding):
     assert read_text(write("file", text.encode(encoding))) == text.rstrip("\x1a")
 
 
+@pytest.mark.parametrize(
+    ("key", "name"), [("area", "GeoTIFF"), ("no_fly", "Excel workbook"), ("terrain", "PDF"), ("terrain", "gzip")]
+)
+def test_a_file_of_another_keys_kind_is_named(key, name):
+    write("file", STARTS[name])
+    with pytest.raises(InputError, match=f"file: .*{name}.*, not "):
+        load_mission(write("mission.yaml", f"{key}: {{file: file}}".encode()))
+
+
+def test_zipped_terrain_keeps_the_limits():
+    write("a.zip", with_stated_size(zipped({"N47E008.hgt": ZEROS}), 10**9 + 1))
+    with pytest.raises(InputError, match="unpacks to more than"):
+        load_mission(write("mission.yaml", b"terrain: {file: a.zip}"))
+
+
 def test_workbooks_and_rasters_are_left_to_their_readers():
     assert is_workbook(write("sites.csv", WORKBOOK)) and read_shapes(Path("sites.csv"), "users") is None
     assert not is_workbook(write("a.xlsx", STARTS["Word"])) and not is_workbook(Path("missing"))

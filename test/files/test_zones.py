@@ -1,6 +1,9 @@
 """Areas and zones err on the safe side."""
 
+import json
 import math
+import re
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -59,6 +62,62 @@ def test_a_polygon_anywhere_under_a_no_fly_folder_is_a_zone(load, text):
     airspace = load(AREA, text).airspace
     expected = shapely.box(-500, -500, 500, 500) - shapely.box(400, -100, 600, 100)
     assert (airspace.free ^ expected).area < 50 and len(airspace.no_fly) == 1
+
+
+def solid(name, corners, has_faces=True):
+    """A placemark with a floor, a roof that runs the other way round, and a wall on each edge."""
+    faces = [corners, corners[::-1]] if has_faces else []
+    walls = [[one, other, other, one] for one, other in pairwise(corners)]
+    drawn = "".join(kml_polygon(name, outline) for outline in faces + walls)
+    parts = "".join(re.findall("<Polygon>.*?</Polygon>", drawn, re.DOTALL))
+    return f"<Placemark><name>{name}</name><MultiGeometry>{parts}</MultiGeometry></Placemark>"
+
+
+def test_a_solid_is_the_ground_under_it(load, caplog):
+    airspace = load(ZONES, kml(solid("Near", square(100)), solid("Far", square(100, 50_000)))).airspace
+    assert [zone.area for zone in airspace.no_fly] == [pytest.approx(40_000, rel=1e-3)]
+    assert "1 of its 2 zones" in caplog.text
+    assert load(AREA, kml(solid("Field", square(500)))).airspace.free.area == pytest.approx(1e6, rel=1e-3)
+
+
+def test_walls_without_a_floor_are_not_passed_over(load):
+    with pytest.raises(InputError, match=r"Walls.*3 different corners"):
+        load(ZONES, kml(EAST, solid("Walls", square(100), has_faces=False)))
+
+
+def test_a_zone_of_several_polygons_counts_once(load, caplog):
+    islands = [[square(50)], [square(50, 300)]]
+    mission = load(ZONES, geojson(("MultiPolygon", islands, {}), ("Polygon", [square(50, 50_000)], {})))
+    assert len(mission.airspace.no_fly) == 2 and "1 of its 2 zones" in caplog.text
+
+
+def test_a_circle_of_ed_318_is_a_zone(load):
+    circle = {"type": "Point", "coordinates": lon_lat(0, 0), "extent": {"subType": "Circle", "radius": 300}}
+    mission = load(ZONES, json.dumps({"type": "Feature", "properties": {}, "geometry": circle}))
+    assert allowed(mission, (299, 0), (310, 0)) == [False, True]
+
+
+def test_a_countrys_zones_as_the_area_are_sent_to_no_fly(load):
+    with pytest.raises(InputError, match="give it under 'no_fly'"):
+        load("area: {file: data}", polygons(box(0, 50, 0.1, 50.1), box(9, 50, 9.1, 50.1)))
+
+
+@pytest.mark.parametrize(
+    ("properties", "zones"),
+    [
+        ({"nofly": True}, 1),
+        ({"NFZ": "yes"}, 1),
+        ({"Layer": "NO_FLY"}, 1),
+        ({"description": "No-fly zone 2"}, 1),
+        ({"NFZ": "no"}, 0),
+        ({"near_nfz": True}, 0),
+        ({"description": "The meadow beside the no-fly zone"}, 0),
+    ],
+)
+def test_a_ticked_column_or_a_plain_text_marks_a_zone(load, properties, zones):
+    text = geojson(("Polygon", [square(500)], {}), ("Polygon", [square(100, 500)], properties))
+    mission = load(AREA, text)
+    assert len(mission.airspace.no_fly) == zones and allowed(mission, (550, 0)) == [not zones]
 
 
 def test_a_files_own_name_marks_nothing(load, caplog):

@@ -6,6 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
+from uav_placement.files.geodata.places import FARTHEST_M
 from uav_placement.files.geodata.zones.repair import as_drawn, mended, polygons_of
 from uav_placement.files.geodata.zones.site_zones import Site, zones_among, zones_of_file
 from uav_placement.files.mission.fence_files import FenceFiles
@@ -18,8 +19,6 @@ from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.heights import Heights
 from uav_placement.model.site.origin import Origin
-
-_FARTHEST_USERS_M = 200_000.0
 
 
 def area_and_zones(
@@ -94,13 +93,13 @@ def _refuse_degrees(shape: BaseGeometry, key: str) -> None:
 
 
 def check_users_are_near(path: Path, airspace: Airspace, xy: Floats, origin: Origin | None) -> None:
-    if origin and (away_m := float(np.abs(xy).max())) > _FARTHEST_USERS_M:
+    if origin and (away_m := float(np.abs(xy).max())) > FARTHEST_M:
         raise InputError(
             f"users: x and y are metres from the origin, but reach {away_m / 1000:,.0f} km; "
-            "convert UTM or another grid to latitude and longitude"
+            "for UTM or another grid, give users.crs, such as EPSG:32632"
         )
     if not shapely.intersects_xy(airspace.area, *xy.T).any():
         gap_m = airspace.area.distance(shapely.multipoints(xy))
-        if gap_m > _FARTHEST_USERS_M:
+        if gap_m > FARTHEST_M:
             raise InputError(f"area: the nearest user is {gap_m / 1000:,.0f} km away; are both in the same frame?")
         note(path, f"no user is inside the area; the nearest is {gap_m:,.0f} m outside")

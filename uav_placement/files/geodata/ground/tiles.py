@@ -19,6 +19,7 @@ from rasterio.windows import Window
 from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
 from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
+from uav_placement.files.kinds import check_archive, kind_of
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.errors import InputError
@@ -69,6 +70,7 @@ class Tile:
 
 def open_tile(path: Path, settings: TerrainSettings) -> Tile:
     """Reads the header only."""
+    check_archive(path)
     with _opened(path) as raster:
         for source in raster.files:
             refuse_remote(source, f"terrain.file: {path}")
@@ -117,6 +119,8 @@ def _why_unreadable(path: Path, error: Exception) -> str:
         return "holds shapes, not a raster of heights; footprints go under 'buildings'"
     if suffix == ".hgt":
         return "not an SRTM tile, which must be whole and keep a name such as N37W113.hgt"
+    if (kind := kind_of(path)) and kind.holds != "raster":
+        return kind.refusal("an elevation map")
     return f"not an elevation map that GDAL can read, or damaged: {error.__cause__ or error}"
 
 

@@ -93,8 +93,3 @@ def _whole(path: Path, layer: Layer, key: str) -> list[Feature]:
         raise InputError(f"{path}: {placeless[0].place}: has no geometry{values_of(placeless[0])}; {_CURE}")
     note_shapeless(path, placeless)
     return [feature for feature in features if feature.parts]
-
-
-def parse_features(path: Path, text: str) -> list[Feature] | None:
-    shapes = read_shapes(path, "users")
-    return shapes.features if shapes else None

@@ -8,14 +8,15 @@ from typing import Any
 from xml.parsers import expat
 
 from uav_placement.files.geodata.offline import MOST_VECTOR_BYTES
-from uav_placement.files.geodata.shapes import fence_items, shapefile
+from uav_placement.files.geodata.shapes import shapefile
 from uav_placement.files.geodata.shapes.archives import is_geodatabase
-from uav_placement.files.geodata.shapes.fence_points import fence_point_features, may_be_fence_points
-from uav_placement.files.geodata.shapes.geojson import geojson_layer
-from uav_placement.files.geodata.shapes.gpx import gpx_features
-from uav_placement.files.geodata.shapes.kmz import kml_layer
 from uav_placement.files.geodata.shapes.layers import Layer, ParsedLayer, naming
-from uav_placement.files.geodata.shapes.qgc_fence import qgc_features
+from uav_placement.files.geodata.shapes.parsers import fence_items
+from uav_placement.files.geodata.shapes.parsers.fence_points import fence_point_features, may_be_fence_points
+from uav_placement.files.geodata.shapes.parsers.geojson import geojson_layer
+from uav_placement.files.geodata.shapes.parsers.gpx import gpx_features
+from uav_placement.files.geodata.shapes.parsers.kmz import kml_layer
+from uav_placement.files.geodata.shapes.parsers.qgc_fence import qgc_features
 from uav_placement.files.kinds import GEOPACKAGE, MOST_TEXT_BYTES, WORKBOOK, FileKind, check_size, kind_of
 from uav_placement.files.text import note, parse_json, parse_xml, read_start, read_text
 from uav_placement.model.errors import InputError

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from uav_placement.files.geodata.shapes.archives import folder_members, is_geodatabase, unpacked
 from uav_placement.files.geodata.shapes.formats import file_layers
-from uav_placement.files.geodata.shapes.kmz import kml_layer
 from uav_placement.files.geodata.shapes.layers import Layer, tell_apart
+from uav_placement.files.geodata.shapes.parsers.kmz import kml_layer
 from uav_placement.files.kinds import is_zip, kind_of
 from uav_placement.files.text import parse_xml, read_start, read_text
 from uav_placement.model.errors import InputError

@@ -11,7 +11,7 @@ from uav_placement.files.geodata.shapes.features import Bounds, Feature
 from uav_placement.files.geodata.zones.box import Box
 from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
 from uav_placement.files.geodata.zones.edges import in_map
-from uav_placement.files.geodata.zones.fences import FenceFile, corners_of, listed
+from uav_placement.files.geodata.zones.fences import FenceFile, corners_of, count_of, listed
 from uav_placement.files.geodata.zones.marks import check_flags
 from uav_placement.files.geodata.zones.repair import mended, polygons_of
 from uav_placement.files.text import note
@@ -64,16 +64,17 @@ class AreaFile:
         return Box.around(np.array(corners)).bounds
 
     def in_map(self, origin: Origin) -> BaseGeometry:
-        self.file.degrees(self.inside).to_map(origin)  # refuses what is too far away
+        self._refuse_far(origin)
         polygons = {
             index: self._polygon(each, origin) for index, each in enumerate(self.inside) if each.kind != "point"
         }
-        shapes = [
-            shapely.union_all([shapely.Polygon(), *in_map(origin, polygons[index], keeps_out=False)])
-            if index in polygons
-            else circle_in_map(origin, feature, self.file.place(feature), keeps_out=False)
-            for index, feature in enumerate(self.inside)
-        ]
+        shapes = list[BaseGeometry]()
+        for index, feature in enumerate(self.inside):
+            if index in polygons:
+                pieces = in_map(origin, polygons[index], keeps_out=False)
+                shapes.append(shapely.union_all([shapely.Polygon(), *pieces]))
+            else:
+                shapes.append(circle_in_map(origin, feature, self.file.place(feature), keeps_out=False))
         if self.inside[0].binding:
             return self._overlap(shapes)
         self._question_unmarked(shapes)
@@ -82,6 +83,15 @@ class AreaFile:
         circles = [shape for index, shape in enumerate(shapes) if index not in polygons]
         parts = joined + circles
         return parts[0] if len(parts) == 1 else shapely.union_all([shapely.Polygon(), *parts])
+
+    def _refuse_far(self, origin: Origin) -> None:
+        degrees = self.file.degrees(self.inside)
+        try:
+            degrees.to_map(origin)
+        except InputError as error:
+            if count_of(self.inside) == 1 or self.file.is_of_one_site:
+                raise
+            raise InputError(f"{error}. If the file holds a country's zones, give it under 'no_fly'") from None
 
     def _polygon(self, feature: Feature, origin: Origin) -> BaseGeometry:
         drawn = self.file.polygon(feature, origin.lon)
@@ -116,7 +126,7 @@ class AreaFile:
                 raise self._in_doubt(self.inside[inner], self.inside[outer])
         if title := self.file.marks.no_fly_title:
             note(self.file.path, f"{title!r} is taken as the file's title; the area is {listed(unmarked)}")
-        elif len({feature.place for feature in unmarked}) > 1:
+        elif count_of(unmarked) > 1:
             note(self.file.path, f"the area is {listed(unmarked)}, joined; if one is a zone, put 'no-fly' in its name")
 
     def _in_doubt(self, inner: Feature, outer: Feature) -> InputError:

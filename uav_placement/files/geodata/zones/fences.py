@@ -7,18 +7,20 @@ from pathlib import Path
 import numpy as np
 import shapely
 
-from uav_placement.files.geodata.places import Degrees
+from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.shapes.features import Feature, read_shapes
 from uav_placement.files.geodata.zones.box import Box, lon_near
 from uav_placement.files.geodata.zones.circles import has_radius
 from uav_placement.files.geodata.zones.edges import unwrapped
 from uav_placement.files.geodata.zones.marks import Marks
 from uav_placement.files.geodata.zones.repair import as_drawn
+from uav_placement.files.geodata.zones.solids import seen_from_above
+from uav_placement.files.kinds import kind_of
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
 
-MISSION_REACH_M = 200_000.0  # from the origin
 _MOST_NAMED = 3
+_EXPECTED = "GeoJSON, KML, a Shapefile, a GeoPackage or a ground station's fence"
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,28 +50,22 @@ class FenceFile:
         corners = corners_of(self.shapes)
         lon, lat = corners.T
         middle = Box.at(float(np.median(lon_near(lon, lon[0]))), float(np.median(lat)))
-        return bool(middle.grown(MISSION_REACH_M).holds(corners).all())
+        return bool(middle.grown(FARTHEST_M).holds(corners).all())
 
 
 def read_fence(path: Path, key: str, layer: str | None = None, crs: str | None = None) -> FenceFile:
     """All of it: a circle may reach the site from afar, and swapped coordinates must be seen to be refused."""
     read = read_shapes(path, key, layer, crs)
     if read is None:
-        raise InputError(f"{path}: expected GeoJSON, KML, a Shapefile, a GeoPackage or a ground station's fence")
+        kind = kind_of(path)
+        problem = kind.refusal(_EXPECTED) if kind else f"expected {_EXPECTED}"
+        raise InputError(f"{path}: {problem}")
     shapes, strays = list[Feature](), list[Feature]()
-    for feature in read.features:
+    for feature in seen_from_above(read.features):
         (shapes if encloses(feature) else strays).append(feature)
     if not shapes:
         raise InputError(f"{path}: holds no polygon, closed line, circle or fence")
     return FenceFile(path, shapes, strays, Marks.of(path, layer, shapes))
-
-
-def is_fence(path: Path, layer: str | None = None) -> bool:
-    """Whether the file is an autopilot's plan, or holds only shapes that enclose ground. Blocks of people do too."""
-    if path.suffix.lower() == ".plan":
-        return True
-    read = read_shapes(path, "area", layer)
-    return bool(read and read.features and all(encloses(each) and not each.times for each in read.features))
 
 
 def encloses(feature: Feature) -> bool:
@@ -83,6 +79,11 @@ def encloses(feature: Feature) -> bool:
 
 def corners_of(features: Sequence[Feature]) -> Floats:
     return np.array([point for feature in features for ring in feature.parts for point in ring]).reshape(-1, 2)
+
+
+def count_of(features: Sequence[Feature]) -> int:
+    """As the file counts them: the shapes of one multi-geometry are one."""
+    return len({feature.place for feature in features})
 
 
 def listed(features: Sequence[Feature]) -> str:

@@ -8,7 +8,7 @@ from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
-from uav_placement.files.geodata.people.columns import words
+from uav_placement.files.geodata.people.wording import words
 from uav_placement.files.geodata.shapes.features import Feature
 from uav_placement.model.errors import InputError
 
@@ -21,6 +21,7 @@ _FILLER = re.compile(r"\b(zones?|zonas?|areas?|airspaces?|polygons?|all|and|or|k
 _FLAGS = {"inclusion": False, "exclusion": True, "no_fly": True}  # whether true means keep out
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
 _LABELS = ("name", "type", "kind", "role", "zone", "class", "category", "title", "restriction", "folder")
+_FREE_TEXTS = ("layer", "label", "description")  # these may only mention a zone, so they must say nothing else
 
 
 class Mark(NamedTuple):
@@ -57,19 +58,21 @@ class Marks:
     def on(self, feature: Feature) -> Mark:
         properties = properties_of(feature)
         folders, own_folders = feature.folders[len(self.title) :], feature.folders[self.shared_depth :]
-        labels = [str(properties[key]) for key in _LABELS if key in properties] + list(own_folders[-1:])
+        labels = [*_labels(properties), *own_folders[-1:]]
         against = _first_no_fly([*labels, *folders])
         flags = {key: _is_true(properties[key]) == means for key, means in _FLAGS.items() if key in properties}
         if flags:
             if next(iter(flags.values())):
                 return Mark(True)
-            equals = [f"its '{key}'" for key, keeps_out in flags.items() if keeps_out]
-            equal = equals[0] if equals else _first_no_fly(own_folders)
-            return Mark(False, equal or against, is_settled=not equal)
+            contrary_flags = [f"its '{key}'" for key, keeps_out in flags.items() if keeps_out]
+            as_strong = contrary_flags[0] if contrary_flags else _first_no_fly(own_folders)
+            return Mark(False, as_strong or against, is_settled=not as_strong)
         said = next((_says(label) for label in labels if _says(label) is not None), None)
         if said is False:
             return Mark(False, against, is_settled=not against)
-        return Mark(True if said or any(map(_says, folders)) else None)
+        if said or any(map(_says, folders)):
+            return Mark(True)
+        return Mark(None)
 
 
 def check_flags(feature: Feature, place: str) -> None:
@@ -82,6 +85,14 @@ def properties_of(feature: Feature) -> dict[str, object]:
     """Those that are filled in, under names such as `no_fly` however the file spells them."""
     filled = ((key, value) for key, value in feature.properties.items() if value not in (None, ""))
     return {_plain(str(key)).replace(" ", "_"): value for key, value in filled}
+
+
+def _labels(properties: dict[str, object]) -> list[str]:
+    """The texts that may mark a shape. A column such as `NFZ` is one where it is ticked."""
+    names = [str(properties[key]) for key in _LABELS if key in properties]
+    free_texts = [str(properties[key]) for key in _FREE_TEXTS if key in properties]
+    ticked = [key for key, value in properties.items() if key not in _FLAGS and _is_true(value)]
+    return names + list(filter(_says_only_no_fly, free_texts + ticked))
 
 
 @lru_cache(maxsize=4096)

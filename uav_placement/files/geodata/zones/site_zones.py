@@ -9,12 +9,12 @@ import shapely
 from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.places import Degrees
+from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.shapes.features import Feature
 from uav_placement.files.geodata.zones.box import Box
 from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
 from uav_placement.files.geodata.zones.edges import in_map, unwrapped
-from uav_placement.files.geodata.zones.fences import MISSION_REACH_M, FenceFile, corners_of, listed
+from uav_placement.files.geodata.zones.fences import FenceFile, corners_of, count_of, listed
 from uav_placement.files.geodata.zones.marks import check_flags
 from uav_placement.files.geodata.zones.repair import mended, polygons_of
 from uav_placement.files.text import note
@@ -46,7 +46,7 @@ class Site:
     @property
     def reach(self) -> Box:
         """Where `map` is true to the ground."""
-        return Box.at(self.origin.lon, self.origin.lat).grown(MISSION_REACH_M)
+        return Box.at(self.origin.lon, self.origin.lat).grown(FARTHEST_M)
 
 
 def zones_of_file(file: FenceFile, site: Site) -> list[shapely.Polygon]:
@@ -66,12 +66,12 @@ def zones_of_file(file: FenceFile, site: Site) -> list[shapely.Polygon]:
         note(file.path, f"an inclusion fence counts only under 'area', so {listed(inclusions)} is left out")
     if doubted:
         note(file.path, f"what is marked both as an inclusion and as no-fly is a zone: {listed(doubted)}")
-    return _in_map(file, zones, len(file.shapes) - len(inclusions), site)
+    return _in_map(file, zones, count_of(file.shapes) - count_of(inclusions), site)
 
 
 def zones_among(file: FenceFile, zones: Sequence[Feature], site: Site) -> list[shapely.Polygon]:
     """For the shapes of the area's file that are marked as zones."""
-    return _in_map(file, _near(file, zones, site), len(zones), site)
+    return _in_map(file, _near(file, zones, site), count_of(zones), site)
 
 
 def _near(file: FenceFile, shapes: Sequence[Feature], site: Site) -> list[Feature]:
@@ -134,7 +134,8 @@ def _check_strays(file: FenceFile, site: Site, has_far_shapes: bool) -> None:
 
 
 def _in_map(file: FenceFile, zones: Sequence[Feature], count: int, site: Site) -> list[shapely.Polygon]:
-    kept, kept_count, crossed = list[shapely.Polygon](), 0, list[Feature]()
+    polygons = list[shapely.Polygon]()
+    kept, crossed = list[Feature](), list[Feature]()
     for feature in zones:
         file.degrees([feature])  # refuses what is no place on Earth
         is_sound = True
@@ -145,18 +146,19 @@ def _in_map(file: FenceFile, zones: Sequence[Feature], count: int, site: Site) -
             is_sound = drawn.is_valid
             parts = in_map(site.origin, _clipped(mended(drawn, keeps_out=True), site), keeps_out=True)
         if parts := [part for part in parts if part.intersects(site.window)]:
-            kept += parts
-            kept_count += 1
-            crossed += [] if is_sound else [feature]
+            polygons += parts
+            kept.append(feature)
+            if not is_sound:
+                crossed.append(feature)
     if crossed:
         note(file.path, f"a zone that crosses itself bars all that its corners could mean: {listed(crossed)}")
-    if kept_count < count:
+    if count_of(kept) < count:
         note(
             file.path,
-            f"{kept_count:,} of its {count:,} zones are kept; "
+            f"{count_of(kept):,} of its {count:,} zones are kept; "
             f"the others are over {_MARGIN_M / 1000:g} km from the area and the pads",
         )
-    return kept
+    return polygons
 
 
 def _clipped(zone: BaseGeometry, site: Site) -> BaseGeometry:

@@ -8,8 +8,8 @@ from urllib.parse import unquote
 from xml.etree.ElementTree import Element
 
 from uav_placement.files.geodata.shapes.geometry import Feature, note_shapeless
-from uav_placement.files.geodata.shapes.kml import Link, kml_features, kml_links
 from uav_placement.files.geodata.shapes.layers import ParsedLayer, naming
+from uav_placement.files.geodata.shapes.parsers.kml import Link, kml_features, kml_links
 from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
 

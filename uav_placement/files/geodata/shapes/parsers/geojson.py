@@ -40,6 +40,8 @@ class _Reader:
             for geometry in expect(list, item.get("geometries"), place):
                 yield from self.features(geometry, place, properties)
         elif kind.removeprefix("Multi") in KINDS:
+            if kind == "Point" and isinstance(extent := item.get("extent"), dict) and "radius" in extent:
+                properties = properties | {"radius_m": extent["radius"]}  # a circle of ED-318, the drone zones' format
             yield from _geometries(kind, expect(list, item.get("coordinates"), place), place, properties)
         else:
             raise InputError(f"{place}: not GeoJSON: its 'type' is {item.get('type')!r}")

@@ -1,0 +1,1 @@
+"""The formats that GDAL does not read, or reads with losses."""
