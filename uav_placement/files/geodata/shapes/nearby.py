@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
-import pyproj
 
 from uav_placement.files.geodata.projection import Projection
 from uav_placement.files.geodata.shapes.geometry import Bounds, Feature, envelope, overlap
@@ -21,8 +20,7 @@ def box_in_layer(layer: Layer, projection: Projection, within: Bounds) -> Bounds
         return None
     west, south, east, north = within
     lon, lat = np.meshgrid(np.linspace(west, east + 360 * (west > east), 21), np.linspace(south, north, 21))
-    transformer = pyproj.Transformer.from_crs("EPSG:4326", projection.crs, always_xy=True)
-    points = np.column_stack(transformer.transform(lon.ravel(), lat.ravel()))
+    points = projection.from_lon_lat(lon, lat)
     if not np.isfinite(points).all():
         return None
     margin = _MARGIN * np.ptp(points, axis=0)

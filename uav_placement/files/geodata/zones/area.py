@@ -1,6 +1,6 @@
 """The area, from the shapes of a file that are not zones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -85,13 +85,8 @@ class AreaFile:
         return parts[0] if len(parts) == 1 else shapely.union_all([shapely.Polygon(), *parts])
 
     def _refuse_far(self, origin: Origin) -> None:
-        degrees = self.file.degrees(self.inside)
-        try:
-            degrees.to_map(origin)
-        except InputError as error:
-            if count_of(self.inside) == 1 or self.file.is_of_one_site:
-                raise
-            raise InputError(f"{error}. If the file holds a country's zones, give it under 'no_fly'") from None
+        advice = ". If the file holds a country's zones, give it under 'no_fly'" if count_of(self.inside) > 1 else ""
+        replace(self.file.degrees(self.inside), advice_if_too_far=advice).to_map(origin)
 
     def _polygon(self, feature: Feature, origin: Origin) -> BaseGeometry:
         drawn = self.file.polygon(feature, origin.lon)
