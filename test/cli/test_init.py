@@ -13,6 +13,7 @@ from uav_placement.cli import run_flight
 from uav_placement.cli.init_options import as_options
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
+from uav_placement.nodes.startup import graph
 
 CAMP = [[1300, 0, 40], [0, 60, 0]]
 UTM = Affine(100, 0, 465_000, 0, -100, 5_250_000)
@@ -55,12 +56,12 @@ def test_polygons_without_one_are_the_area_until_a_column_is_named(caplog):
     assert people("named.yaml") == pytest.approx(1400)
 
 
-def test_polygons_are_clipped_to_the_area_and_points_are_not():
+def test_around_keeps_to_the_square_for_polygons_and_points():
     write_blocks("population")
     Path("points.csv").write_text("lat,lon,people\n47.401,8.5,1300\n47.401,8.51,40\n47.401,8.52,60\n")
     assert command("init blocks.geojson --around 47.401 8.511 780") == 0
     assert command("init points.csv --around 47.401 8.511 780 -o points.yaml") == 0
-    assert people() == pytest.approx(40 + (1300 + 60) * 2 / 3) and people("points.yaml") == 1400
+    assert people() == pytest.approx(40 + (1300 + 60) * 2 / 3) and people("points.yaml") == 100
 
 
 def test_the_advice_can_be_followed_and_is_written_down(capsys):
@@ -126,7 +127,7 @@ def test_live_and_generated_users_get_their_line(users, words, capsys):
 
 def test_a_flight_refuses_more_places_than_its_topics_carry(capsys, monkeypatch):
     monkeypatch.setattr(run_flight, "require_ros", lambda: None)
-    monkeypatch.setattr(run_flight, "MOST_USERS", 2)
+    monkeypatch.setattr(graph, "MOST_USERS", 2)
     write_raster("camp.tif", CAMP)
     assert command("init camp.tif") == 0 and command("fly mission.yaml --backend builtin") == 2
     assert "3 places are too many for a flight" in capsys.readouterr().err

@@ -3,6 +3,9 @@
 import argparse
 import math
 import sys
+from pathlib import Path
+
+DEFAULT_MISSION = Path("mission.yaml")
 
 
 def positive_number(text: str) -> float:

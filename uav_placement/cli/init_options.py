@@ -13,12 +13,13 @@ _OWN_OPTIONS = {
     "crs": "--crs CRS",
     "layer": "--layer NAME",
     "band": "--band N",
+    "unit": "--unit UNIT",
     "no_data": "--no-data MARK",
     "order": "--order lat_lon|lon_lat",
     "moving": "--moving true|false",
 }
 _KEY_AND_VALUE = re.compile(
-    r"""\b([a-z]+)\.([a-z_]+)(?:: (true|false|lat_lon|lon_lat|\[[^\]]*\]|"[^"]*"|-?\d[\d.e+]*\b))?"""
+    r"""\b([a-z]+)\.([a-z_]+)(?:: (true|false|lat_lon|lon_lat|per_\w+|\[[^\]]*\]|"[^"]*"|-?\d[\d.e+]*\b))?"""
 )
 _TEXT_KEYS = ("crs", "layer")  # a sheet may be called 2024
 
@@ -29,11 +30,12 @@ def add_key_options(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=3,
         metavar=("LAT", "LON", "METRES"),
-        help="in place of --area: a square that reaches this far to each side of a point",
+        help="in place of --area: a square that reaches this far to each side of a point; only those in it count",
     )
     parser.add_argument("--crs", help="of a FILE that does not state its own, as in EPSG:32632")
     parser.add_argument("--layer", metavar="NAME", help="which layer or sheet of FILE")
     parser.add_argument("--band", type=int, metavar="N", help="which band of a raster")
+    parser.add_argument("--unit", choices=("per_cell", "per_km2", "per_ha", "per_sq_mile"), help="of a raster's people")
     parser.add_argument(
         "--no-data", type=_mark, action="append", metavar="MARK", help="what FILE writes for a missing head count"
     )
@@ -69,6 +71,8 @@ def other_keys(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     """By section."""
     import yaml
 
+    from uav_placement.files.geodata.population.raster import is_raster
+
     sections: dict[str, dict[str, Any]] = {}
     if args.around:
         if args.area:
@@ -77,6 +81,8 @@ def other_keys(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
         if not metres >= 1:
             raise InputError(f"--around: expected LAT LON METRES, with 1 metre or more; got {metres:g}")
         sections = {"origin": {"lat": lat, "lon": lon}, "area": {"min": [-metres] * 2, "max": [metres] * 2}}
+        if not is_raster(args.file, args.layer):
+            sections["users"] = {"only_inside": True}
     for section, key, text in args.set:
         try:
             sections.setdefault(section, {})[key] = text if key in _TEXT_KEYS else yaml.safe_load(text)

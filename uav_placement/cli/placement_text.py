@@ -29,8 +29,15 @@ _FIGURES = {
 }
 
 
-def add_problem_arguments(parser: argparse.ArgumentParser, seed_default: str = "the mission's") -> None:
-    parser.add_argument("mission", type=Path, metavar="MISSION")
+def add_problem_arguments(
+    parser: argparse.ArgumentParser, seed_default: str = "the mission's", mission_default: Path | None = None
+) -> None:
+    if mission_default:
+        parser.add_argument(
+            "mission", type=Path, metavar="MISSION", nargs="?", default=mission_default, help="default: %(default)s"
+        )
+    else:
+        parser.add_argument("mission", type=Path, metavar="MISSION")
     parser.add_argument("--users", type=Path, metavar="FILE", help="in place of the mission's own")
     parser.add_argument(
         "--seed", type=whole_number, metavar="N", help=f"of generated users and the search (default: {seed_default})"

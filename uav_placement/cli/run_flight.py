@@ -14,11 +14,9 @@ from rich.live import Live
 
 from uav_placement.cli.commands.check import is_go
 from uav_placement.cli.flight_summary import ended_well, summary_line, trouble_lines
-from uav_placement.files.mission import Mission
 from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.text import read_versioned_json
 from uav_placement.model.errors import InputError, RunError
-from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.ros import keep_discovery_local, require_ros, ros_context, spin_until
 from uav_placement.nodes.startup.graph import Flight, check_flight, processes
 from uav_placement.sim.supervisor import Supervisor
@@ -41,7 +39,6 @@ class _ForgivingOutput(io.TextIOBase):
 def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
     require_ros()
     check_flight(flight)
-    _check_crowd_fits(flight.mission)
     if not flight.is_real:
         keep_discovery_local()
     elif flight.bridged and not is_go(flight.mission, flight.only_bridges):
@@ -61,15 +58,6 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
         _report(directory, summary, console)
         completed &= ended_well(summary)
     return 0 if completed else 1
-
-
-def _check_crowd_fits(mission: Mission) -> None:
-    """Or the planner would refuse every message of users, with the fleet started."""
-    if mission.recorded_users and (rows := len(mission.recorded_users.at(0.0))) > MOST_USERS:
-        raise InputError(
-            f"{mission.path}: users.file: {rows:,} places are too many for a flight, whose topics carry "
-            f"{MOST_USERS:,} at most; give a raster a smaller 'area', or merge nearby rows of a table"
-        )
 
 
 @contextmanager

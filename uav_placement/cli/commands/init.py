@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 from uav_placement.cli import init_options
+from uav_placement.cli.arguments import DEFAULT_MISSION
 from uav_placement.cli.placement_text import thin_cover_lines
 from uav_placement.model.errors import InputError
 
@@ -23,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--buildings", type=Path, metavar="FILE", help="footprints: GeoJSON, Shapefile or GeoPackage")
     init_options.add_key_options(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, default=Path("mission.yaml"), metavar="FILE", help="a new file (mission.yaml)"
+        "-o", "--output", type=Path, default=DEFAULT_MISSION, metavar="FILE", help="a new file (mission.yaml)"
     )
 
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from uav_placement.cli import placement_text
-from uav_placement.cli.arguments import positive_number, positive_whole_number
+from uav_placement.cli.arguments import DEFAULT_MISSION, positive_number, positive_whole_number
 from uav_placement.cli.loading import load_and_tell
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    placement_text.add_problem_arguments(parser)
+    placement_text.add_problem_arguments(parser, mission_default=DEFAULT_MISSION)
     parser.add_argument("--optimizer", metavar="NAME", help="default: the mission's, or auto")
     parser.add_argument("--time-limit", type=positive_number, metavar="S", help="for the solve (auto's default: 1)")
     parser.add_argument(

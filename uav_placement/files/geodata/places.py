@@ -22,6 +22,7 @@ class Degrees:
     path: Path
     lon_lat: Floats
     places: Sequence[str]
+    advice_if_too_far: str = ""
 
     def __post_init__(self) -> None:
         lon, lat = np.abs(self.lon_lat.T)
@@ -58,7 +59,7 @@ class Degrees:
             elif min(distance_m(origin, -lat, lon)[row], distance_m(origin, lat, -lon)[row]) <= FARTHEST_M:
                 problem += "; a sign looks wrong: south and west are negative"
             else:
-                problem += f"; a mission reaches {FARTHEST_M / 1000:g} km at most"
+                problem += f"; a mission reaches {FARTHEST_M / 1000:g} km at most{self.advice_if_too_far}"
             raise self._error(row, problem)
         return np.column_stack(origin.to_map(lat, lon))
 

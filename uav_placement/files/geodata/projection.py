@@ -22,7 +22,11 @@ class Projection:
     def from_map(self, origin: Origin, points: ArrayLike) -> Floats:
         xy = np.asarray(points, dtype=float)
         lat, lon = origin.to_lat_lon(xy[..., 0].ravel(), xy[..., 1].ravel())
-        return self._transform(lon, lat, "FORWARD").reshape(xy.shape)
+        return self.from_lon_lat(lon, lat).reshape(xy.shape)
+
+    def from_lon_lat(self, lon: ArrayLike, lat: ArrayLike) -> Floats:
+        """As rows of points."""
+        return self._transform(lon, lat, "FORWARD")
 
     def to_lon_lat(self, points: ArrayLike) -> Floats:
         xy = np.asarray(points, dtype=float)

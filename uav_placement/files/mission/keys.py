@@ -27,6 +27,7 @@ from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
 _MOST_VEHICLES = 10_000
+_FARTHEST_USUAL_PAD_M = 50_000.0  # nearer pads suit any origin, so they do not show that a mission is in a grid
 
 
 @dataclass(frozen=True)
@@ -75,10 +76,12 @@ def check_keys(written: MissionFile) -> None:
 
 
 def keys_in_metres(written: MissionFile) -> list[str]:
+    pads = [vehicle.pad for vehicle in written.fleet.vehicles if vehicle.pad]
     given = {
         "area": written.area and not written.area.file,
         "no_fly": any(isinstance(zone, tuple) for zone in written.zones),
         "fleet.base": written.fleet.base,
+        "fleet.vehicles": pads and np.abs(pads).max() > _FARTHEST_USUAL_PAD_M,
         "backhaul.gateway": written.backhaul and written.backhaul.gateway,
     }
     return [key for key, value in given.items() if value]

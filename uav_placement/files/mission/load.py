@@ -51,6 +51,8 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
     airspace = airspace_over(ground, area, zones, written.altitude)
     if users_xy is not None:
         check_users_are_near(path, airspace, users_xy, origin)
+    base = written.fleet.base or default_base(airspace, near_the_base(users), written.fleet)
+    users_paths = [beside(path, written.users.file)] if written.users.file else []
     key_file = written.mavlink.signing_key_file
     return Mission(
         path,
@@ -61,11 +63,11 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         written.radio,
         written.backhaul,
         written.objective,
-        replace(written.fleet, base=written.fleet.base or default_base(airspace, near_the_base(users), written.fleet)),
+        replace(written.fleet, base=base),
         written.planner,
         replace(written.mavlink, signing_key_file=key_file and str(beside(path, key_file).absolute())),
         written.faults,
-        (path, *fences.paths, *([beside(path, written.users.file)] if written.users.file else []), *maps.paths),
+        (path, *fences.paths, *users_paths, *maps.paths),
         users_summary(written.users, users),
     )
 
@@ -100,7 +102,10 @@ def _default_origin(
         origin, name = middle
     else:
         return None
-    if in_metres := keys_in_metres(written) + ["users"] * bool(users and len(users.samples) and not users.degrees):
+    in_metres = keys_in_metres(written)
+    if users and len(users.samples) and not users.degrees:
+        in_metres.append("users")
+    if in_metres:
         note(
             path,
             f"without an 'origin', the metres of {' and '.join(in_metres)} count from the middle of "

@@ -9,6 +9,7 @@ from shapely.geometry.base import BaseGeometry
 from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.files.geodata.people.users import read_users
 from uav_placement.files.geodata.people.users_file import UsersFile
+from uav_placement.files.geodata.people.wording import head_count
 from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.shapes.features import Bounds
 from uav_placement.files.mission.fence_files import FenceFiles
@@ -16,10 +17,12 @@ from uav_placement.files.mission.keys import MissionFile, keys_in_metres
 from uav_placement.files.mission.paths import beside
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats
+from uav_placement.model.users import Users
 
 _FARTHEST_M = 300_000.0  # beyond every user; an area may be far larger than the globe
 _POINTS_PER_OUTLINE = 200
 _TOWN_M = 1500.0
+_OUT_OF_REACH_M = 5000.0  # from the area's box
 
 
 def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> UsersFile | None:
@@ -31,8 +34,10 @@ def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> 
 
 
 def users_that_count(path: Path, written: MissionFile, users: UsersFile, area: BaseGeometry) -> UsersFile:
-    """After `in_map`. People at points all count, wherever they are; those spread over the ground, only in the area."""
+    """After `in_map`. A `Population` counts only in the area; other users count wherever they are."""
     if not isinstance(users, Population):
+        if written.area and users.time_s is None:
+            _note_people_far_outside(path, users.samples, area)
         return users
     inside = users.inside(area) if written.area else users
     if len(users.samples) and not len(inside.samples):
@@ -45,6 +50,20 @@ def users_that_count(path: Path, written: MissionFile, users: UsersFile, area: B
             "counts as served when its middle is, so coverage is overstated; take a finer raster",
         )
     return inside
+
+
+def _note_people_far_outside(path: Path, users: Users, area: BaseGeometry) -> None:
+    """A region's list with one town as the area: coverage would be a share of the whole region."""
+    west, south, east, north = area.bounds
+    nearest = users.xy.clip((west, south), (east, north))
+    is_far = np.linalg.norm(users.xy - nearest, axis=1) > _OUT_OF_REACH_M
+    far_people = float(users.weight[is_far].sum())
+    if far_people > users.total_weight / 10:
+        note(
+            path,
+            f"coverage also counts {head_count(far_people)} more than {_OUT_OF_REACH_M / 1000:g} km outside the area; "
+            "to count only those inside, write users.only_inside: true",
+        )
 
 
 def near_the_base(users: UsersFile | None) -> Floats | None:

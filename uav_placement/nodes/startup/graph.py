@@ -17,6 +17,7 @@ from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.schema import suggestion
+from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.ros import check_ros_name, local_discovery
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.optimizers.solve import check_planner, with_optimizer
@@ -77,6 +78,7 @@ def check_flight(flight: Flight) -> None:
     if flight.backend not in BACKENDS:
         raise InputError(f"unknown backend {flight.backend!r}; {suggestion(flight.backend, BACKENDS)}")
     check_ros_name(flight.namespace)
+    _check_crowd_fits(mission)
     if flight.is_real:
         hardware_origin(mission)
         if flight.speed != 1:
@@ -109,6 +111,15 @@ def check_flight(flight: Flight) -> None:
     roles = [vehicle.name for vehicle in flight.bridged] + ([] if flight.only_bridges else ["planner"])
     for role in roles:
         claim_role(flight.namespace, role).close()
+
+
+def _check_crowd_fits(mission: Mission) -> None:
+    """Or the planner would refuse every message of users, with the fleet started."""
+    if mission.recorded_users and (rows := len(mission.recorded_users.at(0.0))) > MOST_USERS:
+        raise InputError(
+            f"{mission.path}: users.file: {rows:,} places are too many for a flight, whose topics carry "
+            f"{MOST_USERS:,} at most; give a raster a smaller 'area', or merge nearby rows of a table"
+        )
 
 
 def describe(flight: Flight, directory: Path) -> Graph:

@@ -15,20 +15,27 @@ from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.shapes.features import Bounds
 from uav_placement.model.users import Users
 
+_IF_TOO_FAR = (
+    ". Correct the row, or for a whole country's file give the mission an 'area' and write users.only_inside: true"
+)
 
-def users_of(rows: Rows, within: Bounds | None) -> UsersFile:
+
+def users_of(rows: Rows, within: Bounds | None, only_inside: bool) -> UsersFile:
     positions = rows.positions
-    users = _assembled(rows, positions, within)
+    users = _assembled(rows, positions, within, only_inside)
     if positions.order is None or positions.other is None:
         return users
     own = {field.name: getattr(users, field.name) for field in fields(UsersFile)}
-    return EitherOrder(**own, order=positions.order, other=_assembled(rows, positions.other, within))
+    other = _assembled(rows, positions.other, within, only_inside)
+    return EitherOrder(**own, order=positions.order, usual=users, other=other)
 
 
-def _assembled(rows: Rows, positions: Positions, within: Bounds | None) -> UsersFile:
+def _assembled(rows: Rows, positions: Positions, within: Bounds | None, only_inside: bool) -> UsersFile:
     table = rows.table
     people = np.ones(len(table.rows)) if rows.people is None else rows.people
-    counts = rows.counts if rows.time_s is not None else rows_in_reach(table, positions, people, rows.counts, within)
+    counts = rows.counts
+    if rows.time_s is None:
+        counts = rows_in_reach(table, positions, people, counts, within, only_inside)
     points = points_of(positions, people, counts)
     samples = Users.at_points(
         points.xy,
@@ -38,7 +45,7 @@ def _assembled(rows: Rows, positions: Positions, within: Bounds | None) -> Users
     )
     degrees = None
     if positions.crs and len(samples):
-        degrees = Degrees(table.path, points.xy, picked(table.places, points.rows.tolist()))
+        degrees = Degrees(table.path, points.xy, picked(table.places, points.rows.tolist()), _IF_TOO_FAR)
     names = {role: column.name for role, column in rows.columns.items()}
     if rows.head_count.columns:
         names["weight"] = rows.head_count.name
@@ -46,7 +53,7 @@ def _assembled(rows: Rows, positions: Positions, within: Bounds | None) -> Users
 
     is_polygon = polygon_rows(positions)[counts]
     source = _source(rows, positions, int(is_polygon.sum()))
-    if rows.time_s is None and len(samples) and is_polygon.all():
+    if rows.time_s is None and len(samples) and (only_inside or is_polygon.all()):
         outside = float(people[rows.counts & ~counts].sum()) if table.is_whole else None
         population = Population.of(samples, degrees, f"{source}; standing", cell_m=0.0, people_outside=outside)
         return replace(population, columns=names)

@@ -31,6 +31,7 @@ _KEYWORDS = {
     "time": {"time", "timestamp", "datetime"},
     "demand_mbps": {"demand"},
 }
+_SPELLED_OUT = {"latitude", "longitude"}  # "lat" is also short for latrine
 _OTHER_QUANTITIES = {"density", "share", "percent", "pct", "error", "accuracy", "zone", "per", "id", "name", "type"}
 _LENGTHS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048}
 _ANGLES = dict.fromkeys(("deg", "degree", "degrees", "dd", "decimal", "wgs84"), 1.0)
@@ -141,8 +142,10 @@ def _candidates(header: Sequence[str], role: str, named: ColumnNames) -> list[in
             return fitting
     if role in ("x", "y") and _candidates(header, "lat", named):  # a grid's coordinates beside degrees
         return []
-    return [
+    fitting = [
         index
         for index, parts in free.items()
         if len(parts) <= 4 and _KEYWORDS.get(role, set()) & set(parts) and not _OTHER_QUANTITIES & set(parts)
     ]
+    spelled_out = [index for index in fitting if _SPELLED_OUT & set(free[index])]
+    return spelled_out or fitting

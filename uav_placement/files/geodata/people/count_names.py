@@ -62,8 +62,12 @@ _OTHER_QUANTITIES = _LABELS | _set(
     "sinr snr signal dbm db frequency channel pci battery temperature temp humidity pressure time timestamp date "
     "year month week day hour round wave fid gid oid objectid uid uuid geoid fips index idx row zip zipcode postcode "
     "postal phone tel adm admin score rating priority severity status cluster price cost usd kg km ft mbps kbps "
-    "opacity stroke marker"
+    "opacity stroke marker latency jitter delay cqi mcs pathloss tx rx ssid bssid cellid imsi imei msisdn soc voltage "
+    "theta phi angle storey plz seq sequence"
 )
+# Alone, each of these mostly says which one, and not how many.
+_PLACES_AND_SETS = _set("building room cell sector group team block district ward tract mobile")
+_COUNTING = _PEOPLE | _GROUPS | _set("members count total size")
 _PEOPLE_TAGS = _set("population affected inneed targeted reached")
 _OTHER_TAGS = re.compile(r"geo|date|adm\d|loc|country|region|org|sector|meta|contact|status|severity|currency")
 _WHOLE_ATTRIBUTES = _set("ind total num all value est")
@@ -82,6 +86,10 @@ def outright_rank(name: str) -> int | None:
 def names_people(name: str) -> bool:
     tag = name if is_tag(name) else ""
     return outright_rank(name) is not None or meaning_of(name, tag) in (Meaning.PEOPLE, Meaning.GROUP)
+
+
+def hints_at_a_count(name: str) -> bool:
+    return not _COUNTING.isdisjoint(terms(name))
 
 
 def is_people_tag(tag: str) -> bool:
@@ -113,6 +121,8 @@ def meaning_of(name: str, tag: str = "") -> Meaning:
         return Meaning.PART
     if has_people:
         return _meaning_with_people(name, said)
+    if len(said) == 1 and said <= _PLACES_AND_SETS:
+        return Meaning.UNLIKELY
     return Meaning.OTHER if "m" in said else Meaning.UNKNOWN  # metres
 
 

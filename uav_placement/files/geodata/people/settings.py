@@ -54,6 +54,8 @@ class UserSettings:
     crs: str | None = None
     order: Literal["lat_lon", "lon_lat"] | None = None  # of two coordinates; in a grid, north first or east first
     band: int | None = setting(None, at_least=1)  # of a raster
+    unit: Literal["per_cell", "per_km2", "per_ha", "per_sq_mile"] | None = None  # of a raster's numbers
+    only_inside: bool = False  # people who stand at points count only inside the area, as a raster's do
     no_data: Any = None  # what the file writes for a head count that it lacks: a number, a text, or a list of them
     moving: bool | None = None  # whether times describe movement, or visits
     columns: ColumnNames = ColumnNames()

@@ -33,12 +33,16 @@ def read_users(
     """
     if is_raster(path, settings.layer):
         return read_population(path, settings, within)
+    if settings.unit:
+        raise InputError(f"{path}: users.unit is for rasters; the numbers of this file must be head counts")
     table, settings = _table(path, settings, within)
     with _naming(path):
         rows = read_rows(table, settings, prefers_metres)
     if not rows.table.rows:
         note(path, "it has no rows, so there are no users")
-    return users_of(rows, within)
+    if settings.only_inside and rows.time_s is not None:
+        note(path, "users.only_inside is not used: users who move count wherever they are")
+    return users_of(rows, within, settings.only_inside)
 
 
 def _table(path: Path, settings: UserSettings, within: Bounds | None) -> tuple[Table, UserSettings]:

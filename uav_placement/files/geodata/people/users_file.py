@@ -38,6 +38,7 @@ class EitherOrder(UsersFile):
     """A file that does not say which coordinate comes first. The origin may."""
 
     order: str  # the value of users.order that stands for this reading
+    usual: UsersFile
     other: UsersFile
 
     def in_map(self, origin: Origin | None) -> UsersFile:
@@ -51,4 +52,4 @@ class EitherOrder(UsersFile):
             f"nothing says which coordinate comes first, so it is taken to be the {first}; "
             f"write users.order: {self.order} if that is right, and users.order: {other_order} if not",
         )
-        return super().in_map(origin)
+        return self.usual.in_map(origin)

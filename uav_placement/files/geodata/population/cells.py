@@ -40,7 +40,7 @@ class _CellNames(Sequence[str]):
 
 def read_cells(path: Path, settings: UserSettings, within: Bounds | None) -> Population:
     with open_band(path, settings) as band:
-        per = counted_per(band)
+        per = counted_per(band, settings.unit)
         layout = Layout.of(band, settings.crs)
         windows = _windows(path, layout, within)
         is_whole = within is None or layout.width * layout.height <= _MOST_READ_WHOLE
@@ -51,7 +51,8 @@ def read_cells(path: Path, settings: UserSettings, within: Bounds | None) -> Pop
         cells, people, is_near = cells[is_count], band.scaled(stored[is_count]), is_near[is_count]
         if per in SQUARE_METRES and len(cells):
             people *= np.nan_to_num(layout.areas_m2(cells)) / SQUARE_METRES[per]
-        check_is_no_terrain(band, cells, people, cell_m2)
+        if settings.unit is None:
+            check_is_no_terrain(band, cells, people, cell_m2)
         column = band.label if per == "cell" else f"{band.label}, turned from people per {per} into head counts"
     lon_lat = layout.centres(cells[is_near])
     if not np.isfinite(lon_lat).all():

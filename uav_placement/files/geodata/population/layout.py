@@ -79,11 +79,11 @@ class Layout:
         for turn_deg in (-360, 0, 360):
             if self.projection.crs.is_geographic:
                 probes = np.arange(len(lon))
-                x, y = self._in_crs((lon + 180) % 360 - 180, lat)
+                x, y = self.projection.from_lon_lat((lon + 180) % 360 - 180, lat).T
                 x = (x - lon + 180) % 360 - 180 + lon + turn_deg
             elif west + turn_deg < 180 and east + turn_deg > -180:
                 probes = np.flatnonzero(np.abs(lon + turn_deg) <= 180)
-                x, y = self._in_crs((lon + turn_deg).clip(-180, 180), lat)
+                x, y = self.projection.from_lon_lat((lon + turn_deg).clip(-180, 180), lat).T
             else:
                 continue
             columns, rows = _apply(~self.transform, x, y)
@@ -91,10 +91,6 @@ class Layout:
             is_on_raster[probes] |= is_inside[probes]
             windows += self._window_around(rows, columns)
         return windows, float(is_on_raster.mean())
-
-    def _in_crs(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
-        x, y = pyproj.Transformer.from_crs("EPSG:4326", self.projection.crs, always_xy=True).transform(lon, lat)
-        return np.where(np.isfinite(x), x, np.nan), np.where(np.isfinite(y), y, np.nan)
 
     def _window_around(self, rows: Floats, columns: Floats) -> list[Window]:
         """One, with a cell to spare for edges that bend between the probes; or none, off the raster."""

@@ -27,11 +27,14 @@ _USUAL_GAPS = (999, 9999, 99999, 999999, 32767, 65535)
 _MOST_IN_A_CELL = 1e8
 _MOST_PER_M2 = 1.0
 _DENSEST_CITY_PER_M2 = 0.1
-_RENAME = "put 'per_cell', 'per_km2' or 'per_ha' in the file's name"
+_UNITS = {"per_cell": "cell", "per_km2": "km²", "per_ha": "hectare", "per_sq_mile": "square mile"}
+_SAY_THE_UNIT = "write users.unit: per_cell for head counts, else users.unit: per_km2 or users.unit: per_ha"
 
 
-def counted_per(band: Band) -> str:
-    """'cell', or a key of `SQUARE_METRES`: by the band's unit, else by its description, else by the file's name."""
+def counted_per(band: Band, unit: str | None) -> str:
+    """'cell', or a key of `SQUARE_METRES`: by users.unit, else the band's unit, its description or the file's name."""
+    if unit:
+        return _UNITS[unit]
     labels = _labels(band)
     if _LENGTH.fullmatch(labels[0]):
         raise InputError(_an_elevation_map(band, f"its unit is {band.unit!r}"))
@@ -43,10 +46,10 @@ def counted_per(band: Band) -> str:
     if _DENSITY.search(label) and not _COUNTS.search(label):
         raise InputError(
             f"{band.path}: it is called a density, which is people per km² in some maps and per cell in others, "
-            f"such as Meta's; {_RENAME}"
+            f"such as Meta's; {_SAY_THE_UNIT}"
         )
     if (word := _HEIGHTS.search(label)) and not _PEOPLE.search(label):
-        raise InputError(_an_elevation_map(band, f"it is called {word[0]!r}") + f". If it holds people, {_RENAME}")
+        raise InputError(_an_elevation_map(band, f"it is called {word[0]!r}"))
     return "cell"
 
 
@@ -88,10 +91,10 @@ def check_is_no_terrain(band: Band, cells: Ints, people: Floats, cell_m2: float)
     per_m2 = float(people.mean()) / cell_m2
     density = f"as head counts its numbers would be {per_m2 * 1e6:,.0f} people per km²"
     if is_smooth and per_m2 > _DENSEST_CITY_PER_M2:
-        raise InputError(_an_elevation_map(band, density) + f". If it holds people, {_RENAME}")
+        raise InputError(_an_elevation_map(band, density))
     if is_smooth or per_m2 > _DENSEST_CITY_PER_M2:
         looks = "smooth, as heights are" if is_smooth else "large"
-        note(band.path, f"nothing says that it holds people, and its numbers are {looks}: {density}; {_RENAME}")
+        note(band.path, f"nothing says that it holds people, and its numbers are {looks}: {density}; {_SAY_THE_UNIT}")
 
 
 def _is_usual_gap(band: Band, stored: float) -> bool:
@@ -99,7 +102,10 @@ def _is_usual_gap(band: Band, stored: float) -> bool:
 
 
 def _an_elevation_map(band: Band, reason: str) -> str:
-    return f"{band.path}: looks like an elevation map, which belongs under 'terrain': {reason}"
+    return (
+        f"{band.path}: looks like an elevation map, which belongs under 'terrain': {reason}. "
+        f"If it holds people, {_SAY_THE_UNIT}"
+    )
 
 
 def _labels(band: Band) -> list[str]:

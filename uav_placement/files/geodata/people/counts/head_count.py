@@ -8,6 +8,7 @@ from uav_placement.files.geodata.people.count_names import (
     COMMONEST,
     SEXES,
     Meaning,
+    hints_at_a_count,
     is_people_tag,
     meaning_of,
     outright_rank,
@@ -107,10 +108,18 @@ def _question(doubts: Sequence[Candidate]) -> InputError:
         problem += "users.columns.weight count each household as one"
     else:
         problem = f"{names} could be the head count; say so in users.columns.weight"
+        answer = _likeliest(doubts)
     return InputError(
         f"{problem}, as in users.columns: {{weight: {answer}}}. If each row is one person, write "
         "users.columns: {weight: false}"
     )
+
+
+def _likeliest(doubts: Sequence[Candidate]) -> str:
+    """Advice gets pasted, and the largest numbers of a survey are often its serial numbers."""
+    names = [each.column.name for each in doubts if each.meaning not in _LESS_THAN_WHOLE]
+    hinted = list(filter(hints_at_a_count, names)) or names
+    return as_yaml(hinted[0]) if len(hinted) == 1 else "NAME"
 
 
 def _named(table: Table, wanted: str) -> list[Column]:

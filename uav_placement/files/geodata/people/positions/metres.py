@@ -12,6 +12,7 @@ from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
 
 _ODDLY_FAR_M = 50_000.0
+_BESIDE_AN_AXIS_M = 2000.0  # a grid's false origin keeps nearly every place farther from both axes
 
 
 def refuse_degrees(xy: Floats, x: str, y: str) -> None:
@@ -38,6 +39,7 @@ def question_grid(path: Path, xy: Floats, x: str, y: str, mission_is_in_metres: 
         f"'{x}' and '{y}' have values such as {xy[0, 0]:.9g}, {xy[0, 1]:.9g}, which look like UTM or a national grid; "
         f"{ASK_FOR_CRS}. If they are metres from the origin, write users.columns: {{x: {as_yaml(x)}, y: {as_yaml(y)}}}"
     )
-    if np.median(away_m) > FARTHEST_M and not mission_is_in_metres:
+    is_beside_an_axis = np.median(np.abs(xy).min(axis=1)) < _BESIDE_AN_AXIS_M
+    if np.median(away_m) > FARTHEST_M and not is_beside_an_axis and not mission_is_in_metres:
         raise InputError(text)
     note(path, text)

@@ -31,7 +31,9 @@ def polygon_rows(positions: Positions) -> Bools:
     return is_polygon
 
 
-def rows_in_reach(table: Table, positions: Positions, people: Floats, counts: Bools, within: Bounds | None) -> Bools:
+def rows_in_reach(
+    table: Table, positions: Positions, people: Floats, counts: Bools, within: Bounds | None, only_inside: bool
+) -> Bools:
     """Of a whole country's file, those at the area. A few far rows are more likely mistakes, and are refused later."""
     if within is None or positions.crs is None or not counts.any():
         return counts
@@ -43,7 +45,7 @@ def rows_in_reach(table: Table, positions: Positions, people: Floats, counts: Bo
         bounds[row] = shape.bounds
     meets = ((bounds[:, 0] - west) % 360 <= width) | ((west - bounds[:, 0]) % 360 <= bounds[:, 2] - bounds[:, 0])
     meets &= (bounds[:, 1] <= north) & (south <= bounds[:, 3])
-    if polygon_rows(positions).all() and (counts & meets).any():
+    if (only_inside or polygon_rows(positions).all()) and (counts & meets).any():
         return counts & meets
     middle = Origin((south + north) / 2, (west + width / 2 + 180) % 360 - 180)
     is_far = counts & (distance_m(middle, lat, lon) > FARTHEST_M) & ((lat != 0) | (lon != 0))

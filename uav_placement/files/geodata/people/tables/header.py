@@ -61,7 +61,8 @@ def no_header(widest: list[str], named: ColumnNames) -> InputError:
     match_columns(widest, named)
     return InputError(
         f"no columns for x and y, for lat and lon, or for a position, among {listing(widest)}; "
-        "name them in users.columns"
+        "name them in users.columns. If the position is inside a code, such as a grid cell's id, work out "
+        "the cell's middle in new columns x and y, and give their users.crs"
     )
 
 

@@ -10,11 +10,14 @@ from uav_placement.model.errors import InputError
 
 _NEXT_DAY_S = 20 * 3600.0
 _NEXT_SITE_S = 300.0  # no surveyor is quicker
+_FEWEST_TELLING_COUNTS = 3
 _KEY = "users.moving: false counts every place, and users.moving: true replays the rows as a trace"
 
 
 def is_movement(timeline: Timeline, ids_are_names: bool) -> bool:
     """`ids_are_names`: they may be such as "School", which several sites share."""
+    if _is_one_crowd_each_day(timeline):
+        return _doubt(timeline, must_ask=False)
     if timeline.has_only_dates and not timeline.ids_repeat:
         return False
     if not (timeline.time_s > 0).any():
@@ -41,6 +44,18 @@ def refuse_two_places_at_once(timeline: Timeline) -> None:
             "are the times cut to whole minutes, or is another column the id (users.columns.id)? "
             "If nobody moves, write users.moving: false"
         )
+
+
+def _is_one_crowd_each_day(timeline: Timeline) -> bool:
+    """The same varied head counts on every date, at new places, are not other sites: adding them up counts twice."""
+    if timeline.people is None or not timeline.has_only_dates or not timeline.is_like_snapshots:
+        return False
+    if len(np.unique(timeline.xy_m, axis=0)) < len(timeline.xy_m):
+        return False
+    first, *later = (np.sort(timeline.people[timeline.days == day]) for day in np.unique(timeline.days))
+    if not later or len(np.unique(first)) < _FEWEST_TELLING_COUNTS:
+        return False
+    return all(np.array_equal(first, crowd) for crowd in later)
 
 
 def _is_trace(timeline: Timeline, ids_are_names: bool) -> bool:
