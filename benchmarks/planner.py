@@ -1,6 +1,6 @@
 """Measure the default planner against its targets, the papers' optimizers and two outside baselines.
 
-It takes about 40 minutes on one idle core. Run it again with the same --out to resume.
+It takes about 50 minutes on one idle core. Run it again with the same --out to resume.
 """
 
 import argparse
@@ -18,6 +18,7 @@ from planner_baselines import plain_highs, scipy_de
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
+from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.users import Users
@@ -39,6 +40,10 @@ LONG_S = 2.0  # from this limit up, baselines run on the first seed only
 def uniform(users, count, side_m, seed, **radio):
     xy = np.random.default_rng(seed).uniform(0, side_m, (users, 2))
     return Scenario(Users.at_points(xy), Airspace(shapely.box(0, 0, side_m, side_m)), count, Radio(**radio), 15.0)
+
+
+def relayed(backhaul, seed):
+    return replace(uniform(400, 10, 2000, seed), backhaul=backhaul)
 
 
 def census(path, seed):
@@ -123,6 +128,29 @@ def targets(runner, group, chosen, runs):
     return Table(group, [*header, "Share of a core", "Process peak (MB)", *BASELINES, "greedy"], rows)
 
 
+def bounds(runner, chosen_seeds):
+    """How much the bound tells, and how well a limit is kept."""
+    crowd = partial(uniform, 10_000, 50, 5000)
+    backhauls = {
+        "500 m links, gateway in a corner": Backhaul(500, (0, 0)),
+        "400 m links, gateway in a corner": Backhaul(400, (0, 0)),
+        "400 m links, no gateway": Backhaul(400),
+    }
+    chosen = [("10,000 users, 5 km, 50 UAVs", crowd, limit_s) for limit_s in (20, 0.3)]
+    chosen += [(f"400 users, 10 UAVs, {name}", partial(relayed, each), 10) for name, each in backhauls.items()]
+    rows = []
+    for name, make, limit_s in chosen:
+        tasks = [Task(timed, ("auto", make(seed), limit_s, seed), source_digest("auto")) for seed in chosen_seeds]
+        records = [runner.run_all("auto", [task])[0] for task in tasks]
+        coverage, bound, seconds = (column(records, figure) for figure in ("coverage", "bound", "seconds"))
+        gaps = 100 * (bound - coverage)
+        row = [name, limit_s, f"{100 * coverage.mean():.2f}", f"{100 * bound.mean():.2f}"]
+        row.append(f"{gaps.mean():.2f} / {gaps.max():.2f} (seed {chosen_seeds[gaps.argmax()]})")
+        rows.append([*row, f"{seconds.mean():.2f} / {seconds.max():.2f}"])
+    header = ["Case", "Limit (s)", "Coverage (%)", "Bound (%)", "Gap in points, mean / worst", "Seconds, mean / most"]
+    return Table(f"bounds, seeds {chosen_seeds[0]} to {chosen_seeds[-1]}", header, rows)
+
+
 def replan(seed):
     """1,000 users each walk about 30 m, and 20 UAVs are planned again from where they are."""
     before = uniform(1000, 20, 3000, seed)
@@ -196,11 +224,12 @@ def quality_by_time(runner):
 
 
 def main():
-    groups = [*cases(None), "warm", "presets", "plot"]
+    groups = [*cases(None), "bounds", "warm", "presets", "plot"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--manhattan", type=Path, metavar="CSV", help="census points with x, y and weight")
     parser.add_argument("--only", nargs="+", choices=groups, default=groups)
     parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--first-seed", type=int, default=seeds(1)[0], help="for the group `bounds`")
     parser.add_argument("--out", type=Path, default=Path("planner-benchmark"))
     args = parser.parse_args()
     findings = Findings("The default planner", [f"{args.seeds} seeds from 1000."])
@@ -209,12 +238,12 @@ def main():
             if group == "plot":
                 findings.pictures["quality-by-time"] = quality_by_time(runner)
                 continue
-            measure = {"warm": warm, "presets": presets}.get(group)
-            table = (
-                measure(runner, args.seeds)
-                if measure
-                else targets(runner, group, cases(args.manhattan)[group], args.seeds)
-            )
+            if group == "bounds":
+                table = bounds(runner, range(args.first_seed, args.first_seed + args.seeds))
+            elif measure := {"warm": warm, "presets": presets}.get(group):
+                table = measure(runner, args.seeds)
+            else:
+                table = targets(runner, group, cases(args.manhattan)[group], args.seeds)
             findings.tables.append(table)
             print(table.markdown(), end="\n\n", flush=True)
     print("Wrote", findings.write(args.out))

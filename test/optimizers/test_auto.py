@@ -105,6 +105,10 @@ def test_the_bound_for_crowds_too_dense_for_complete_sites_is_valid(seed, monkey
     plan = auto(scenario)
     assert optimum <= plan.upper_bound < optimum + 0.1
     assert plan.evaluation.coverage > optimum - 0.025
+    monkeypatch.setattr(circles, "_PRICED_FROM_S", 0.0)
+    plan = auto(scenario, 8000)
+    assert optimum <= plan.upper_bound < optimum + 0.015
+    assert plan.evaluation.coverage > optimum - 0.01
 
 
 @pytest.mark.parametrize("seed", range(12))

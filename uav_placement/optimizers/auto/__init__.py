@@ -1,8 +1,8 @@
 """The default planner. It uses the shape of the problem, and proves how far from the best possible it may be.
 
-`circles` chooses among sites where every UAV has a fixed reach, and bounds the coverage. `smooth` follows gradients
-where UAVs depend on each other. `front` trades UAVs against dissatisfaction for a mesh. `finish` has the last word.
-Among hills and buildings, `over_ground` takes the place of them all.
+`circles` chooses among sites where every UAV has a fixed reach, and `bounds` holds its proofs. `smooth` follows
+gradients where UAVs depend on each other. `front` trades UAVs against dissatisfaction for a mesh. `finish` has the last
+word. Among hills and buildings, `over_ground` takes the place of them all.
 """
 
 from uav_placement.model.errors import InputError

@@ -12,6 +12,10 @@ from uav_placement.optimizers.search import Search
 _EVALUATION_S = 40e-6
 
 
+class BudgetSpent(Exception):
+    """The budget ended in the middle of something that is of no use unfinished."""
+
+
 def charge(search: Search, seconds: float) -> None:
     search.evaluations += math.ceil(seconds / _EVALUATION_S)
 
@@ -19,6 +23,13 @@ def charge(search: Search, seconds: float) -> None:
 def left_s(search: Search) -> float:
     work_s = (search.max_evaluations - search.evaluations) * _EVALUATION_S
     return max(min(search.time_limit_s - search.elapsed_s, work_s), 0.0)
+
+
+def spend(search: Search, seconds: float) -> None:
+    """Charges for a step that is about to be taken, or raises `BudgetSpent`."""
+    if not left_s(search):
+        raise BudgetSpent
+    charge(search, seconds)
 
 
 def steps(search: Search, cost_s: float, most: float = math.inf) -> Iterator[float]:

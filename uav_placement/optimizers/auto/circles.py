@@ -2,11 +2,11 @@
 
 Every UAV flies at the height with the longest reach, so the bound holds for all heights. It leaves out separation, and
 takes the backhaul and the energy cap only as limits on how far out a user can be, so it stays valid with them.
+`linked.py` tightens it for a backhaul.
 """
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 import shapely
@@ -20,18 +20,23 @@ from uav_placement.model.users import Users
 from uav_placement.optimizers.auto import smooth
 from uav_placement.optimizers.auto.annealing import Choice, choice_among
 from uav_placement.optimizers.auto.best import Best, weight_step
-from uav_placement.optimizers.auto.bounds import capacity_bound, find_prices
-from uav_placement.optimizers.auto.branching import close_gap
+from uav_placement.optimizers.auto.bounds.branching import close_gap
+from uav_placement.optimizers.auto.bounds.crowds import price_crowd
+from uav_placement.optimizers.auto.bounds.prices import capacity_bound, find_prices
+from uav_placement.optimizers.auto.bounds.richest import scan_cost_s
 from uav_placement.optimizers.auto.budget import charge, left_s, steps
 from uav_placement.optimizers.auto.covers import ENTRY_S, Covers, complete, complete_cost_s, covers_at, lattice
 from uav_placement.optimizers.auto.finish import centred, slide
-from uav_placement.optimizers.auto.relays import Relays
+from uav_placement.optimizers.auto.linked import Linked
 from uav_placement.optimizers.search import Search
 
 _MOST_ENTRIES = 12_000_000  # of a site and a user, which keeps memory under 1 GB
 _MOST_COMPLETE_S = 4.0  # likewise
+_PRICED_FROM_S = 2.0  # where complete sites take longer, priced ones give better plans
 _FINEST_STEPS_PER_REACH = 14
+_LEAST_SCANS = 5  # of a crowd for its richest places; with time for fewer, a lattice does better
 _MOVES = 150  # for each UAV, in one round of annealing
+_FREE_SHARE = 0.97  # a connected plan with less of an unconnected one's worth shows that the backhaul binds
 _MANY_USERS = 3000  # with more, gradients are too slow to improve on sites
 _FEW_UAVS, _BRANCHING_SHARE = 16, 0.6  # with more, the tree seldom closes and annealing gains more
 
@@ -83,6 +88,8 @@ class _Circles:
         self.search, self.scenario, self.best = search, search.scenario, best
         self.users, self.z, self.reach_m = users, z, reach_m
         self.tree = KDTree(users.xy, balanced_tree=False)
+        is_else_plain = is_plain(replace(self.scenario, backhaul=None))
+        self._linked = Linked(search, best, users, z, reach_m, is_else_plain) if self.scenario.backhaul else None
         self._least_gain = weight_step(users.weight) or 1e-9 * users.total_weight
 
     def place(self) -> None:
@@ -93,9 +100,12 @@ class _Circles:
         sites_suffice = is_plain(scenario) or (len(self.users) > _MANY_USERS and not scenario.backhaul)
         with search.portion(1.0 if sites_suffice else 0.45):
             cost_s = complete_cost_s(self.tree, self.reach_m)
-            if cost_s < min(0.4 * left_s(search), _MOST_COMPLETE_S):
+            can_price = is_plain(scenario) and left_s(search) > _LEAST_SCANS * scan_cost_s(len(self.users))
+            if cost_s < min(0.4 * left_s(search), _PRICED_FROM_S if can_price else _MOST_COMPLETE_S):
                 charge(search, cost_s)
                 choice = self._on_complete_sites(complete(self.tree, self.reach_m, scenario.airspace))
+            elif can_price:
+                self._on_priced_sites(choice)
             elif left_s(search) > 2 * best.took_s:
                 choice = self._on_a_lattice(choice)
         return self._explore(choice)
@@ -119,15 +129,31 @@ class _Circles:
                         self._offer_sites(covers, found.tolist())
                     else:
                         best.bound_by(found)
+        self._anneal_again_and_again(choice)
+        return choice
+
+    def _on_priced_sites(self, coarse: Choice) -> None:
+        """Too many users for complete sites. The search for the bound finds those that matter."""
+        search, best = self.search, self.best
+        with search.portion(0.6):
+            covers = price_crowd(search, best, self.users, self.tree, self.reach_m, coarse.covers)
+        with search.portion(0.85):
+            self._anneal_again_and_again(self._start(covers))
+        if not best.covers_most:
+            slide(search, best, self.users, self.tree, self.reach_m, self.reach_m / _FINEST_STEPS_PER_REACH)
+
+    def _anneal_again_and_again(self, choice: Choice) -> None:
+        search, best, count = self.search, self.best, self.scenario.count
         pool = set(choice.sites)
         for _ in steps(search, 1e-4):
             if best.covers_most or left_s(search) <= best.took_s:
+                break
+            if self._linked and self._linked.can_anneal and self._served < _FREE_SHARE * choice.value:
                 break
             pool.update(self._anneal(choice, 0.8 if left_s(search) > 0.1 else 1.0, _MOVES * count))
             if is_plain(self.scenario):
                 with search.portion(min(0.5, 0.5 * _MOVES * count * choice.move_s / (left_s(search) + 1e-9))):
                     self._recombine(choice, np.array(sorted(pool)))
-        return choice
 
     def _recombine(self, choice: Choice, pool: Ints) -> None:
         """The best plan among the sites of all plans so far, each of which tends to be best in some part of the map."""
@@ -177,18 +203,12 @@ class _Circles:
         search, best, scenario = self.search, self.best, self.scenario
         if is_plain(scenario) or best.is_proven:
             return
-        if scenario.backhaul:
-            with search.portion(0.25):
-                for _ in steps(search, 0.0):
-                    best.offer(self._relays.grow(choice, self.z, rashness=0.5))
-                    if best.is_proven:
-                        return
+        if self._linked:
+            self._linked.improve(choice)
+        if best.is_proven:
+            return
         with search.portion(0.75):
             smooth.improve_circles(search, best, self.users, self.z, self.reach_m)
-
-    @cached_property
-    def _relays(self) -> Relays:
-        return Relays(self.search)
 
     @property
     def _served(self) -> float:
@@ -243,9 +263,9 @@ class _Circles:
         if is_plain(self.scenario) and choice.value <= self._served * (1 + 1e-12):
             return
         self._offer_sites(choice.covers, choice.sites)
-        if self.scenario.backhaul and not best.is_proven:
+        if self._linked and not best.is_proven:
             sites = choice.sites.copy()
-            best.offer(self._relays.grow(choice, self.z, rashness=0.0))
+            best.offer(self._linked.relays.grow(choice, self.z, rashness=0.0))
             choice.become(sites)
 
     def _offer_sites(self, covers: Covers, sites: list[int]) -> None:

@@ -43,7 +43,7 @@ def find_prices(search: Search, matrix: sparse.csr_matrix, weights: Floats, coun
     prices, shares = weights * 0.5, np.zeros(matrix.shape[0])
     best = _bound(matrix, weights, weights, count)
     working_size = min(max(_SITES_PER_UAV * count, 600), matrix.shape[0])
-    round_s = 3e-4 + 3e-9 * matrix.nnz + _STEPS_PER_ROUND * (6e-5 + 3e-9 * matrix.nnz * working_size / len(shares))
+    round_s = 3e-4 + 3e-9 * matrix.nnz + primal_dual_round_s(matrix.nnz * working_size / len(shares))
     for _ in steps(search, round_s, _MOST_ROUNDS):
         now = _bound(matrix, weights, prices, count)
         best = min(best, now, key=lambda each: each.bound)
@@ -52,7 +52,7 @@ def find_prices(search: Search, matrix: sparse.csr_matrix, weights: Floats, coun
         if best.bound < enough or settled:
             break
         working = np.argpartition(np.where(shares > 0, -1.0, now.shortfalls), working_size - 1)[:working_size]
-        prices, moved = _primal_dual_steps(matrix[working], weights, count, prices, shares[working])
+        prices, moved = primal_dual_steps(matrix[working], weights, count, prices, shares[working])
         shares[:] = 0.0
         shares[working] = moved
     return best
@@ -66,7 +66,11 @@ def _bound(matrix: sparse.csr_matrix, weights: Floats, prices: Floats, count: in
     )
 
 
-def _primal_dual_steps(
+def primal_dual_round_s(entries: float) -> float:
+    return _STEPS_PER_ROUND * (6e-5 + 3e-9 * entries)
+
+
+def primal_dual_steps(
     matrix: sparse.csr_matrix, weights: Floats, count: int, prices: Floats, shares: Floats
 ) -> tuple[Floats, Floats]:
     by_user = matrix.T.tocsr()

@@ -1,4 +1,4 @@
-"""Branch and bound on the prices of `bounds.py`, many nodes at a time.
+"""Branch and bound on the prices of `prices.py`, many nodes at a time.
 
 A plan falls short of the prices' bound by its sites' shortfalls, by the price of each user whom it covers again, and by
 weight less price for each user whom it leaves out. So a plan near the bound has very few ways to go.
@@ -14,7 +14,7 @@ from scipy import sparse
 
 from uav_placement.model.arrays import Bools, Floats, Ints
 from uav_placement.optimizers.auto.best import weight_step
-from uav_placement.optimizers.auto.bounds import Prices
+from uav_placement.optimizers.auto.bounds.prices import Prices
 from uav_placement.optimizers.auto.budget import charge, left_s
 from uav_placement.optimizers.search import Search
 

@@ -1,0 +1,1 @@
+"""Proofs of how much any plan can cover, wherever its UAVs fly."""
