@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
+from uav_placement.model.arrays import Floats
 from uav_placement.model.users import Users
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.bounds.prices import primal_dual_round_s, primal_dual_steps
@@ -20,7 +21,8 @@ def price_crowd(search: Search, best: Best, users: Users, tree: KDTree, reach_m:
     """Lowers the bound. Returns the sites that came near the rent, which are what good plans are made of."""
     count, weights = search.scenario.count, users.weight
     scanner = Scanner(search, users.xy, reach_m, search.scenario.airspace)
-    prices, shares, tolerance = weights * 0.8, np.zeros(len(pool.points)), _LOOSEST
+    prices, tolerance = weights * 0.8, _LOOSEST
+    shares: Floats = np.zeros(len(pool.points))
     most_sites = max(_SITES_PER_UAV * count, _LEAST_SITES)
     for scans, _ in enumerate(steps(search, 1e-3, _MOST_SCANS)):
         # Later scans find few new sites, so more of the time goes to the prices.

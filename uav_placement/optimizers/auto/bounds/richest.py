@@ -60,7 +60,8 @@ class Scanner:
 
     def scan(self, prices: Floats, rent: float, tolerance: float) -> Scan:
         """Looks no closer where nothing can beat the rent, or the block's richest place, by more than `tolerance`."""
-        starts, found = self._matrix.indptr, [np.empty((0, 2))]
+        starts = self._matrix.indptr
+        found: list[Floats] = [np.empty((0, 2))]
         ceilings = self._matrix @ prices
         firsts = np.unique(self._block_of[::_PAIRS_AT_ONCE]).tolist()
         for first, end in zip(firsts, [*firsts[1:], len(ceilings)], strict=True):
