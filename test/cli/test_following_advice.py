@@ -10,6 +10,7 @@ from rasters import write_raster
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
+from uav_placement.files.mission.quiet import without_notes
 from uav_placement.model.errors import InputError
 
 REGION = "lat,lon,people\n47.4,8.5,1300\n47.401,8.501,100\n47.9,8.5,5000\n"
@@ -106,6 +107,12 @@ def test_the_unit_settles_a_raster(name, capsys):
     assert command(f"init {name} {first_option(capsys)}") == 0 and people() == 1400
     Path("mission.yaml").write_text(f"users: {{file: {name}, unit: per_km2}}")
     assert people() == pytest.approx(14, rel=0.01)
+
+
+def test_a_second_reading_repeats_no_note(caplog):
+    with without_notes():
+        people_of(REGION, rest=TOWN)
+    assert people() == 6400 and caplog.text.count("note:") == 1
 
 
 def test_a_table_takes_no_unit():

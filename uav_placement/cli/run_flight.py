@@ -14,6 +14,7 @@ from rich.live import Live
 
 from uav_placement.cli.commands.check import is_go
 from uav_placement.cli.flight_summary import ended_well, summary_line, trouble_lines
+from uav_placement.files.mission.quiet import without_notes
 from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.text import read_versioned_json
 from uav_placement.model.errors import InputError, RunError
@@ -88,9 +89,10 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
     supervisor = Supervisor(processes(flight, directory), directory / "logs", flight.is_real, console.print)
     with supervisor, ros_context() as context, Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
-        node = FlightConsole(
-            console, live, gives_start, context=context, namespace=flight.namespace, parameter_overrides=overrides
-        )
+        with without_notes():  # a node loads the mission for itself
+            node = FlightConsole(
+                console, live, gives_start, context=context, namespace=flight.namespace, parameter_overrides=overrides
+            )
         homeward = False
 
         def is_done() -> bool:

@@ -1,6 +1,5 @@
 """The keys of the mission that `init` writes, and whether its file is users or a fence."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.geodata.population.raster import is_raster
 from uav_placement.files.geodata.shapes.features import Feature, read_shapes
 from uav_placement.files.geodata.zones.fences import encloses
+from uav_placement.files.mission.quiet import without_notes
 from uav_placement.files.text import note
 
 Keys = dict[str, dict[str, Any]]  # by section
@@ -64,12 +64,8 @@ def _is_area(source: Path, keys: dict[str, Any]) -> bool:
 
 
 def _features(source: Path, layer: str | None, crs: str | None) -> list[Feature]:
-    """Without notes, which the reading that follows will give."""
-    logging.disable(logging.WARNING)
-    try:
+    with without_notes():
         shapes = read_shapes(source, "users", layer, crs)
-    finally:
-        logging.disable(logging.NOTSET)
     return shapes.features if shapes else []
 
 
