@@ -143,7 +143,9 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
         near = flying[one] & flying[other] & (gaps < fleet.min_separation_m + 5)
         crowded[one[near]] = crowded[other[near]] = True
         # One that a pilot or a failsafe left near a limit counts as ours once it is clear, or should be by now.
-        ours_for_s = np.where(ours, ours_for_s + 1, 0)
+        # A return over hills can leave it hundreds of metres too high, so the time spent sinking is not counted.
+        is_sinking_back = (under_ceiling_m < 0) & (before[:, 2] - now[:, 2] > 0.5)
+        ours_for_s = np.where(ours, ours_for_s + ~is_sinking_back, 0)
         clear = ~crowded & shapely.intersects_xy(well_inside, now[:, 0], now[:, 1]) & (under_ceiling_m > 4)
         if land:
             clear &= over_floor_m > 0
