@@ -218,7 +218,7 @@ def test_the_limit_that_binds_is_named(changes, note):
 
 
 def test_too_large_a_problem_is_refused():
-    with pytest.raises(InputError, match="at most 250,000 rows, 500 UAVs"):
+    with pytest.raises(InputError, match="501 UAVs are too many: auto takes at most 500"):
         solve(square_scenario(count=501))
 
 

@@ -73,18 +73,29 @@ def test_auto_relays_over_a_ridge():
     assert plan.evaluation.coverage == 1 and len(plan.positions) >= 2
 
 
-def test_allowing_for_position_error_serves_more_of_those_who_are_off():
-    rng = np.random.default_rng(0)
-    xy = rng.uniform(60, 900, (200, 2))
+def test_a_plan_among_buildings_beats_one_for_flat_ground():
+    xy = np.random.default_rng(0).uniform(60, 900, (200, 2))
     scenario = over(square_scenario(xy[~TOWN.is_indoors(xy)], count=2, radio=OPEN), TOWN)
-    xy = np.repeat(scenario.users.xy, 20, axis=0)
-    really = replace(scenario, users=Users.at_points(displaced(TOWN, xy, rng.normal(0, 10, xy.shape))))
     flat = plan_for(replace(scenario, airspace=scenario.airspace.flattened())).positions
+    assert plan_for(scenario).evaluation.coverage > evaluate(scenario, flat).coverage + 0.05
+
+
+def test_allowing_for_position_error_serves_more_of_those_who_are_off():
+    """One UAV just reaches a ring of twelve, or easily reaches a huddle of ten."""
+    ground = terrain(lambda x, y: x / 200)
+    turns = np.exp(2j * np.pi * np.arange(12) / 12)
+    places = np.concatenate([100 + 100j + 330 * turns, 1150 + 1150j + 10 * turns[:10]])
+    scenario = over(square_scenario(np.column_stack([places.real, places.imag]), count=1, radio=OPEN), ground)
+    xy = np.repeat(scenario.users.xy, 50, axis=0)
+    moved = displaced(ground, xy, np.random.default_rng(0).normal(0, 70, xy.shape))
+    really = replace(scenario, users=Users.at_points(moved))
     trusting, cautious = (
-        plan_for(replace(scenario, radio=replace(OPEN, position_error_m=error_m)), evaluations=15_000).positions
-        for error_m in (0, 12)
+        plan_for(replace(scenario, radio=replace(OPEN, position_error_m=error_m)), evaluations=8000).positions
+        for error_m in (0, 100)
     )
-    assert evaluate(really, cautious).coverage > evaluate(really, trusting).coverage > evaluate(really, flat).coverage
+    assert evaluate(scenario, trusting).coverage == pytest.approx(12 / 22)
+    assert evaluate(scenario, cautious).coverage == pytest.approx(10 / 22)
+    assert evaluate(really, cautious).coverage > evaluate(really, trusting).coverage + 0.03
 
 
 @pytest.mark.parametrize("ground", [FLAT, HILLS], ids=["in arrays", "compiled"])
