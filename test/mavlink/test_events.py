@@ -7,8 +7,8 @@ import struct
 
 import pytest
 
-from uav_placement.mavlink.vehicle import metadata_files
 from uav_placement.mavlink.vehicle.autopilots import px4_mode
+from uav_placement.mavlink.vehicle.events import metadata_files
 from uav_placement.mavlink.vehicle.events.definitions import Definitions
 from uav_placement.mavlink.wire.newer_messages import NEWER_MESSAGES, Event
 from uav_placement.mavlink.wire.protocol import mavlink

@@ -12,7 +12,8 @@ from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto import linked
+from uav_placement.optimizers.auto.backhaul import linked
+from uav_placement.optimizers.auto.backhaul.tethered import Tethered
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.bounds import connected
 from uav_placement.optimizers.auto.bounds.crowds import price_crowd
@@ -21,7 +22,6 @@ from uav_placement.optimizers.auto.bounds.richest import Scanner
 from uav_placement.optimizers.auto.bounds.squares import Squares, points
 from uav_placement.optimizers.auto.bounds.trees import Trees
 from uav_placement.optimizers.auto.covers import complete, covers_at
-from uav_placement.optimizers.auto.tethered import Tethered
 from uav_placement.optimizers.search import Search
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import solve

@@ -5,7 +5,7 @@ import lzma
 from collections import deque
 from collections.abc import Callable, Sequence
 
-from uav_placement.mavlink.vehicle.metadata_files import checksum
+from uav_placement.mavlink.vehicle.events.metadata_files import checksum
 from uav_placement.mavlink.wire.ftp_packet import FtpPacket, Opcode, Refusal
 from uav_placement.mavlink.wire.newer_messages import (
     ComponentMetadata,

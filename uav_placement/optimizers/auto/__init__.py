@@ -2,15 +2,16 @@
 
 `circles` chooses among sites where every UAV has a fixed reach, and `bounds` holds its proofs. `smooth` follows
 gradients where UAVs depend on each other. `front` trades UAVs against dissatisfaction for a mesh. `finish` has the last
-word. Among hills and buildings, `over_ground` takes the place of them all.
+word. Among hills and buildings, `ground` takes the place of them all.
 """
 
 from uav_placement.model.errors import InputError
-from uav_placement.optimizers.auto import circles, over_ground, smooth
+from uav_placement.optimizers.auto import circles, smooth
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import left_s
 from uav_placement.optimizers.auto.finish import drop_idle, polish, widen_margins
 from uav_placement.optimizers.auto.front import MOST_MESH_USERS, mesh_front
+from uav_placement.optimizers.auto.ground.stages import maximise_over_ground
 from uav_placement.optimizers.auto.notes import binding_limits
 from uav_placement.optimizers.pareto import PickOptions, pick
 from uav_placement.optimizers.search import Optimizer, Search, Solution
@@ -34,7 +35,7 @@ def run(search: Search, options: PickOptions) -> Solution:
             if best.upper_bound >= 1 and (front := mesh_front(search, best)):
                 positions, notes = pick(scenario, front, options.max_uavs, options.max_dissatisfaction)
                 return Solution(positions, 1.0, notes, front)
-        (_maximise if scenario.ground.is_flat else over_ground.maximise)(search, best)
+        (_maximise if scenario.ground.is_flat else maximise_over_ground)(search, best)
     has_bound = scenario.ground.is_flat and not scenario.radio.model.shared
     bound = max(best.upper_bound, best.evaluation.coverage) if has_bound else None
     unmet = ("max_uavs and max_dissatisfaction pick from a front of wifi plans that serve everybody; there is none",)

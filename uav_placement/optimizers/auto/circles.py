@@ -2,23 +2,23 @@
 
 Every UAV flies at the height with the longest reach, so the bound holds for all heights. It leaves out separation, and
 takes the backhaul and the energy cap only as limits on how far out a user can be, so it stays valid with them.
-`linked.py` tightens it for a backhaul.
+`backhaul/linked.py` tightens it for a backhaul.
 """
 
 import math
 from dataclasses import replace
 
 import numpy as np
-import shapely
 from scipy.spatial import KDTree
 
-from uav_placement.model.arrays import Bools, Floats, Ints
+from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.radio.link import ReachLink
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.users import Users
 from uav_placement.optimizers.auto import smooth
 from uav_placement.optimizers.auto.annealing import Choice, choice_among
+from uav_placement.optimizers.auto.backhaul.linked import Linked
 from uav_placement.optimizers.auto.best import Best, weight_step
 from uav_placement.optimizers.auto.bounds.branching import close_gap
 from uav_placement.optimizers.auto.bounds.crowds import price_crowd
@@ -27,7 +27,7 @@ from uav_placement.optimizers.auto.bounds.richest import scan_cost_s
 from uav_placement.optimizers.auto.budget import charge, left_s, steps
 from uav_placement.optimizers.auto.covers import ENTRY_S, Covers, complete, complete_cost_s, covers_at, lattice
 from uav_placement.optimizers.auto.finish import centred, slide
-from uav_placement.optimizers.auto.linked import Linked
+from uav_placement.optimizers.auto.reach import out_of_reach
 from uav_placement.optimizers.search import Search
 
 _MOST_ENTRIES = 12_000_000  # of a site and a user, which keeps memory under 1 GB
@@ -47,28 +47,6 @@ def is_plain(scenario: Scenario) -> bool:
     if scenario.backhaul or scenario.radio.capacity_mbps or weights.energy or weights.movement.max_energy_j:
         return False
     return scenario.min_separation_m <= link.best_height(*scenario.airspace.heights.span_m)[1]
-
-
-def out_of_reach(scenario: Scenario, reach_m: float) -> dict[str, Bools]:
-    """The users whom no plan can serve, by the limit that stands in the way."""
-    users, radio, xy = scenario.users, scenario.radio, scenario.users.xy
-    if reach_m < 0:
-        return {"the radio does not reach the ground from altitude.min": np.ones(len(users), dtype=bool)}
-    reach_m += 1e-6
-    # `nearest_xy` goes a little inside the allowed ground, so a user just beyond reach of it gets the exact test.
-    far = np.linalg.norm(scenario.airspace.nearest_xy(xy) - xy, axis=1) > reach_m
-    far[far] = shapely.distance(scenario.airspace.free, shapely.points(xy[far])) > reach_m
-    lost = {"the area or a no-fly zone keeps UAVs too far away": far}
-    if radio.capacity_mbps:
-        lost["a row's demand is above radio.capacity_mbps"] = users.demand_mbps > radio.capacity_mbps * (1 + 1e-12)
-    if scenario.backhaul and scenario.backhaul.gateway:
-        chain_m = scenario.count * scenario.backhaul.range_m + reach_m
-        beyond = np.linalg.norm(xy - scenario.backhaul.gateway, axis=1) > chain_m
-        lost["the whole fleet in a chain, backhaul.range_m apart, falls short"] = beyond
-    if np.isfinite(cap_m := scenario.objective.movement.max_travel_m):
-        beyond = KDTree(scenario.origins()[:, :2]).query(xy)[0] > cap_m + reach_m
-        lost["objective.movement.max_energy_j keeps UAVs too far away"] = beyond
-    return lost
 
 
 def place(search: Search, best: Best, link: ReachLink) -> None:

@@ -11,9 +11,9 @@ import numpy as np
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio.rates import dissatisfaction
+from uav_placement.optimizers.auto.backhaul.relays import Relays, incidence
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import charge, steps
-from uav_placement.optimizers.auto.relays import Relays, incidence
 from uav_placement.optimizers.pareto import plan_points, undominated
 from uav_placement.optimizers.repair import backhaul_nodes, confine, gaps_m, legalize
 from uav_placement.optimizers.search import Search

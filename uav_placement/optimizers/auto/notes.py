@@ -7,7 +7,7 @@ import numpy as np
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.optimizers.auto.best import Best
-from uav_placement.optimizers.auto.circles import out_of_reach
+from uav_placement.optimizers.auto.reach import out_of_reach
 from uav_placement.optimizers.repair import gaps_m
 
 _TAUT = 0.97  # a limit counts as binding when this much of it is used

@@ -10,10 +10,10 @@ from uav_placement.model.arrays import Floats
 from uav_placement.model.batch import reach_table
 from uav_placement.model.radio.link import SharedLink
 from uav_placement.model.users import Users
+from uav_placement.optimizers.auto.backhaul.relays import incidence
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import charge, left_s, steps
 from uav_placement.optimizers.auto.fields import Field, Interference, Reach
-from uav_placement.optimizers.auto.relays import incidence
 from uav_placement.optimizers.published.kmeans import seed_centres
 from uav_placement.optimizers.repair import backhaul_nodes, confine, gaps_m, pull_together
 from uav_placement.optimizers.search import Search

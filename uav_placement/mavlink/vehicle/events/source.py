@@ -5,10 +5,10 @@ import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from uav_placement.mavlink.vehicle import metadata_files
 from uav_placement.mavlink.vehicle.commands import Commander, request_message
-from uav_placement.mavlink.vehicle.download import Download
+from uav_placement.mavlink.vehicle.events import metadata_files
 from uav_placement.mavlink.vehicle.events.definitions import Definitions
+from uav_placement.mavlink.vehicle.events.download import Download
 from uav_placement.mavlink.vehicle.words import printable
 from uav_placement.mavlink.wire.ftp_packet import FtpPacket
 from uav_placement.mavlink.wire.link import Link

@@ -3,14 +3,15 @@
 from dataclasses import replace
 
 from uav_placement.model.radio.link import SharedLink
-from uav_placement.optimizers.auto import shadows, smooth
+from uav_placement.optimizers.auto import smooth
 from uav_placement.optimizers.auto.best import Best
-from uav_placement.optimizers.auto.doubt import with_position_error
 from uav_placement.optimizers.auto.finish import drop_idle, polish
+from uav_placement.optimizers.auto.ground import shadows
+from uav_placement.optimizers.auto.ground.doubt import with_position_error
 from uav_placement.optimizers.search import Search
 
 
-def maximise(search: Search, best: Best) -> None:
+def maximise_over_ground(search: Search, best: Best) -> None:
     """Searches for users who may be a little off, and leaves the plan in `best` as scored for the real ones."""
     cautious = replace(search, scenario=with_position_error(search.scenario, search.rng), history=[])
     found = Best(cautious)

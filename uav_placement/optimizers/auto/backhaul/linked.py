@@ -2,11 +2,11 @@
 
 from uav_placement.model.users import Users
 from uav_placement.optimizers.auto.annealing import Choice
+from uav_placement.optimizers.auto.backhaul.relays import Relays
+from uav_placement.optimizers.auto.backhaul.tethered import PLANS, Tethered
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.bounds.connected import bound_connected, can_bound_connected
 from uav_placement.optimizers.auto.budget import left_s, steps
-from uav_placement.optimizers.auto.relays import Relays
-from uav_placement.optimizers.auto.tethered import PLANS, Tethered
 from uav_placement.optimizers.search import Search
 
 _MOST_UAVS, _MOST_USERS = 20, 3000  # for annealing; with more, gradients gain faster

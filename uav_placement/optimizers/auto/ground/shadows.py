@@ -11,9 +11,9 @@ import numpy as np
 from uav_placement.optimizers.auto.annealing import Choice, choice_among
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import left_s
-from uav_placement.optimizers.auto.chains import place_chains
 from uav_placement.optimizers.auto.covers import Covers
-from uav_placement.optimizers.auto.survey import Survey
+from uav_placement.optimizers.auto.ground.chains import place_chains
+from uav_placement.optimizers.auto.ground.survey import Survey
 from uav_placement.optimizers.search import Search
 
 _LATTICE_SHARE = 0.2  # of the time

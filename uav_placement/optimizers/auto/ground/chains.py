@@ -1,4 +1,4 @@
-"""A connected fleet over real ground: `relays.py`'s growth, along the links that a lattice of sites really has."""
+"""A connected fleet over real ground: the growth of `relays.py`, along the links that a lattice of sites really has."""
 
 import math
 
@@ -11,7 +11,7 @@ from uav_placement.model.radio.backhaul import Network
 from uav_placement.optimizers.auto.annealing import Choice, choice_among
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.budget import charge, left_s
-from uav_placement.optimizers.auto.survey import Survey
+from uav_placement.optimizers.auto.ground.survey import Survey
 from uav_placement.optimizers.repair import gaps_m
 from uav_placement.optimizers.search import Search
 

@@ -1,0 +1,1 @@
+"""Plans that keep the fleet connected, over flat ground."""

@@ -1,0 +1,1 @@
+"""Plans among hills and buildings."""
