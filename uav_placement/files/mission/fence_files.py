@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.geodata.zones.area import AreaFile
 from uav_placement.files.geodata.zones.fences import FenceFile, read_fence
 from uav_placement.files.mission.keys import MissionFile

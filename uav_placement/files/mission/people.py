@@ -7,11 +7,10 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.geodata.people.users import read_users
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.people.wording import head_count
 from uav_placement.files.geodata.population.clipping import Population
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.keys import MissionFile, keys_in_metres
 from uav_placement.files.mission.paths import beside
@@ -28,6 +27,8 @@ _OUT_OF_REACH_M = 5000.0  # from the area's box
 def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> UsersFile | None:
     if written.users.file is None:
         return None
+    from uav_placement.files.geodata.people.users import read_users  # slow to import
+
     prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
     within = fences.area_bounds or _bounds_of_metres(written)
     return read_users(beside(path, written.users.file), written.users, prefers_metres, within)

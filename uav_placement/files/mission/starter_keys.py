@@ -7,7 +7,8 @@ from typing import Any
 from uav_placement.files.geodata.people.count_names import Meaning, meaning_of, names_people
 from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.geodata.population.raster import is_raster
-from uav_placement.files.geodata.shapes.features import Feature, read_shapes
+from uav_placement.files.geodata.shapes.features import read_shapes
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.files.geodata.zones.fences import encloses
 from uav_placement.files.mission.quiet import without_notes
 from uav_placement.files.text import note

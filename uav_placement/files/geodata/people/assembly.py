@@ -12,7 +12,7 @@ from uav_placement.files.geodata.people.users_file import EitherOrder, UsersFile
 from uav_placement.files.geodata.people.wording import counted, head_count
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.population.clipping import Population
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.model.users import Users
 
 _IF_TOO_FAR = (

@@ -15,7 +15,8 @@ from uav_placement.files.geodata.people.tables.table import Table
 from uav_placement.files.geodata.people.tables.workbook import workbook_table
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.population.raster import is_raster, read_population
-from uav_placement.files.geodata.shapes.features import Bounds, read_shapes
+from uav_placement.files.geodata.shapes.features import read_shapes
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.kinds import check_archive
 from uav_placement.files.text import note, read_text
 from uav_placement.model.errors import InputError

@@ -14,7 +14,7 @@ from uav_placement.files.geodata.population.band import Band, open_band
 from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.population.layout import Layout, bearings_and_distances
 from uav_placement.files.geodata.population.meaning import SQUARE_METRES, are_counts, check_is_no_terrain, counted_per
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats, Ints
 from uav_placement.model.errors import InputError

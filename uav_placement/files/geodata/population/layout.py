@@ -10,7 +10,7 @@ from rasterio.windows import Window
 
 from uav_placement.files.geodata.population.band import Band
 from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.errors import InputError

@@ -8,7 +8,7 @@ from pathlib import Path, PurePosixPath
 
 from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.files.geodata.people.users_file import UsersFile
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 
 _STARTS = re.compile(
     rb"II[*+]\x00|MM\x00[*+]"  # TIFF and BigTIFF

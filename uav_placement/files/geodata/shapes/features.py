@@ -13,7 +13,6 @@ from uav_placement.model.errors import InputError
 if TYPE_CHECKING:
     from uav_placement.files.geodata.projection import Projection
 
-__all__ = ["Bounds", "Feature", "Shapes", "read_shapes"]
 
 _MOST_READ_WHOLE = 2_000  # a smaller layer loses nothing, so that a misplaced feature is found out
 _CURE = "give each feature a position, or remove it"

@@ -7,7 +7,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.geodata.shapes.features import Bounds, Feature
+from uav_placement.files.geodata.shapes.geometry import Bounds, Feature
 from uav_placement.files.geodata.zones.box import Box
 from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
 from uav_placement.files.geodata.zones.edges import in_map

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.model.arrays import Bools, Floats
 
 _SHORTEST_DEGREE_M = 110_000.0  # of latitude, rounded down, so that a box is never too small

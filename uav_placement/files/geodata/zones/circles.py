@@ -5,7 +5,7 @@ import re
 
 import shapely
 
-from uav_placement.files.geodata.shapes.features import Feature
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.files.geodata.zones.marks import properties_of
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin

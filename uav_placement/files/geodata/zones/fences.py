@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from uav_placement.files.geodata.places import FARTHEST_M, Degrees
-from uav_placement.files.geodata.shapes.features import Feature, read_shapes
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.files.geodata.zones.box import Box, lon_near
 from uav_placement.files.geodata.zones.circles import has_radius
 from uav_placement.files.geodata.zones.edges import unwrapped
@@ -55,6 +55,8 @@ class FenceFile:
 
 def read_fence(path: Path, key: str, layer: str | None = None, crs: str | None = None) -> FenceFile:
     """All of it: a circle may reach the site from afar, and swapped coordinates must be seen to be refused."""
+    from uav_placement.files.geodata.shapes.features import read_shapes  # slow to import
+
     read = read_shapes(path, key, layer, crs)
     if read is None:
         kind = kind_of(path)

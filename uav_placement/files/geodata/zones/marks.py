@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from uav_placement.files.geodata.people.wording import words
-from uav_placement.files.geodata.shapes.features import Feature
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.model.errors import InputError
 
 _KEEPS_OUT = re.compile(

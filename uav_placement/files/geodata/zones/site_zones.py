@@ -10,7 +10,7 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.places import FARTHEST_M, Degrees
-from uav_placement.files.geodata.shapes.features import Feature
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.files.geodata.zones.box import Box
 from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
 from uav_placement.files.geodata.zones.edges import in_map, unwrapped

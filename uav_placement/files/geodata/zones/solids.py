@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-from uav_placement.files.geodata.shapes.features import Feature
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.model.arrays import Point2
 
 Edge = frozenset[Point2]  # its two ends, or one point

@@ -10,7 +10,7 @@ from uav_placement.files.geodata.people.tables.table import Table
 from uav_placement.files.geodata.people.wording import counted, head_count
 from uav_placement.files.geodata.places import FARTHEST_M, distance_m
 from uav_placement.files.geodata.population.blocks import spread
-from uav_placement.files.geodata.shapes.features import Bounds
+from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats, Ints
 from uav_placement.model.site.origin import Origin

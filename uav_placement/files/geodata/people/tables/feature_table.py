@@ -14,7 +14,8 @@ from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.files.geodata.people.tables.hxl import tags_among
 from uav_placement.files.geodata.people.tables.table import Table
 from uav_placement.files.geodata.people.wording import counted
-from uav_placement.files.geodata.shapes.features import Feature, Shapes
+from uav_placement.files.geodata.shapes.features import Shapes
+from uav_placement.files.geodata.shapes.geometry import Feature
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Point2
 from uav_placement.model.errors import InputError
