@@ -52,6 +52,9 @@ class Paths:
     def margins(self, uavs: Floats, is_exact_outside: bool = False) -> Floats:
         """The table of `pair_margins`. Far outside coverage it may hold −inf."""
         is_large = len(uavs) * len(self._xy) > _PAIRS_AT_ONCE
+        if self._ground.is_flat and not is_large:
+            ground_m = np.sqrt(self._ground_m2(uavs, slice(None)))
+            return self._link.alone.margin(ground_m, np.broadcast_to(self.rises_m(uavs), ground_m.shape))
         # Finding the circles first pays only when it saves working out many margins.
         near_m = self.farthest_m(uavs)[:, None] if is_large and not is_exact_outside else np.inf
         table = np.full((len(uavs), len(self._xy)), -np.inf, dtype=np.float32 if is_large else float)
@@ -130,7 +133,10 @@ class Paths:
         step = max(_PAIRS_AT_ONCE // max(len(uavs), 1), 1)
         for first in range(0, len(self._xy), step):
             columns = slice(first, first + step)
-            yield columns, np.square(uavs[:, :1] - self._east[columns]) + np.square(uavs[:, 1:2] - self._north[columns])
+            yield columns, self._ground_m2(uavs, columns)
+
+    def _ground_m2(self, uavs: Floats, columns: slice) -> Floats:
+        return np.square(uavs[:, :1] - self._east[columns]) + np.square(uavs[:, 1:2] - self._north[columns])
 
 
 def displaced(ground: Ground, xy: Floats, offsets: Floats) -> Floats:
