@@ -117,7 +117,7 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
     before, was_flying = np.array([each.true_position for each in aircraft]), np.zeros(len(names), dtype=bool)
     strayed, waiting_s = np.zeros(len(names), dtype=bool), np.zeros(len(names))
 
-    interrupted = np.zeros(len(names), dtype=bool)
+    interrupted, was_on_duty = np.zeros(len(names), dtype=bool), True
     ours_for_s, well_inside = np.zeros(len(names)), airspace.free.buffer(-4)
 
     def breach(kind, text):
@@ -178,6 +178,9 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
             math.dist(now[row], stations[name]) > 10 if name in stations else flying[row]
             for row, name in enumerate(names)
         ]
+        if was_on_duty and not tick.on_duty:
+            waiting_s[:] = 0  # the queue to land is a new wait, also for one that queued to take off
+        was_on_duty = tick.on_duty
         waiting_s = np.where(np.array(away) & ours & (speed < 0.5), waiting_s + 1, np.where(away, waiting_s, 0))
         verdict.longest_wait_s = max(verdict.longest_wait_s, waiting_s.max())
         for row in np.flatnonzero(waiting_s > STUCK_S):
