@@ -142,7 +142,7 @@ class PlannerNode(GroundNode):
         advice = outlook.advice if outlook else ""
         acknowledged = tuple(name for name, is_known in self._silent.items() if is_known)
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
-        status = PlannerStatus(self._sent_home, optimizer, time_s, advice, loop.stations, acknowledged)
+        status = PlannerStatus(self._sent_home, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
         self._heartbeat.publish(status.to_message())
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"

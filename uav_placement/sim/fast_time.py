@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from uav_placement.files.mission import Mission
+from uav_placement.fleet.board import Board
 from uav_placement.fleet.dispatch.loop import FleetLoop
 from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.fleet.onboard.onboard import Onboard
@@ -40,6 +41,7 @@ class Tick:
     users: Users
     on_duty: bool
     events: list[Event]
+    board: Board
 
 
 def airframes(mission: Mission, drains: list[float] | None = None) -> dict[str, Airframe]:
@@ -130,7 +132,9 @@ class Simulation:
         for name, route in self._routes.popleft().items():
             if self._rng.random() >= self._flaws.loss:
                 self.onboard[name].follow(route)
-        return Tick(time_s, vehicles, users, on_duty, events + (self.loop.take_events() if self.loop else []))
+        if self.loop is None:
+            return Tick(time_s, vehicles, users, on_duty, events, Board())
+        return Tick(time_s, vehicles, users, on_duty, events + self.loop.take_events(), self.loop.board())
 
     def _plan(self, time_s: float, users: Users | None, on_duty: bool) -> dict[str, Route]:
         if self.loop is None:

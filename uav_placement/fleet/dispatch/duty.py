@@ -32,6 +32,7 @@ class Duty:
         self._fit: set[str] = set()  # on the ground, with the charge for a tour
         self._ready: set[str] = set()
         self._reviewed_s = -math.inf
+        self._spans_s: dict[str, float] = {}  # how long each could stay, at the last review
         self._matched: tuple[object, ...] = ()
 
     def available(self, states: Mapping[str, VehicleState]) -> list[str]:
@@ -48,6 +49,14 @@ class Duty:
             )
         ]
 
+    def is_relieving(self, name: str) -> bool:
+        return name in self._relieving
+
+    def leaves_in_s(self, time_s: float, name: str) -> float | None:
+        if name not in self._spans_s:
+            return None
+        return max(self._spans_s[name] - (time_s - self._reviewed_s), 0.0)
+
     def review_batteries(self, time_s: float, states: Mapping[str, VehicleState], stations: Sequence[Point3]) -> None:
         self._spent = {name for name in self._spent if states[name].airborne}
         ready = {name for name, state in states.items() if state.phase is Phase.READY}
@@ -55,7 +64,7 @@ class Duty:
             return
         self._reviewed_s, self._ready = time_s, ready
         flying = [state for state in states.values() if state.airborne and state.phase in (Phase.FLYING, Phase.HOLDING)]
-        spans_s = self.rotation.time_to_leave_s(flying)
+        self._spans_s = spans_s = self.rotation.time_to_leave_s(flying)
         for name, span_s in spans_s.items():
             if span_s <= 0 and name not in self._spent:
                 self._spent.add(name)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
+from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.dispatch.duty import Duty
 from uav_placement.fleet.dispatch.replanning import Replanner
 from uav_placement.fleet.dispatch.rotation import Outlook, Rotation
@@ -45,10 +46,19 @@ class FleetLoop:
         self.outlook: Outlook | None = None
         self._outlook_at = -math.inf
         self._muster_from_s: float | None = None
+        self._time_s = 0.0
+        self._states: dict[str, VehicleState] = {}
+        self._goals: dict[str, Point3] = {}
 
     @property
     def stations(self) -> dict[str, Point3]:
         return {} if self.sent_home else self._duty.posts
+
+    def board(self) -> Board:
+        """As of the last step."""
+        taken = set(self._duty.posts.values())
+        vacant = () if self.sent_home else tuple(each for each in self.replanner.stations if each not in taken)
+        return Board({name: self._assignment(state) for name, state in self._states.items()}, vacant)
 
     def set_users(self, time_s: float, users: Users) -> None:
         self.replanner.forecast.add(time_s, users)
@@ -81,7 +91,26 @@ class FleetLoop:
         goals = self._duty.goals(time_s, states, self.replanner.stations, self.replanner.is_behind(count))
         if self.held:
             goals = {name: goal for name, goal in goals.items() if is_landing(goal)}
+        self._time_s, self._states, self._goals = time_s, states, goals
         return self._traffic.direct(goals)
+
+    def _assignment(self, state: VehicleState) -> Assignment:
+        task = self._task(state)
+        leaves_in_s = 0.0 if task is Task.HOMING else self._duty.leaves_in_s(self._time_s, state.name)
+        lands_in_s = None
+        if leaves_in_s is not None and state.position and state.home:
+            lands_in_s = leaves_in_s + self._duty.rotation.trip_s(state.name, state.position, state.home)
+        return Assignment(task, self.stations.get(state.name), leaves_in_s, lands_in_s)
+
+    def _task(self, state: VehicleState) -> Task:
+        goal = self._goals.get(state.name)
+        if state.phase in (Phase.RETURNING, Phase.LANDING) or (goal and is_landing(goal)):
+            return Task.HOMING
+        if goal is None:
+            return Task.NONE
+        if self._duty.is_relieving(state.name):
+            return Task.RELIEVING
+        return self._traffic.progress(state.name)
 
     def _has_mustered(self, time_s: float, available: int) -> bool:
         if available >= self._fleet.on_station:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from uav_placement.fleet.dispatch.slots import landing_deadlines_s
 from uav_placement.fleet.routing import (
     CLIMB_M_S,
     FAILSAFE_SPEED_M_S,
@@ -19,7 +20,6 @@ from uav_placement.model.arrays import Point3
 
 _DETOUR = 1.3  # for bends around other vehicles, and for a vehicle slower than it was told to be
 _ALLOWANCE_S = 100.0  # for braking, waiting for a route, and touching down
-_SHARED_SLOT_S, _OWN_SLOT_S = 60.0, 22.0  # between landings, on pads too close to use together and on others
 _HANDOVER_S = 45.0
 _FAILSAFE_ALLOWANCE_S = 45.0
 _GRID_M = 20.0
@@ -74,15 +74,13 @@ class Rotation:
         return _FAILSAFE_ALLOWANCE_S + up_s + across_s + down_s
 
     def time_to_leave_s(self, flying: Sequence[VehicleState]) -> dict[str, float]:
-        """How long each may stay. Landing slots are handed out backwards, so that a queue eats no reserve."""
+        """How long each may stay."""
         known = [state for state in flying if state.home and state.position and state.endurance_s is not None]
-        homes = [state.home for state in known if state.home]
+        deadlines_s = landing_deadlines_s(known, self._fleet.clearance_m)
         spans: dict[str, float] = {}
-        lands_in_s = math.inf
-        for state in sorted(known, key=lambda state: -(state.endurance_s or 0.0)):
+        for state in known:
             assert state.home and state.position
-            neighbours = sum(math.dist(state.home[:2], home[:2]) < self._fleet.clearance_m for home in homes) - 1
-            lands_in_s = min(state.endurance_s or 0.0, lands_in_s - (_SHARED_SLOT_S if neighbours else _OWN_SLOT_S))
+            lands_in_s = deadlines_s[state.name]
             places = {state.position, *state.waypoints[-1:]}
             trip_s = max(self.trip_s(state.name, place, state.home) for place in places)
             failsafe_s = max(self.failsafe_return_s(place, state.home, state.return_z) for place in places)

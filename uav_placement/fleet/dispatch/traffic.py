@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import count
 
+from uav_placement.fleet.board import Task
 from uav_placement.fleet.claims import Obstacles, Prism, along, claim_of
 from uav_placement.fleet.routes import Route, Touchdown, is_landing
 from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M, Router
@@ -84,6 +85,14 @@ class Traffic:
 
     def is_settled(self, name: str) -> bool:
         return self._flights[name].sent is None and not self._states[name].waypoints
+
+    def progress(self, name: str) -> Task:
+        """Of a vehicle that has a goal in the air."""
+        if not self.is_settled(name):
+            return Task.MOVING
+        if not self._states[name].airborne:
+            return Task.QUEUED
+        return Task.ON_STATION if self._flights[name].waiting_since is None else Task.BLOCKED
 
     def direct(self, goals: Mapping[str, Point3]) -> dict[str, Route]:
         """The routes to send now. `goals` is in order of urgency; a vehicle without one stays where it is."""

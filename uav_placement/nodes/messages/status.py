@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
+from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.state import Alarm, Event, Phase, Reply, VehicleState
 from uav_placement.model.arrays import Point3
@@ -69,16 +70,29 @@ class PlannerStatus:
     advice: str = ""  # on spares and endurance
     stations: dict[str, Point3] = field(default_factory=dict)
     acknowledged: tuple[str, ...] = ()  # the vehicles whose silent bridges the operator knows of
+    board: Board = field(default_factory=Board)
 
     def to_message(self) -> DiagnosticStatus:
-        return status("planner", DiagnosticStatus.OK, "sent home" if self.sent_home else "on duty", vars(self))
+        assignments = {name: {**vars(each), "task": each.task.value} for name, each in self.board.assignments.items()}
+        values = {**vars(self), "board": {"assignments": assignments, "vacant": self.board.vacant}}
+        return status("planner", DiagnosticStatus.OK, "sent home" if self.sent_home else "on duty", values)
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "PlannerStatus | None":
         with suppress(*MALFORMED):
             values = read_values(message)
-            return _known(cls, {**values, "stations": {name: tuple(at) for name, at in values["stations"].items()}})
+            stations = {name: tuple(at) for name, at in values["stations"].items()}
+            return _known(cls, {**values, "stations": stations, "board": _board(values.get("board", {}))})
         return None
+
+
+def _board(values: Mapping[str, Any]) -> Board:
+    tasks = {task.value: task for task in Task}
+    assignments = {
+        name: _known(Assignment, {**each, "task": tasks.get(each["task"], Task.NONE)})
+        for name, each in values.get("assignments", {}).items()
+    }
+    return Board(assignments, _tuples(values.get("vacant", [])))
 
 
 def event_to_message(event: Event) -> DiagnosticStatus:
