@@ -25,7 +25,9 @@ ARGUMENTS = {
     "map_frame": "the frame at the mission's origin; by default map",
     "use_sim_time": "true to take stamps and mission time from /clock",
     "rviz": "true to start RViz 2",
-    "view": "true to show the markers in a browser",
+    "view": "true to serve the operator's page, and print its link",
+    "view_host": "the address that the page listens on; by default 127.0.0.1, for this computer only",
+    "view_port": "the page's port; by default the first free one from 8080",
 }
 
 
@@ -43,7 +45,7 @@ def generate_launch_description():
 def start_flight(context):
     shared, shows_rviz = given_parameters(context), is_on(context, "rviz")
     flight, directory = prepare_flight(context)
-    graph, ending = describe(flight, directory), Ending()
+    graph, ending = describe(flight, directory), Ending(flight)
     for simulator in graph.simulators:
         ending.actions.append(
             ExecuteProcess(
@@ -64,7 +66,7 @@ def start_flight(context):
                 exec_name=group.name,
                 namespace=f"/{flight.namespace}",
                 parameters=[group.parameters | shared],
-                env=applied(graph.environment),
+                env=applied({**graph.environment, **group.environment}),
                 output="screen",
                 respawn=group.restarts,
                 respawn_delay=1.0,
@@ -85,5 +87,7 @@ def start_flight(context):
                 env=applied(graph.environment),
             )
         )
+    if flight.view:
+        print(flight.view.announcement, flush=True)  # LogInfo would write the secret into launch.log
     notice = "Nothing arms before the start order. Ctrl-C sends the fleet home. " if flight.is_real else ""
     return [LogInfo(msg=f"{notice}Record: {directory}"), *ending.actions]

@@ -19,6 +19,7 @@ from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS
 from uav_placement.nodes.orders import Calls, summarize
+from uav_placement.nodes.page.link import PageLink
 
 _STYLES = {Phase.LOST: "bold red", Phase.OVERRIDDEN: "bold yellow", Phase.HOLDING: "yellow", Phase.FLYING: "green"}
 _EVENT_STYLES = {"info": "", "warning": "yellow", "alarm": "bold white on red"}
@@ -30,9 +31,13 @@ _LONGEST_WAIT_FOR_ALL_S = 120.0
 class FlightConsole(GroundNode):
     """With `starts`, it gives the start order once, when every vehicle is ready for it."""
 
-    def __init__(self, console: Console, live: Live, starts: bool, **node_arguments: Any) -> None:
+    def __init__(
+        self, console: Console, live: Live, starts: bool, page: PageLink | None, **node_arguments: Any
+    ) -> None:
         super().__init__("console", start_parameter_services=False, **node_arguments)
         self._console, self._live, self._starts = console, live, starts
+        # Events scroll the link's first printing away.
+        self._link = [Text(page.announcement)] if page and console.is_terminal else []
         self._figures: dict[str, float] = {}
         self._shown_at = self._opened_at = time.monotonic()
         self._rung_at = 0.0
@@ -84,7 +89,7 @@ class FlightConsole(GroundNode):
         if time.monotonic() - self._rung_at >= _BELL_PERIOD_S and self._new_alarms():
             self._ring()
         if self._console.is_terminal:
-            self._live.update(self.screen(), refresh=True)
+            self._live.update(Group(self.screen(), *self._link), refresh=True)
         elif time.monotonic() - self._shown_at >= _PLAIN_PERIOD_S:
             self._shown_at = time.monotonic()
             self._console.print(self.screen())

@@ -22,8 +22,6 @@ from uav_placement.nodes.ros import keep_discovery_local, require_ros, ros_conte
 from uav_placement.nodes.startup.graph import Flight, check_flight, processes
 from uav_placement.sim.supervisor import Supervisor
 
-VIEW_URL = "http://127.0.0.1:8080"
-
 
 class _ForgivingOutput(io.TextIOBase):
     """Standard output, except that a closed terminal or pipe cannot end a flight."""
@@ -49,7 +47,7 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
     console = Console(file=cast(TextIO, _ForgivingOutput()), markup=False, highlight=False)
     console.print(f"Flying {flight.mission.path.name} on {flight.backend}. Record: {directory}", soft_wrap=True)
     if flight.view:
-        console.print(f"Live view: {VIEW_URL}")
+        console.print(flight.view.announcement, soft_wrap=True)
     if flight.is_real and not gives_start:
         console.print("Nothing arms until you run `uav-placement order start` or call /fleet/start.")
     with _counting_signals() as signals:
@@ -90,9 +88,8 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
     with supervisor, ros_context() as context, Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         with without_notes():  # a node loads the mission for itself
-            node = FlightConsole(
-                console, live, gives_start, context=context, namespace=flight.namespace, parameter_overrides=overrides
-            )
+            arguments = {"context": context, "namespace": flight.namespace, "parameter_overrides": overrides}
+            node = FlightConsole(console, live, gives_start, flight.view, **arguments)
         homeward = False
 
         def is_done() -> bool:

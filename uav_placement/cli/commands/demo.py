@@ -2,7 +2,7 @@
 
 import argparse
 
-from uav_placement.cli.commands.fly import add_flight_arguments
+from uav_placement.cli.commands.fly import add_flight_arguments, page_link
 from uav_placement.cli.loading import load_and_tell
 
 
@@ -16,6 +16,5 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.nodes.startup.graph import Flight
 
     mission = load_and_tell(config_directory() / "demo.yaml")
-    return fly(
-        Flight(mission, "builtin", args.duration, args.speed, optimizer=args.optimizer, view=args.view), args.out
-    )
+    flight = Flight(mission, "builtin", args.duration, args.speed, optimizer=args.optimizer, view=page_link(args))
+    return fly(flight, args.out)

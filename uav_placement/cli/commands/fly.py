@@ -5,6 +5,7 @@ from pathlib import Path
 
 from uav_placement.cli.arguments import positive_number
 from uav_placement.cli.loading import load_and_tell
+from uav_placement.nodes.page.link import PageLink, reserve_page
 
 
 def add_flight_arguments(parser: argparse.ArgumentParser, duration_s: float | None, speed: float) -> None:
@@ -16,7 +17,15 @@ def add_flight_arguments(parser: argparse.ArgumentParser, duration_s: float | No
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the record (a new one under flights/)")
     parser.add_argument("--optimizer", metavar="NAME", help="takes the place of the mission's")
-    parser.add_argument("--view", action="store_true", help="show the flight in a browser, on this computer only")
+    parser.add_argument("--view", action="store_true", help="serve the operator's page, and print its link")
+    parser.add_argument("--view-host", metavar="ADDRESS", help="for the page to listen on (127.0.0.1: this computer)")
+    parser.add_argument("--view-port", type=int, metavar="N", help="for the page (the first free one from 8080)")
+
+
+def page_link(args: argparse.Namespace) -> PageLink | None:
+    """An address or a port asks for the page too."""
+    is_wanted = args.view or args.view_host or args.view_port is not None
+    return reserve_page(args.view_host, args.view_port) if is_wanted else None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
         args.speed,
         args.namespace,
         args.optimizer,
-        args.view,
+        page_link(args),
         tuple(args.bridge),
         args.remote_bridges,
     )

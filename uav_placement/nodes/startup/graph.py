@@ -5,8 +5,7 @@ import socket
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import dataclass
-from importlib.util import find_spec
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from uav_placement.files.mission import Mission
@@ -15,9 +14,10 @@ from uav_placement.files.text import note
 from uav_placement.fleet.pads import check_pads, flight_airspace
 from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.model.errors import InputError, RunError
+from uav_placement.model.errors import InputError
 from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
+from uav_placement.nodes.page.link import SECRET_VARIABLE, PageLink
 from uav_placement.nodes.ros import check_ros_name, local_discovery
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.optimizers.solve import check_planner, with_optimizer
@@ -40,7 +40,7 @@ class Flight:
     speed: float = 1.0
     namespace: str = ""
     optimizer: str | None = None
-    view: bool = False
+    view: PageLink | None = None
     only_bridges: tuple[str, ...] = ()  # on a companion computer: these bridges and nothing else
     remote_bridges: bool = False  # on the ground: everything but the bridges
 
@@ -63,6 +63,7 @@ class NodeGroup:
     restarts: bool = False
     ends_flight: bool = False
     optional: bool = False
+    environment: Environment = field(default_factory=dict, repr=False)  # on top of the graph's
 
 
 @dataclass(frozen=True)
@@ -106,8 +107,6 @@ def check_flight(flight: Flight) -> None:
     if flight.backend == "px4-gazebo":
         gazebo.find_gazebo()
         gazebo.px4_environment()
-    if flight.view and find_spec("viser") is None:
-        raise RunError("--view needs viser: install this package with its `view` extra")
     roles = [vehicle.name for vehicle in flight.bridged] + ([] if flight.only_bridges else ["planner"])
     for role in roles:
         claim_role(flight.namespace, role).close()
@@ -146,7 +145,12 @@ def describe(flight: Flight, directory: Path) -> Graph:
             NodeGroup("recorder", ("recorder",), shared, ends_flight=True, optional=flight.is_real),
         ]
     if flight.view:
-        groups.append(NodeGroup("viewer", ("viewer",), shared, optional=True))
+        address = {"host": flight.view.host, "port": flight.view.port}
+        # Anyone can read a parameter or a command line.
+        secret = {SECRET_VARIABLE: flight.view.secret}
+        groups.append(
+            NodeGroup("viewer", ("viewer",), shared | address, restarts=True, optional=True, environment=secret)
+        )
     return Graph(simulators, groups, {**_ONE_THREAD, **({} if flight.is_real else local_discovery())})
 
 
@@ -157,7 +161,7 @@ def processes(flight: Flight, directory: Path) -> list[Process]:
         Process(
             group.name,
             (sys.executable, *NODE_HOST, *group.kinds, *_ros_arguments(group.parameters, flight.namespace)),
-            graph.environment,
+            {**graph.environment, **group.environment},
             group.restarts,
             group.ends_flight,
             group.optional,

@@ -14,6 +14,7 @@ from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.shipped import config_directory
 from uav_placement.model.errors import InputError, RunError
+from uav_placement.nodes.page.link import PageLink, reserve_page
 from uav_placement.nodes.startup.graph import Flight, NodeGroup, check_flight
 
 
@@ -29,7 +30,7 @@ def prepare_flight(context: Any) -> tuple[Flight, Path]:
         speed=_number(context, "speed") or 1.0,
         namespace=_namespace(context),
         optimizer=_setting(context, "optimizer") or None,
-        view=is_on(context, "view"),
+        view=_page(context),
     )
     check_flight(flight)
     check = [sys.executable, "-m", "uav_placement", "check", mission]
@@ -59,7 +60,8 @@ def given_parameters(context: Any) -> dict[str, object]:
 class Ending:
     """Stops this flight's processes when it is over, and none of a parent file's, which may be flying another."""
 
-    def __init__(self) -> None:
+    def __init__(self, flight: Flight) -> None:
+        self._flight = flight  # its page's port is reserved for as long as this is kept
         self.actions: list[Any] = []
         self._has_begun = False
 
@@ -84,11 +86,20 @@ def _fail(context: Any, name: str) -> None:
     raise RunError(f"the simulated flight cannot go on without its {name}")
 
 
-def _setting(context: Any, name: str) -> str:
-    """A launch argument, or else a parameter that a parent file has set."""
+def _page(context: Any) -> PageLink | None:
+    if not is_on(context, "view"):
+        return None
+    port = _setting(context, "view_port", parameter="port") or "0"
+    if not port.isdecimal():
+        raise InputError(f"view_port: expected a whole number, got {port!r}")
+    return reserve_page(_setting(context, "view_host", parameter="host"), int(port))
+
+
+def _setting(context: Any, name: str, parameter: str = "") -> str:
+    """A launch argument, or else a parameter that a parent file has set, which by default has the same name."""
     entries = context.launch_configurations.get("global_params", [])
     inherited: dict[str, Any] = dict(entry for entry in entries if isinstance(entry, tuple))
-    return str(context.launch_configurations[name] or inherited.get(name, ""))
+    return str(context.launch_configurations[name] or inherited.get(parameter or name, ""))
 
 
 def _number(context: Any, name: str) -> float:
