@@ -210,6 +210,11 @@ const charts = [
   },
 ];
 
+function timeTicks(width) {
+  const tick = [1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600].find((each) => end / each < width / 70) ?? roundStep(end / 18000) * 3600;
+  return Array.from({ length: Math.floor(end / tick) + 1 }, (_, index) => index * tick);
+}
+
 function drawChart(chart) {
   const [pen, width, height] = penFor(chart.canvas);
   const most = chart.top ?? Math.max(...chart.lines[0], 1.5 * (chart.limit?.[0] ?? 0), 3);
@@ -224,8 +229,7 @@ function drawChart(chart) {
     stroke(pen, across(value), FAINT);
     write(pen, chart.label(value), LEFT - 6, y(value) + 4, "right");
   }
-  const tick = [1, 5, 15, 30, 60, 120, 300, 600, 1800, 3600].find((each) => end / each < width / 70) ?? roundStep(end / 18000) * 3600;
-  for (let time = 0; time <= end; time += tick) write(pen, clock(time), x(time), height - 3, "center");
+  for (const time of timeTicks(width)) write(pen, clock(time), x(time), height - 3, "center");
   const lines = chart.lines.map((line) => line.map((value, frame) => (value === null ? null : [x(data.times[frame]), y(value)])));
   stroke(pen, lines, colour(chart.colour), lines.length > 1 ? 1 : 1.8);
   if (chart.limit) {
@@ -314,6 +318,7 @@ function show(time) {
   const vehicles = vehiclesNow();
   drawMap(vehicles, usersNow());
   charts.forEach(drawChart);
+  dispatchEvent(new Event("shown"));
   byId("vehicles").replaceChildren();
   for (const { name, phase, height, battery } of vehicles) {
     const row = add(byId("vehicles"), "tr", "", TROUBLED.includes(phase) ? "warning" : "");

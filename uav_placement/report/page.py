@@ -21,6 +21,7 @@ from uav_placement.model.arrays import Floats
 from uav_placement.report import palette
 from uav_placement.report.drawing import save, view_bounds
 from uav_placement.report.flight_picture import flight_picture
+from uav_placement.report.losses import losses_for_page
 from uav_placement.report.page_images import ground_url, shadows_url
 from uav_placement.report.replay import Frames, duty_end_s, everywhere, frames_at, showcase_s
 
@@ -39,9 +40,9 @@ def write_report(directory: str | Path, page: Path | None = None) -> tuple[Path,
 
 
 def flight_page(record: FlightRecord) -> str:
-    template, style, script = (
-        files("uav_placement.report").joinpath(f"page.{kind}").read_text("utf-8") for kind in ("html", "css", "js")
-    )
+    template = _joined("page.html")
+    style = _joined("page.css", "losses.css")
+    script = _joined("page.js", "losses.js")
     colours = "".join(f"--{name.lower()}:{value};" for name, value in vars(palette).items() if name.isupper())
     return Template(template).substitute(
         title=html.escape(record.mission_name).encode("ascii", "xmlcharrefreplace").decode(),
@@ -51,6 +52,10 @@ def flight_page(record: FlightRecord) -> str:
         # With no "<" in it, no user's text can end the element that holds the data.
         data=json.dumps(_page_data(record), separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
     )
+
+
+def _joined(*names: str) -> str:
+    return "\n".join(files("uav_placement.report").joinpath(name).read_text("utf-8") for name in names)
 
 
 def _page_data(record: FlightRecord) -> dict[str, Any]:
@@ -97,6 +102,7 @@ def _page_data(record: FlightRecord) -> dict[str, Any]:
             for name, each in vehicles.items()
         ],
         **_users(record),
+        "losses": losses_for_page(record),
         "events": [
             [event.time_s, event.uav, "ALARM: " * event.alarm + event.text, event.warning] for event in record.events
         ],

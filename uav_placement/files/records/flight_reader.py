@@ -17,6 +17,7 @@ from shapely.geometry import shape
 from uav_placement.files.records.flight_writer import COLUMNS
 from uav_placement.files.records.ground_file import GROUND_FILE, read_ground
 from uav_placement.files.text import read_versioned_json
+from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.state import Event
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
@@ -69,6 +70,7 @@ class FlightRecord:
     events: list[Event]
     summary: dict[str, Any]
     is_complete: bool  # if not, `summary` was worked out from the rows that are there
+    losses: list[LossRow] | None = None  # None in a record from before they were kept
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -94,7 +96,7 @@ def read_record(directory: str | Path) -> FlightRecord:
     summary = _summarize(tracks, metrics)
     if is_complete:
         summary |= _stored_summary(directory / "summary.json", summary)
-    users = _users(directory)
+    users, losses = _users(directory), _losses(directory)
     events = [
         Event(time_s, text, uav, warning=level != "info", alarm=level == "alarm")
         for time_s, uav, level, text in sorted(_rows(directory, "events"), key=lambda row: row[0])
@@ -119,6 +121,7 @@ def read_record(directory: str | Path) -> FlightRecord:
             events,
             summary,
             is_complete,
+            losses,
         )
     except (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as error:
         problem = f"the key {error} is missing" if isinstance(error, KeyError) else error
@@ -174,6 +177,15 @@ def _users(directory: Path) -> list[UsersSample]:
         ids, x, y, weight, served_by = zip(*rows, strict=True)
         samples.append(UsersSample(time_s, ids, np.column_stack([x, y]), np.array(weight), served_by))
     return samples
+
+
+def _losses(directory: Path) -> list[LossRow] | None:
+    if not (directory / "losses.csv").exists():
+        return None
+    return [
+        LossRow(time_s, span_s, coverage, dict(zip(CAUSES, lost, strict=True)))
+        for time_s, span_s, coverage, *lost in _rows(directory, "losses")
+    ]
 
 
 def _summarize(tracks: dict[str, Track], metrics: dict[str, Floats]) -> dict[str, Any]:

@@ -16,6 +16,7 @@ from uav_placement.files.atomic import write_json
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.ground_file import GROUND_FILE, write_ground
 from uav_placement.files.text import FORMAT, as_cell
+from uav_placement.fleet.losses.causes import CAUSES
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.fleet.state import Event
 from uav_placement.fleet.tally import Moment
@@ -28,6 +29,7 @@ COLUMNS = {
     "metrics": ("time", "coverage", "sum_rate_mbps", "closest_m", "energy_wh", "on_duty"),
     "users": ("time", "id", "x", "y", "weight", "served_by"),
     "events": ("time", "uav", "level", "text"),
+    "losses": ("time", "span_s", "coverage", *CAUSES),
 }
 _MOST_USER_ROWS = 1000
 _USER_PERIOD_S = 5.0

@@ -1,0 +1,1 @@
+"""The account of lost coverage: why a flight serves fewer than everybody."""

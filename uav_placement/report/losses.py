@@ -1,0 +1,82 @@
+"""A record's account of lost coverage, as the page and the picture draw it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uav_placement.files.records.flight_reader import FlightRecord
+from uav_placement.fleet.losses.causes import CAUSES, mean_losses
+from uav_placement.model.arrays import Floats
+
+# Warm for flying, blue for planning, grey for what neither can mend.
+COLOURS = {
+    "backhaul": "#7a48bd",
+    "no_station": "#85683f",
+    "launch_queue": "#c8321f",
+    "airspace": "#f08c2e",
+    "relaying": "#d7b5f0",
+    "travel": "#f2d04b",
+    "no_plan": "#39424e",
+    "too_few": "#e377b0",
+    "stale_plan": "#7cc4ea",
+    "weak_plan": "#1f6fd0",
+    "beyond_fleet": "#b9c0c9",
+    "unexamined": "#9db8b0",
+}
+_MOST_STEPS = 400
+_LEAST_SHOWN = 5e-4  # of the coverage, at some moment
+
+
+@dataclass(frozen=True, eq=False)
+class LossSteps:
+    """Means between successive edges; NaN where nobody was there to serve."""
+
+    edges_s: Floats
+    total: Floats
+    by_cause: dict[str, Floats]  # those that ever mattered, from the bottom of the stack up
+
+
+def loss_steps(record: FlightRecord) -> LossSteps | None:
+    rows = [row for row in record.losses or () if row.span_s > 0]
+    if not rows:
+        return None
+    ends_s = np.array([row.time_s for row in rows])
+    spans_s = np.array([row.span_s for row in rows])
+    bounds_s = np.maximum.accumulate(np.column_stack([ends_s - spans_s, ends_s]).ravel())
+    edges_s = np.unique(bounds_s.round(1))
+    if not 1 < len(edges_s) <= _MOST_STEPS:
+        edges_s = np.linspace(bounds_s[0], bounds_s[-1], _MOST_STEPS + 1)
+
+    def integrals(values: Floats) -> Floats:
+        running = np.repeat(np.append(0.0, np.cumsum(values * spans_s)), 2)[1:-1]
+        return np.diff(np.interp(edges_s, bounds_s, running))
+
+    duty_s = integrals(np.ones(len(rows)))
+    duty_s[duty_s < 0.1 * np.diff(edges_s)] = np.nan
+    means = {cause: integrals(np.array([row.lost[cause] for row in rows])) / duty_s for cause in reversed(CAUSES)}
+    shown = {cause: values for cause, values in means.items() if (np.abs(values) >= _LEAST_SHOWN).any()}
+    return LossSteps(edges_s, np.sum(list(means.values()), axis=0), shown)
+
+
+def losses_for_page(record: FlightRecord) -> dict[str, Any]:
+    """What losses.js draws, or why there is nothing."""
+    if record.losses is None:
+        return {"missing": "This record holds no account of lost coverage."}
+    steps = loss_steps(record)
+    if steps is None:
+        return {"missing": "There is no account of lost coverage: the record holds no time on duty with users."}
+    means = mean_losses(record.losses)
+    causes = [
+        {**CAUSES[cause]._asdict(), "colour": COLOURS[cause], "mean": means[cause], "values": _listed(values)}
+        for cause, values in steps.by_cause.items()
+    ]
+    return {
+        "edges": steps.edges_s.round(2).tolist(),
+        "total": {"mean": sum(means.values()), "values": _listed(steps.total)},
+        "causes": causes,
+    }
+
+
+def _listed(values: Floats) -> list[float | None]:
+    return [None if np.isnan(value) else value for value in values.round(4).tolist()]
