@@ -12,6 +12,7 @@ from uav_placement.model.radio import Radio, paths
 from uav_placement.model.radio.air_to_ground import ENVIRONMENTS, path_loss_db
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Objective
+from uav_placement.model.serving import assign
 from uav_placement.model.users import Users
 
 RADIOS = {
@@ -151,3 +152,17 @@ def test_batch_scores_with_capacity_are_close_to_the_evaluator(radio):
     plans = random_plans(10, 4)
     errors = BatchScorer(scenario).objective(plans) - [evaluate(scenario, plan).objective for plan in plans]
     assert abs(errors).mean() < 0.02
+
+
+@pytest.mark.parametrize("capacity_mbps", [None, 30.0])
+@pytest.mark.parametrize("name", ["path_loss", "range", "wifi"])
+def test_a_large_fleet_is_served_as_the_whole_table_says(name, capacity_mbps):
+    radio = replace(RADIOS[name], capacity_mbps=capacity_mbps)
+    scenario = square_scenario(2000, 40, side_m=3000.0, radio=radio, backhaul=Backhaul(500.0))
+    uavs = np.random.default_rng(3).uniform((0, 0, -5), (3000, 3000, 400), (40, 3))
+    uavs[1] = uavs[0]
+    margins = scenario.paths().margins(uavs, is_exact_outside=True)
+    margins[~scenario.network.connected(uavs)] = -np.inf
+    evaluation = evaluate(scenario, uavs)
+    assert evaluation.serving.tolist() == assign(margins, scenario.users, capacity_mbps).tolist()
+    assert 0 < evaluation.coverage < 1

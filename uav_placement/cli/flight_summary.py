@@ -3,9 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from uav_placement.fleet.losses.causes import CAUSES
 from uav_placement.fleet.state import Event
 
 _MARKS = {"info": "", "warning": "! ", "alarm": "ALARM "}
+_MOST_CAUSES = 4
+_LEAST_NAMED = 0.001
 
 
 def clock(time_s: float) -> str:
@@ -33,6 +36,17 @@ def trouble_lines(summary: Mapping[str, Any]) -> Iterator[str]:
 
 
 def summary_line(summary: Mapping[str, Any]) -> str:
+    """The headline figures and, on a line of their own, the largest losses."""
+    return "\n".join(filter(None, [_figures_line(summary), _losses_line(summary.get("lost_coverage", {}))]))
+
+
+def _losses_line(lost: Mapping[str, float]) -> str:
+    largest = sorted(lost, key=lost.__getitem__, reverse=True)[:_MOST_CAUSES]
+    named = [f"{CAUSES[cause].name} {100 * lost[cause]:.1f}" for cause in largest if lost[cause] >= _LEAST_NAMED]
+    return f"Of {100 * sum(lost.values()):.1f} points lost: {'; '.join(named)}" if named else ""
+
+
+def _figures_line(summary: Mapping[str, Any]) -> str:
     closest_m = summary["min_separation_m"]
     return (
         f"Mean coverage {summary['mean_coverage']:.1%}, {summary['distance_m'] / 1000:.1f} km flown, "

@@ -3,15 +3,19 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
+from uav_placement.fleet.board import Board
+from uav_placement.fleet.losses.account import LossAccount
+from uav_placement.fleet.losses.causes import LossRow
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
-from uav_placement.model.arrays import Floats, Point3
-from uav_placement.model.evaluator import Evaluation, evaluate
+from uav_placement.model.arrays import Floats, Ints, Point3
+from uav_placement.model.evaluator import Evaluation, Served, evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.users import Users
@@ -21,12 +25,24 @@ _BATTERY_STEP = 0.01  # autopilots report whole percents
 
 @dataclass(frozen=True, eq=False)
 class Service:
-    """Who is served at one moment. `evaluation.serving` indexes `names` and `positions`."""
+    """Who is served at one moment. `serving` indexes `names` and `positions`."""
 
     names: tuple[str, ...]
     positions: Floats
-    users: Users
-    evaluation: Evaluation
+    scenario: Scenario  # with the users of that moment, and no margins
+
+    @property
+    def users(self) -> Users:
+        return self.scenario.users
+
+    @cached_property
+    def served(self) -> Served:
+        return Served(self.scenario, self.positions)
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        """Every figure, which takes longer than `served`."""
+        return evaluate(self.scenario, self.positions)
 
 
 def in_the_air(vehicles: Sequence[VehicleState]) -> dict[str, Point3]:
@@ -42,7 +58,7 @@ def measure_service(scenario: Scenario, vehicles: Sequence[VehicleState], users:
     flying = in_the_air(vehicles)
     positions = np.array(list(flying.values())).reshape(-1, 3)
     flown = replace(scenario, users=users, radio=_without_margins(scenario.radio))
-    return Service(tuple(flying), positions, users, evaluate(flown, positions))
+    return Service(tuple(flying), positions, flown)
 
 
 _without_margins = cache(Radio.without_margins)
@@ -104,6 +120,7 @@ class Moment:
     closest_m: float | None  # between airborne vehicles since the last moment; None with fewer than two
     energy_wh: float
     on_duty: bool
+    newest_losses: LossRow | None = None  # the same row, until the next is complete
 
 
 class FlightTally:
@@ -111,33 +128,50 @@ class FlightTally:
 
     def __init__(self, scenario: Scenario, fleet: FleetSettings) -> None:
         self._scenario = scenario
+        self.losses = LossAccount(scenario)
         self._energy = EnergyMeter(fleet)
+        self._flying: dict[str, Point3] = {}
         self._last: Moment | None = None
         self._covered_s = self._duty_s = self._distance_m = 0.0
         self._closest_m: float | None = None
         self._mishaps: dict[str, str] = {}
 
-    def add(self, time_s: float, vehicles: Sequence[VehicleState], users: Users, on_duty: bool = True) -> Moment:
+    def add(
+        self,
+        time_s: float,
+        vehicles: Sequence[VehicleState],
+        users: Users,
+        on_duty: bool = True,
+        board: Board | None = None,
+    ) -> Moment:
+        """Give a `board` every time or never. Without one, no account of losses is kept."""
         service = measure_service(self._scenario, vehicles, users)
         self._energy.add(time_s, vehicles)
         self._mishaps |= {vehicle.name: vehicle.mishap for vehicle in vehicles if vehicle.mishap}
-        before = in_the_air(self._last.vehicles) if self._last else {}
-        earlier = np.array([before.get(name, now) for name, now in in_the_air(vehicles).items()]).reshape(-1, 3)
+        before, self._flying = self._flying, in_the_air(vehicles)
+        earlier = np.array([before.get(name, now) for name, now in self._flying.items()]).reshape(-1, 3)
         self._distance_m += float(np.linalg.norm(service.positions - earlier, axis=1).sum())
         closest_m = closest_approach_m(earlier, service.positions)
         if closest_m is not None and (self._closest_m is None or closest_m < self._closest_m):
             self._closest_m = closest_m
-        if self._last and on_duty and len(users):
-            elapsed_s = max(time_s - self._last.time_s, 0.0)
+        if on_duty and len(users):
+            elapsed_s = max(time_s - self._last.time_s, 0.0) if self._last else 0.0
             self._duty_s += elapsed_s
-            self._covered_s += elapsed_s * service.evaluation.coverage
-        self._last = Moment(time_s, tuple(vehicles), service, closest_m, self._energy.total_wh, on_duty)
+            self._covered_s += elapsed_s * service.served.coverage
+            if board is not None:
+                self.losses.add(time_s, elapsed_s, vehicles, self._flying, users, service.served.coverage, board)
+        else:
+            self.losses.pause()
+        energy_wh = self._energy.total_wh
+        self._last = Moment(time_s, tuple(vehicles), service, closest_m, energy_wh, on_duty, self.losses.newest_row)
         return self._last
 
     def summary(self) -> dict[str, Any]:
         vehicles = self._last.vehicles if self._last else ()
+        lost = self.losses.means()
         return {
             "mean_coverage": self._covered_s / self._duty_s if self._duty_s else 0.0,
+            **({"lost_coverage": lost} if lost else {}),
             "min_separation_m": self._closest_m,
             "energy_wh": self._energy.total_wh,
             "distance_m": self._distance_m,
@@ -147,11 +181,20 @@ class FlightTally:
         }
 
 
+@lru_cache(maxsize=8)
+def _pairs(count: int) -> Ints:
+    """In the order of `pdist`."""
+    return np.array(np.triu_indices(count, 1))
+
+
 def closest_approach_m(start: Floats, end: Floats) -> float | None:
     """The least distance between any two points that move in straight lines from `start` to `end`."""
     if len(start) < 2:
         return None
-    one, other = np.triu_indices(len(start), 1)
+    # No pair can come closer than it ends up, less what the two moved, so most need no closer look.
+    gaps_m = pdist(end)
+    moved_m = np.linalg.norm(end - start, axis=1).max()
+    one, other = _pairs(len(start))[:, gaps_m <= gaps_m.min() + 2 * moved_m]
     gap = start[one] - start[other]
     change = end[one] - end[other] - gap
     share = (-(gap * change).sum(axis=1) / np.maximum((change**2).sum(axis=1), 1e-12)).clip(0, 1)

@@ -5,8 +5,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from uav_placement.files.records.flight_reader import FlightRecord
+from uav_placement.fleet.losses.causes import CAUSES, mean_losses
 from uav_placement.report import palette
 from uav_placement.report.drawing import add_legend, draw_airspace, draw_network, draw_users, new_figure, view_bounds
+from uav_placement.report.losses import COLOURS, loss_steps
 from uav_placement.report.relief import draw_ground, draw_shadows
 from uav_placement.report.replay import duty_end_s, everywhere, showcase_fleet, showcase_radio_map, showcase_s
 
@@ -19,6 +21,7 @@ def flight_picture(record: FlightRecord) -> Figure:
     minutes = record.metrics["time"] / 60
     panels["c"].plot(minutes, 100 * record.metrics["coverage"], color=palette.SERVED)
     panels["c"].set(ylabel="Coverage (%)", ylim=(0, 103))
+    _draw_losses(panels["c"], record)
     for track in record.tracks.values():
         panels["b"].plot(track.time_s / 60, 100 * track.battery, color=palette.UAV, linewidth=1, alpha=0.7)
     panels["b"].set(ylabel="Batteries (%)", ylim=(0, 103))
@@ -54,6 +57,31 @@ def _draw_map(axes: Axes, record: FlightRecord) -> None:
     names, positions = showcase_fleet(record)
     draw_network(axes, record.scenario, positions, names)
     axes.set_title(f"After {time_s / 60:.1f} minutes", fontsize=10)
+
+
+def _draw_losses(axes: Axes, record: FlightRecord) -> None:
+    """They hang from 100 %, down to the coverage. Gains are left out, so there they reach below it."""
+    steps = loss_steps(record)
+    if steps is None or not steps.by_cause:
+        return
+    means = mean_losses(record.losses or ())
+    named = sorted(steps.by_cause, key=means.__getitem__, reverse=True)
+    top, bands = np.full(len(steps.total), 100.0), {}
+    for cause, shares in steps.by_cause.items():
+        bottom = top - 100 * np.nan_to_num(shares).clip(0)
+        bands[cause] = axes.stairs(top, steps.edges_s / 60, baseline=bottom, fill=True, color=COLOURS[cause], lw=0)
+        top = bottom
+    axes.legend(
+        [bands[cause] for cause in named],
+        [f"{CAUSES[cause].name}: {100 * means[cause]:.1f}" for cause in named],
+        title="Mean points lost; gains are negative, and not drawn",
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.14),
+        ncol=2,
+        fontsize=8,
+        title_fontsize=9,
+        frameon=False,
+    )
 
 
 def _draw_limit(axes: Axes, level: float, name: str) -> None:

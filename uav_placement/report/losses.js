@@ -24,7 +24,7 @@ function addLosses(card, { missing, edges, total, causes }) {
     pen.fillStyle = "#f1f3f6";
     pen.fillRect(x(data.dutyEnd), TOP, x(end) - x(data.dutyEnd), y(least) - TOP);
     if (x(end) - x(data.dutyEnd) > 60) write(pen, "sent home", x(end) - 3, TOP + 12, "right");
-    const gap = roundStep((most - least) / 6);
+    const gap = roundStep((most - least) / 8);
     for (let line = Math.ceil(least / gap); line * gap <= most + 1e-3; line++) {
       stroke(pen, across(line * gap), FAINT);
       write(pen, percent(line * gap), LEFT - 6, y(line * gap) + 4, "right");

@@ -41,14 +41,16 @@ def run(args: argparse.Namespace) -> int:
         with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
             task = progress.add_task("Flying", total=args.duration)
             for tick in simulation.run(args.duration):
-                recorder.add(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty))
+                recorder.add(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, tick.board))
                 progress.update(task, completed=tick.time_s)
                 for event in tick.events:
                     recorder.event(event)
                     if event.warning or not event.uav:
                         console.print(event_line(event))
     finally:
-        recorder.close(tally.summary())
+        recorder.close(tally.summary(), tally.losses.rows())
+    tally.losses.make_fresh_plans()
+    recorder.close(tally.summary(), tally.losses.rows())
     summary = tally.summary() | {"alarms": recorder.alarms}
     console.print(summary_line(summary), *trouble_lines(summary), f"Record: {directory}", sep="\n")
     return 0

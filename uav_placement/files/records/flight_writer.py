@@ -1,8 +1,9 @@
 """Writes a flight record as the flight goes, so that a crash loses at most the last moment."""
 
 import csv
+import io
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime, timezone
@@ -12,11 +13,11 @@ from tempfile import TemporaryFile
 import numpy as np
 from shapely.geometry import mapping
 
-from uav_placement.files.atomic import write_json
+from uav_placement.files.atomic import write_json, write_text
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.ground_file import GROUND_FILE, write_ground
 from uav_placement.files.text import FORMAT, as_cell
-from uav_placement.fleet.losses.causes import CAUSES
+from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.fleet.state import Event
 from uav_placement.fleet.tally import Moment
@@ -77,19 +78,23 @@ class FlightRecorder:
         self._phases: dict[str, tuple[str, int]] = {}
         self._users_due_s = 0.0
         self._last_event_s = 0.0
+        self._newest_losses: LossRow | None = None
         self.alarms: list[dict[str, object]] = []
         for name, columns in COLUMNS.items():
             self._append(name, [columns])
 
     def add(self, moment: Moment) -> None:
-        time_s, evaluation = round(moment.time_s, 2), moment.service.evaluation
+        time_s, served = round(moment.time_s, 2), moment.service.served
         self._append("tracks", self._track_rows(time_s, moment))
         phases = {vehicle.name: (vehicle.phase.value, int(vehicle.airborne)) for vehicle in moment.vehicles}
         self._append("phases", ((time_s, name, *now) for name, now in phases.items() if self._phases.get(name) != now))
         self._phases = phases
-        coverage = evaluation.coverage if len(moment.service.users) else None
-        figures = (coverage, evaluation.metrics["sum_rate_mbps"], moment.closest_m, moment.energy_wh)
+        coverage = served.coverage if len(moment.service.users) else None
+        figures = (coverage, served.sum_rate_mbps, moment.closest_m, moment.energy_wh)
         self._append("metrics", [(time_s, *(_rounded(figure, 4) for figure in figures), int(moment.on_duty))])
+        if moment.newest_losses and moment.newest_losses is not self._newest_losses:
+            self._newest_losses = moment.newest_losses
+            self._append("losses", [_loss_cells(moment.newest_losses)])
         if time_s >= self._users_due_s and len(moment.service.users):
             # Samples thin out as a flight goes on, so that hours of it stay a few megabytes.
             crowding = max(min(len(moment.service.users), _MOST_USER_ROWS) / 400, 1.0)
@@ -103,34 +108,32 @@ class FlightRecorder:
             self.alarms.append({"time_s": self._last_event_s, "uav": event.uav, "text": event.text})
         self._append("events", [(self._last_event_s, event.uav, event.level, as_cell(event.text))])
 
-    def close(self, summary: Mapping[str, object]) -> None:
+    def close(self, summary: Mapping[str, object], losses: Sequence[LossRow] = ()) -> None:
+        """`losses` replace the rows written in flight. Closing again replaces both them and the summary."""
         for file in self._files.values():
             with suppress(OSError):  # `_append` has told of it
                 file.close()
+        if losses:
+            table = io.StringIO()
+            csv.writer(table, lineterminator="\n").writerows([COLUMNS["losses"], *map(_loss_cells, losses)])
+            write_text(self._directory / "losses.csv", table.getvalue())
         write_json(self._directory / "summary.json", {"format": FORMAT, **summary, "alarms": self.alarms})
 
     def _track_rows(self, time_s: float, moment: Moment) -> Iterator[tuple[object, ...]]:
         located = [(vehicle, vehicle.position) for vehicle in moment.vehicles if vehicle.position is not None]
-        heights_m = self._ground.height_agl_m(np.reshape([at for _, at in located], (-1, 3)))
-        for (vehicle, at), height_m in zip(located, heights_m.tolist(), strict=True):
-            xyz = (round(axis, 2) for axis in at)
-            yield time_s, vehicle.name, *xyz, _rounded(vehicle.battery, 4), round(height_m, 2)
+        positions = np.reshape([at for _, at in located], (-1, 3))
+        figures_m = np.column_stack([positions, self._ground.height_agl_m(positions)]).round(2).tolist()
+        for (vehicle, _), (x, y, z, height_m) in zip(located, figures_m, strict=True):
+            yield time_s, vehicle.name, x, y, z, _rounded(vehicle.battery, 4), height_m
 
     def _add_users(self, time_s: float, moment: Moment) -> None:
-        users, serving = moment.service.users, moment.service.evaluation.serving
-        self._append(
-            "users",
-            (
-                (
-                    time_s,
-                    as_cell(users.ids[row]) if users.ids else row + 1,
-                    *users.xy[row].round(1).tolist(),
-                    f"{users.weight[row]:g}",
-                    "" if serving[row] == UNSERVED else moment.service.names[serving[row]],
-                )
-                for row in range(0, len(users), math.ceil(len(users) / _MOST_USER_ROWS))
-            ),
-        )
+        users, names = moment.service.users, moment.service.names
+        rows = slice(None, None, math.ceil(len(users) / _MOST_USER_ROWS))
+        ids = map(as_cell, users.ids[rows]) if users.ids else range(1, len(users) + 1)[rows]
+        x, y = users.xy[rows].round(1).T.tolist()
+        weights = [f"{weight:g}" for weight in users.weight[rows].tolist()]
+        served_by = ["" if uav == UNSERVED else names[uav] for uav in moment.service.served.serving[rows].tolist()]
+        self._append("users", zip([time_s] * len(x), ids, x, y, weights, served_by, strict=True))
 
     def _append(self, name: str, rows: Iterable[Iterable[object]]) -> None:
         try:
@@ -138,6 +141,11 @@ class FlightRecorder:
             self._files[name].flush()
         except OSError as error:
             raise RunError(f"{self._directory / name}.csv: cannot write: {error.strerror}") from None
+
+
+def _loss_cells(row: LossRow) -> list[float]:
+    shares = (row.coverage, *(row.lost[cause] for cause in CAUSES))
+    return [round(row.time_s, 2), round(row.span_s, 3), *(round(share, 6) or 0 for share in shares)]
 
 
 def _rounded(value: float | None, digits: int) -> float | None:

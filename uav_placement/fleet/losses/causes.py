@@ -12,7 +12,9 @@ class Cause(NamedTuple):
 
 # The keys are columns of losses.csv, and keys in summary.json.
 CAUSES = {
-    "backhaul": Cause("Cut off from the backhaul", "A longer backhaul range, a higher gateway, or a UAV more as relay"),
+    "backhaul": Cause(
+        "Cut off from the backhaul", "A longer backhaul range, a higher gateway, or another UAV as relay"
+    ),
     "no_station": Cause("UAVs without a station", "Pads away from the crowd, so that UAVs in passing interfere less"),
     "launch_queue": Cause("Queued to launch", "Pads farther apart, or at several sites"),
     "airspace": Cause("Waiting for airspace", "A wider band of heights, or a smaller separation if that is safe"),

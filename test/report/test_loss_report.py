@@ -1,0 +1,87 @@
+"""The account of lost coverage in the record, on the terminal and on the page."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from browser import chromium, console_errors
+from records import SECONDS, USERS, scripted_mission, vehicles_at
+
+from uav_placement.cli.main import main
+from uav_placement.files.records.flight_reader import read_record
+from uav_placement.files.records.flight_writer import FlightRecorder
+from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.losses.causes import CAUSES, LossRow, mean_losses
+from uav_placement.fleet.tally import FlightTally
+from uav_placement.report.flight_picture import flight_picture
+from uav_placement.report.losses import loss_steps, losses_for_page
+from uav_placement.report.page import flight_page
+
+BOARD = Board({"east": Assignment(Task.MOVING, (820, 300, 50)), "west": Assignment(Task.BLOCKED, (180, 300, 50))})
+
+
+def recorded(folder, closed=True):
+    """West serves one of four from 13 s on. East serves one from 13 s, and two from 16 s."""
+    mission = scripted_mission(folder)
+    recorder, tally = FlightRecorder(folder / "flight", mission), FlightTally(mission.scenario(), mission.fleet)
+    for time_s in range(SECONDS + 1):
+        recorder.add(tally.add(float(time_s), vehicles_at(time_s), USERS, board=BOARD))
+    if closed:
+        tally.losses.make_fresh_plans()
+    recorder.close(tally.summary(), tally.losses.rows() if closed else ())
+    return read_record(folder / "flight")
+
+
+def test_the_table_and_the_summary_agree(tmp_path):
+    record = recorded(tmp_path)
+    expected = dict.fromkeys(CAUSES, 0) | {"airspace": 12 / 120, "travel": 27 / 120, "beyond_fleet": 0.25}
+    assert record.summary["lost_coverage"] == pytest.approx(expected)
+    assert mean_losses(record.losses) == pytest.approx(expected, abs=1e-6)
+    legend = flight_picture(record).axes[1].get_legend()
+    assert "On the way to a station: 22.5" in [text.get_text() for text in legend.texts]
+
+
+def test_rows_are_written_in_flight(tmp_path):
+    rows = recorded(tmp_path, closed=False).losses
+    assert rows[-1].time_s >= SECONDS - 5 and sum(row.span_s for row in rows) == rows[-1].time_s
+    assert (rows[0].lost["travel"], rows[0].lost["unexamined"]) == (0.5, 0.25)
+
+
+def test_an_older_record_says_that_it_has_none():
+    record = read_record(Path(__file__).parents[1] / "files" / "format_1" / "flight")
+    assert losses_for_page(record) == {"missing": "This record holds no account of lost coverage."}
+
+
+def test_thinning_keeps_a_short_loss_and_a_gap(tmp_path):
+    def row(time_s):
+        lost = float(time_s == 777)
+        return LossRow(time_s, 1.0, 1 - lost, dict.fromkeys(CAUSES, 0.0) | {"backhaul": lost})
+
+    steps = loss_steps(replace(recorded(tmp_path), losses=[row(t) for t in range(1, 4001) if not 2000 < t <= 3000]))
+    assert list(steps.by_cause) == ["backhaul"] and np.isnan(steps.total).mean() == 0.25
+    assert np.nansum(steps.total * np.diff(steps.edges_s)) == pytest.approx(1)
+
+
+def test_simulate_names_the_largest_causes(tmp_path, capsys):
+    (tmp_path / "users.csv").write_text("x,y\n900,500\n")
+    (tmp_path / "mission.yaml").write_text(
+        "area: {min: [0, 0], max: [1000, 1000]}\nusers: {file: users.csv}\n"
+        "radio: {link: range, radius_m: 50}\nfleet: {count: 1, base: [500, 500]}\n"
+    )
+    assert main(["simulate", str(tmp_path / "mission.yaml"), "--duration", "90", "--out", str(tmp_path / "out")]) == 0
+    summary = json.loads((tmp_path / "out" / "summary.json").read_text())
+    assert sum(summary["lost_coverage"].values()) == pytest.approx(1 - summary["mean_coverage"])
+    assert "points lost: On the way to a station" in capsys.readouterr().out
+
+
+def test_the_table_in_a_browser(tmp_path):
+    (tmp_path / "report.html").write_text(flight_page(recorded(tmp_path)), encoding="utf-8")
+    with chromium() as browser:
+        browser.get((tmp_path / "report.html").as_uri())
+        assert "On the way to a station 22.5 0.0 Faster UAVs" in browser.find_element("id", "losses").text
+        browser.find_element("id", "time").send_keys("\ue011")  # Home
+        text = browser.find_element("id", "losses").text
+        assert "On the way to a station 22.5 50.0" in text and "Lost in all 57.5 100.0" in text
+        assert console_errors(browser) == []

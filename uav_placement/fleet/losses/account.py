@@ -1,0 +1,118 @@
+"""Samples a flight's losses as it goes. docs/losses.md has the method."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from uav_placement.fleet.board import Board
+from uav_placement.fleet.losses.causes import LossRow, mean_losses
+from uav_placement.fleet.losses.chain import Places, coverage_at, mend, stations_of
+from uav_placement.fleet.losses.fresh_plans import Snapshot, ceilings
+from uav_placement.fleet.losses.spans import Ceiling, Span
+from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.model.arrays import Point3
+from uav_placement.model.scenario import Scenario
+from uav_placement.model.users import Users
+
+_PERIOD_S = 5.0
+_SOONEST_S = 1.0
+_JUMP = 0.02  # in the flown coverage, which is sampled at once
+_PAIRS_AT_FULL_RATE = 200_000  # of a UAV and a user
+_MOST_SLOWING = 12.0
+_MOST_SNAPSHOTS = 24
+
+
+class LossAccount:
+    """Its losses add up to 1 less the flown coverage, in each row and in the mean."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._flown_radio = scenario.radio.without_margins()
+        self._spans: list[Span] = []
+        self._is_span_open = False
+        self._ceilings: list[Ceiling] | None = None
+        self._snapshots: list[Snapshot] = []
+        self._snapshot_period_s = _SOONEST_S
+        self._stations: frozenset[Point3] = frozenset()
+        self._planned_for: Users | None = None  # until the stations have been judged on them
+        self._best_of_plan = 0.0
+        self.newest_row: LossRow | None = None  # of those that can grow no more
+
+    def add(
+        self,
+        time_s: float,
+        elapsed_s: float,
+        vehicles: Sequence[VehicleState],
+        flying: Places,
+        users: Users,
+        coverage: float,
+        board: Board,
+    ) -> None:
+        """Count the `elapsed_s` on duty up to `time_s`, at the `coverage` that the vehicles in `flying` give."""
+        if (stations := stations_of(board)) != self._stations:
+            self._stations, self._planned_for, self._best_of_plan = stations, users, 0.0
+        if elapsed_s <= 0:
+            return
+        if self._is_sample_due(time_s, len(users), coverage):
+            self.pause()
+            scenario = replace(self._scenario, users=users, radio=self._flown_radio)
+            mended = mend(scenario, flying, coverage, board)
+            best_of_plan = self._judge_plan(scenario, mended.coverage)
+            self._spans.append(Span(time_s, coverage, mended, best_of_plan, self._in_service(vehicles, board)))
+            self._is_span_open, self._ceilings = True, None
+            self._keep_snapshot(time_s, users)
+        self._spans[-1].extend(time_s, elapsed_s, coverage)
+
+    def pause(self) -> None:
+        """End the row, as when the fleet is sent home or nobody is there."""
+        if self._is_span_open:
+            self.newest_row, self._is_span_open = self._spans[-1].row(), False
+
+    def make_fresh_plans(self, within_s: float = math.inf) -> None:
+        """After the flight, find out what `unexamined` is made of. This takes seconds; see `ceilings`."""
+        if self._spans:
+            self._ceilings = ceilings(self._scenario, self._snapshots, self._spans, within_s)
+
+    def rows(self) -> list[LossRow]:
+        if self._ceilings is None:
+            return [span.row() for span in self._spans]
+        return [span.row(ceiling) for span, ceiling in zip(self._spans, self._ceilings, strict=True)]
+
+    def means(self) -> dict[str, float]:
+        return mean_losses(self.rows())
+
+    def _is_sample_due(self, time_s: float, users: int, coverage: float) -> bool:
+        if not self._is_span_open:
+            return True
+        span = self._spans[-1]
+        slowing = min(max(users * self._scenario.count / _PAIRS_AT_FULL_RATE, 1.0), _MOST_SLOWING)
+        has_changed = abs(coverage - span.flown) > _JUMP or bool(self._stations) != (span.best_of_plan is not None)
+        return time_s - span.sampled_s >= slowing * (_SOONEST_S if has_changed else _PERIOD_S)
+
+    def _judge_plan(self, scenario: Scenario, coverage_now: float) -> float | None:
+        """The most that the stations have covered, since a plan may be made for where people will be."""
+        if not self._stations:
+            return None
+        planned_for, self._planned_for = self._planned_for, None
+        if planned_for is not None and planned_for is not scenario.users:
+            self._best_of_plan = coverage_at(replace(scenario, users=planned_for), sorted(self._stations))
+        self._best_of_plan = max(self._best_of_plan, coverage_now)
+        return self._best_of_plan
+
+    def _in_service(self, vehicles: Sequence[VehicleState], board: Board) -> int:
+        """How many UAVs a plan could use. Vacant stations count, since the chain has booked their loss."""
+        if not self._stations:
+            return self._scenario.count
+        placed = {name for name, assignment in board.assignments.items() if assignment.station}
+        idle = [state for state in vehicles if state.name not in placed and not state.wants_home]
+        unused = sum(state.phase is Phase.READY for state in idle)
+        return min(len(self._stations) + unused, self._scenario.count)
+
+    def _keep_snapshot(self, time_s: float, users: Users) -> None:
+        """They thin out, and stay evenly spread over the flight."""
+        if self._snapshots and time_s - self._snapshots[-1].time_s < self._snapshot_period_s:
+            return
+        self._snapshots.append(Snapshot(time_s, users, sorted(self._stations)))
+        if len(self._snapshots) > _MOST_SNAPSHOTS:
+            del self._snapshots[1::2]
+            self._snapshot_period_s = (time_s - self._snapshots[0].time_s) / (len(self._snapshots) - 1)

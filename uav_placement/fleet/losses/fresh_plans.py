@@ -1,0 +1,110 @@
+"""What fresh plans would have covered, from a few moments of a flight that is over."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from uav_placement.fleet.losses.chain import coverage_at
+from uav_placement.fleet.losses.spans import Ceiling, Span
+from uav_placement.model.arrays import Floats, Point3
+from uav_placement.model.scenario import Objective, Scenario
+from uav_placement.model.users import Users
+from uav_placement.optimizers.settings import PlannerSettings
+from uav_placement.optimizers.solve import solve
+
+# Work is counted in the default planner's evaluations, so that a seed repeats.
+_WORK_PER_SECOND = 25_000  # of computing, and so of one full-length plan
+_WORK_PER_DUTY_S = 60
+_LEAST_WORK, _MOST_WORK = 5_000, 250_000
+_WORK_PER_USER = 0.25  # what any plan takes, however short
+_SPREAD = (1 / 2, 1 / 6, 5 / 6, 1 / 3, 2 / 3, 0, 1, 1 / 12, 11 / 12, 5 / 12, 7 / 12, 1 / 4, 3 / 4)
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    time_s: float
+    users: Users
+    stations: list[Point3]
+
+
+class _Planner:
+    """The default planner, for coverage alone, until its work or its time is spent."""
+
+    def __init__(self, scenario: Scenario, duty_s: float, within_s: float) -> None:
+        self._scenario = replace(scenario, objective=Objective())
+        self._work_left = min(max(_WORK_PER_DUTY_S * duty_s, _LEAST_WORK), _MOST_WORK)
+        plans = math.ceil(self._work_left / _WORK_PER_SECOND)
+        self._work_per_plan = int(self._work_left / plans)
+        self._deadline = time.monotonic() + within_s
+
+    @property
+    def has_work_left(self) -> bool:
+        return self._work_left > self._work_per_plan / 2
+
+    def has_time_for(self, users: Users) -> bool:
+        return time.monotonic() + _WORK_PER_USER * len(users) / _WORK_PER_SECOND < self._deadline
+
+    def place(self, users: Users, count: int, start: Floats) -> tuple[Floats, float]:
+        """Positions, and what they cover. Like any plan it keeps the radio's margins, and is judged without them."""
+        scenario = replace(self._scenario, users=users, count=count)
+        plan = solve(scenario, PlannerSettings(evaluations=self._work_per_plan), start[:count])
+        self._work_left -= max(plan.evaluations, _WORK_PER_USER * len(users))
+        judged = replace(scenario, radio=scenario.radio.without_margins())
+        return plan.positions, coverage_at(judged, plan.positions)
+
+
+def ceilings(
+    scenario: Scenario, snapshots: Sequence[Snapshot], spans: Sequence[Span], within_s: float = math.inf
+) -> list[Ceiling] | None:
+    """One for each span, or None if no plan could be made. No plan is begun after `within_s`."""
+    from uav_placement.optimizers.auto import MOST_UAVS
+
+    planner = _Planner(scenario, sum(span.duty_s for span in spans), within_s)
+    first, *others = _spread(snapshots)
+    if scenario.count > MOST_UAVS or not planner.has_time_for(first.users):
+        return None
+    positions, coverage = planner.place(first.users, scenario.count, np.reshape(first.stations, (-1, 3)))
+    by_time_s, planned = {first.time_s: coverage}, [(first.users, coverage)]
+
+    # As shares of what the full fleet covers. Other sizes are interpolated.
+    by_size = {0: 0.0, scenario.count: 1.0}
+    size = _usual_shortage(spans, scenario.count)
+    if size and coverage and planner.has_time_for(first.users):
+        by_size[size] = min(planner.place(first.users, size, positions)[1] / coverage, 1.0)
+
+    for snapshot in others:
+        known = [coverage for users, coverage in planned if _is_same(users, snapshot.users)]
+        if known:
+            by_time_s[snapshot.time_s] = known[0]
+        elif planner.has_work_left and planner.has_time_for(snapshot.users):
+            _, coverage = planner.place(snapshot.users, scenario.count, np.reshape(snapshot.stations, (-1, 3)))
+            by_time_s[snapshot.time_s] = coverage
+            planned.append((snapshot.users, coverage))
+    full = _interpolated(by_time_s, [span.sampled_s for span in spans])
+    shares = _interpolated(by_size, [span.in_service for span in spans])
+    return [Ceiling(share * coverage, coverage) for share, coverage in zip(shares, full, strict=True)]
+
+
+def _spread(snapshots: Sequence[Snapshot]) -> list[Snapshot]:
+    """In an order of which any first few lie evenly over the flight."""
+    return list(dict.fromkeys(snapshots[round(share * (len(snapshots) - 1))] for share in _SPREAD))
+
+
+def _usual_shortage(spans: Sequence[Span], count: int) -> int | None:
+    """The mean number of UAVs in service while there were some, but too few."""
+    short = [span for span in spans if 0 < span.in_service < count]
+    if not short:
+        return None
+    return round(sum(span.in_service * span.duty_s for span in short) / sum(span.duty_s for span in short))
+
+
+def _is_same(one: Users, other: Users) -> bool:
+    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in ("xy", "weight", "demand_mbps"))
+
+
+def _interpolated(known: dict[float, float] | dict[int, float], wanted: Sequence[float]) -> list[float]:
+    places, values = zip(*sorted(known.items()), strict=True)
+    return list(np.interp(wanted, places, values).tolist())
