@@ -55,7 +55,7 @@ def loss_steps(record: FlightRecord) -> LossSteps | None:
     duty_s = integrals(np.ones(len(rows)))
     duty_s[duty_s < 0.1 * np.diff(edges_s)] = np.nan
     means = {cause: integrals(np.array([row.lost[cause] for row in rows])) / duty_s for cause in reversed(CAUSES)}
-    shown = {cause: values for cause, values in means.items() if (np.abs(values) >= _LEAST_SHOWN).any()}
+    shown: dict[str, Floats] = {cause: each for cause, each in means.items() if (np.abs(each) >= _LEAST_SHOWN).any()}
     return LossSteps(edges_s, np.sum(list(means.values()), axis=0), shown)
 
 
