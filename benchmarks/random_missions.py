@@ -11,6 +11,7 @@ import yaml
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.faults import GROUND_FAULTS, VEHICLE_FAULTS
+from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Mode
 from uav_placement.sim.fast_time import Imperfections, Simulation
 from uav_placement.sim.mobility import mission_crowd
@@ -82,7 +83,22 @@ def random_mission(seed, kinds=FAULTS):
         "faults": faults,
     }
     flaws = Imperfections(lag_s=int(rng.integers(0, 3)), loss=0.1, noise_m=1.0, pace=(0.8, 1.1), drain=(0.9, 1.3))
-    return document, duration_s, replace(flaws, shared_link=bool(rng.integers(2)))
+    flaws = replace(flaws, shared_link=bool(rng.integers(2)))
+    stated, flaws = random_wind(seed, flaws)
+    return document | stated, duration_s, flaws
+
+
+def random_wind(seed, flaws):
+    """A third of missions have one: rightly stated, stated roughly, or known only from the autopilots."""
+    rng = np.random.default_rng([seed, 1])  # its own, so that a seed's other values do not depend on it
+    if rng.random() >= 1 / 3:
+        return {}, flaws
+    speed_m_s, from_deg = round(rng.uniform(3, 9), 1), round(rng.uniform(0, 360))
+    knowledge = rng.choice(["stated", "rough", "estimated"])
+    stated = {} if knowledge == "estimated" else {"wind": {"speed_m_s": speed_m_s, "from_deg": from_deg}}
+    if knowledge == "rough":
+        speed_m_s, from_deg = speed_m_s + rng.uniform(-3, 1), (from_deg + rng.uniform(-60, 60)) % 360
+    return stated, replace(flaws, wind=Wind(speed_m_s, from_deg))
 
 
 @dataclass

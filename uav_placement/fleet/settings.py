@@ -10,8 +10,10 @@ from uav_placement.model.arrays import Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.power import RotaryWing
 from uav_placement.model.schema import setting
+from uav_placement.model.wind import Wind
 
 _DEFAULT_COUNT = 3
+_DEFAULT_MAX_AIRSPEED_M_S = 15.0
 _RESERVED_NAMES = ("fleet", "users", "coverage", "energy")
 
 
@@ -25,6 +27,7 @@ class VehicleSettings:
     pad: Point2 | None = None
     battery_wh: float | None = setting(None, above=0)
     speed_m_s: float | None = setting(None, above=0, at_most=20)
+    max_airspeed_m_s: float | None = setting(None, above=0, at_most=50)
 
     def __post_init__(self) -> None:
         if self.name and not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9])*", self.name):
@@ -44,6 +47,7 @@ class Vehicle:
     pad: Point2
     battery_wh: float
     speed_m_s: float
+    max_airspeed_m_s: float
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,7 @@ class FleetSettings:
     base: Point2 | None = None
     pad_spacing_m: float | None = setting(None, above=0)
     speed_m_s: float = setting(10.0, above=0, at_most=20)
+    max_airspeed_m_s: float | None = setting(None, above=0, at_most=50)
     battery_wh: float = setting(100.0, above=0)
     reserve: float = setting(0.2, at_least=0, at_most=0.9)
     swap_time_s: float = setting(120.0, at_least=0)
@@ -68,6 +73,7 @@ class FleetSettings:
     return_after_s: float = setting(30.0, at_least=2)
     return_z_m: float | None = setting(None, above=0)
     return_step_m: float = setting(5.0, at_least=0)
+    wind: Wind | None = None  # the mission's own `wind`, which loading puts here
 
     def __post_init__(self) -> None:
         if self.vehicles and not 1 <= self.on_station <= len(self.vehicles) - self.spares:
@@ -76,6 +82,12 @@ class FleetSettings:
             value, uses = Counter(getattr(vehicle, key) for vehicle in self.roster).most_common(1)[0]
             if uses > 1:
                 raise InputError(f"'vehicles' uses the {key} {value!r} {uses} times; each needs its own")
+        for given in self.vehicles or (VehicleSettings(),):
+            speed_m_s = given.speed_m_s or self.speed_m_s
+            if speed_m_s > (most_m_s := self._max_airspeed_m_s(given)):
+                raise InputError(
+                    f"'speed_m_s' is {speed_m_s:g}, above a 'max_airspeed_m_s' of {most_m_s:g}; lower 'speed_m_s'"
+                )
 
     @property
     def on_station(self) -> int:
@@ -110,6 +122,11 @@ class FleetSettings:
                 ),
                 battery_wh=given.battery_wh or self.battery_wh,
                 speed_m_s=given.speed_m_s or self.speed_m_s,
+                max_airspeed_m_s=self._max_airspeed_m_s(given),
             )
             for index, given in enumerate(listed)
         )
+
+    def _max_airspeed_m_s(self, given: VehicleSettings) -> float:
+        by_default = max(_DEFAULT_MAX_AIRSPEED_M_S, given.speed_m_s or self.speed_m_s)
+        return given.max_airspeed_m_s or self.max_airspeed_m_s or by_default

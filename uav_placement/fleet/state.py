@@ -5,7 +5,7 @@ from enum import Enum
 from functools import lru_cache
 from typing import NamedTuple
 
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.origin import Origin
 
@@ -94,6 +94,7 @@ class VehicleState:
     mishap: str = ""  # why it is grounded until a start order names it
     taken_by: str = ""
     alarms: tuple[Alarm, ...] = ()
+    wind_m_s: Point2 | None = None  # the air's velocity, east and north, by its autopilot's estimate
 
 
 @dataclass(frozen=True)

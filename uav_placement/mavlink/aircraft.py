@@ -122,6 +122,7 @@ class MavlinkAircraft:
             battery=None if readings.battery is None else max(readings.battery - self._overstatement, 0.0),
             return_z=self._return_z(autopilot) if autopilot else None,
             problem=self._take_off_trouble(now) or unready or self._trouble(now),
+            wind_m_s=readings.wind_m_s(now),
         )
 
     def take_off(self, z: float) -> None:

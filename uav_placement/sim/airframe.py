@@ -4,9 +4,10 @@ import math
 from enum import Enum
 
 from uav_placement.fleet.routing import CLIMB_M_S, SINK_M_S
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.power import RotaryWing
 from uav_placement.model.site.ground import FLAT, Ground
+from uav_placement.model.wind import CALM, airspeed_m_s, top_ground_speed_m_s
 
 _DEFAULT_SPEED_M_S = 5.0
 _TAKE_OFF_M_S, _TOUCH_DOWN_M_S = 1.5, 0.7
@@ -17,6 +18,7 @@ _SETTLING_S = 1.0
 _LONGEST_STEP_S = 0.5
 _FAILSAFE_HOLD_S = 5.0
 _CRASH_M_S = 1.5
+_WIND_LEARNED_IN_S = 15.0
 _GRAVITY_M_S2, _FALLING_M_S = 9.8, 20.0
 
 
@@ -42,7 +44,12 @@ class Airframe:
         return_z: float,
         drain: float = 1.0,
         ground: Ground = FLAT,
+        wind: Point2 | None = None,
+        max_airspeed_m_s: float = math.inf,
     ) -> None:
+        self.wind, self._max_airspeed_m_s = wind, max_airspeed_m_s
+        self.estimates_wind = True
+        self._believed_wind = CALM
         self._ground = ground
         self._datum_m = pad[2] - ground.surface_at(pad)  # how much higher than the mission's ground it stands
         self.has_crashed = False  # into a slope or a wall
@@ -68,6 +75,11 @@ class Airframe:
     def believed_position(self) -> Point3:
         x, y, z = self.position
         return x, y, z + self.height_error_m
+
+    @property
+    def wind_estimate(self) -> Point2 | None:
+        """As an autopilot's, it exists only in flight, and starts from calm."""
+        return self._believed_wind if self.wind and self.estimates_wind and self.airborne else None
 
     def arm(self) -> None:
         if not self.armed:
@@ -160,6 +172,9 @@ class Airframe:
     def _fly(self, dt: float) -> None:
         (x, y, z), (east, north, up) = self.position, self.velocity
         want_east, want_north, want_up = self._wanted_velocity()
+        if self.wind and self.airborne:
+            want_east, want_north = self._blown(want_east, want_north, self.wind)
+            self._learn_wind(dt, self.wind)
         change = math.hypot(want_east - east, want_north - north)
         share = min(_ACCELERATION_M_S2 * dt / change, 1.0) if change else 0.0
         new_east, new_north = east + (want_east - east) * share, north + (want_north - north) * share
@@ -170,7 +185,7 @@ class Airframe:
             self.has_crashed = True
             self.mode = Mode.LAND
         self.position, self.velocity = (x, y, max(z, surface_z)), (new_east, new_north, new_up)
-        watts = self._power.power_w(math.hypot(new_east, new_north), new_up)
+        watts = self._power.power_w(airspeed_m_s(new_east, new_north, self.wind or CALM), new_up)
         self.battery = max(self.battery - watts * dt * self._share_per_joule, 0.0)
         self.airborne = z > surface_z
         if not self.airborne:
@@ -179,6 +194,18 @@ class Airframe:
                 self._disarm()
         elif self.battery == 0 and self.mode is not Mode.LAND:
             self.stop(Mode.LAND)
+
+    def _blown(self, east: float, north: float, wind: Point2) -> Point2:
+        """The nearest velocity that its airspeed allows."""
+        needed_m_s = airspeed_m_s(east, north, wind)
+        if needed_m_s <= self._max_airspeed_m_s:
+            return east, north
+        share = self._max_airspeed_m_s / needed_m_s
+        return wind[0] + (east - wind[0]) * share, wind[1] + (north - wind[1]) * share
+
+    def _learn_wind(self, dt: float, wind: Point2) -> None:
+        (east, north), share = self._believed_wind, dt / _WIND_LEARNED_IN_S
+        self._believed_wind = (east + (wind[0] - east) * share, north + (wind[1] - north) * share)
 
     def _wanted_velocity(self) -> Point3:
         (x, y, z), (to_x, to_y, to_z) = self.position, self.target
@@ -189,13 +216,18 @@ class Airframe:
         elif self.mode is Mode.RETURN and not over_home and rise < 0.5:
             self.target = (*self.home[:2], to_z)
         horizontal = min(self._speed_m_s, _approach_speed(across))
+        if self.wind and across:
+            heading = ((to_x - x) / across, (to_y - y) / across)
+            horizontal = min(horizontal, top_ground_speed_m_s(heading, self.wind, self._max_airspeed_m_s))
         if self.mode is Mode.LAND or (self.mode is Mode.RETURN and over_home and across < 1.0):
             vertical = -(SINK_M_S if z - self._surface_z(x, y) > _SLOW_BELOW_M else _TOUCH_DOWN_M_S)
             self.target = (to_x, to_y, z)
         else:
-            limit = _TAKE_OFF_M_S if self.mode is Mode.TAKE_OFF else CLIMB_M_S if rise > 0 else SINK_M_S
+            limit = CLIMB_M_S if rise > 0 else SINK_M_S
+            if self.mode is Mode.TAKE_OFF:
+                limit = _TAKE_OFF_M_S
             vertical = min(limit, _approach_speed(abs(rise)))
-            if across > 1.0 and abs(rise) > 1.0:  # a straight line in three dimensions
+            if across > 1.0 and abs(rise) > 1.0 and horizontal:  # a straight line in three dimensions
                 horizontal = min(horizontal, vertical * across / abs(rise))
                 vertical = horizontal * abs(rise) / across
             vertical = math.copysign(vertical, rise)

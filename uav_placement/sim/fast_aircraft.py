@@ -219,4 +219,5 @@ class FastAircraft:
             battery=round(airframe.battery, 2),
             return_z=airframe.return_z,
             problem=taken or doubt or (self._failure if airframe.armed else ""),
+            wind_m_s=airframe.wind_estimate,
         )

@@ -16,6 +16,7 @@ from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order, VehicleState
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.model.users import Crowd, Users
+from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Airframe
 from uav_placement.sim.crew import Crew
 from uav_placement.sim.fast_aircraft import FastAircraft
@@ -32,6 +33,8 @@ class Imperfections:
     pace: tuple[float, float] = (1.0, 1.0)  # the range of true speed over commanded speed
     drain: tuple[float, float] = (1.0, 1.0)  # the range of true power over modelled power
     shared_link: bool = False  # one radio for all, so that heartbeats cannot be kept from one vehicle
+    wind: Wind | None = None  # the true one, if it is not the mission's
+    estimates_wind: bool = True  # whether the autopilots do
 
 
 @dataclass(frozen=True)
@@ -44,18 +47,29 @@ class Tick:
     board: Board
 
 
-def airframes(mission: Mission, drains: list[float] | None = None) -> dict[str, Airframe]:
+def airframes(
+    mission: Mission, drains: list[float] | None = None, true_wind: Wind | None = None
+) -> dict[str, Airframe]:
     """The mission's vehicles on their pads, with their return heights spread."""
     fleet = mission.fleet
     check_pads(mission.airspace, fleet)
     returns, ground = Returns(fleet, mission.airspace), mission.airspace.ground
     returns.check_clearance()
+    wind = true_wind or fleet.wind
     frames = {}
     for vehicle, drain in zip(fleet.roster, drains or [1.0] * len(fleet.roster), strict=True):
         pad = ground.on_surface(vehicle.pad)
         return_z = pad[2] + returns.wanted_m(vehicle.name)
         frames[vehicle.name] = Airframe(
-            pad, fleet.power, vehicle.battery_wh, fleet.swap_time_s, return_z, drain, ground
+            pad,
+            fleet.power,
+            vehicle.battery_wh,
+            fleet.swap_time_s,
+            return_z,
+            drain,
+            ground,
+            wind.velocity if wind else None,
+            vehicle.max_airspeed_m_s,
         )
     return frames
 
@@ -73,6 +87,9 @@ class Simulation:
         self._planner = replace(mission.planner, seed=seed)
         self._rng = rng = random.Random(seed)
         fleet, origin = mission.fleet, mission.origin or SIMULATED_ORIGIN
+        frames = airframes(mission, [rng.uniform(*imperfections.drain) for _ in fleet.roster], imperfections.wind)
+        for airframe in frames.values():
+            airframe.estimates_wind = imperfections.estimates_wind
         self.aircraft = {
             name: FastAircraft(
                 airframe,
@@ -83,7 +100,7 @@ class Simulation:
                 imperfections.noise_m,
                 imperfections.shared_link,
             )
-            for name, airframe in airframes(mission, [rng.uniform(*imperfections.drain) for _ in fleet.roster]).items()
+            for name, airframe in frames.items()
         }
         self.onboard = {
             vehicle.name: Onboard(vehicle, self.aircraft[vehicle.name], fleet, mission.airspace, origin=origin)

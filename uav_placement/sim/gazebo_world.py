@@ -56,6 +56,7 @@ def world_sdf(mission: Mission, name: str, speed: float, directory: Path = Path(
             f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{cls}"/>'
             for file, cls in _SYSTEMS.items()
         ),
+        *_wind(mission),
         ground_model(mission, name, directory),
         _scenery("area", _area_outline(airspace)),
         _scenery("no_fly", _zone_walls(airspace)),
@@ -87,6 +88,13 @@ def world_sdf(mission: Mission, name: str, speed: float, directory: Path = Path(
 
 def crowd_sdf(xy: Floats, ground: Ground = FLAT) -> str:
     return f'<sdf version="1.9">{_scenery(USERS_MODEL, _people(xy, ground))}</sdf>'
+
+
+def _wind(mission: Mission) -> Iterator[str]:
+    """The x500 feels it through the drag of its rotors."""
+    if mission.fleet.wind:
+        east, north = mission.fleet.wind.velocity
+        yield f"<wind><linear_velocity>{east:.2f} {north:.2f} 0</linear_velocity></wind>"
 
 
 def _x500(vehicle: Vehicle, ground: Ground) -> str:

@@ -1,6 +1,7 @@
 """PX4 SITL instances for a mission, and its built-in SIH simulator."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 from uav_placement.files.atomic import write_text
@@ -8,7 +9,9 @@ from uav_placement.files.mission import Mission
 from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.model.errors import RunError
+from uav_placement.model.power import GRAVITY_M_S2
 from uav_placement.model.site.origin import Origin
+from uav_placement.model.wind import Wind
 from uav_placement.sim.processes import Environment, Process
 
 _FIRST_PORT, _LAST_OWN_PORT = 14540, 14549
@@ -31,6 +34,12 @@ def find_px4() -> Path:
 
 
 def sih_processes(mission: Mission, origin: Origin, speed: float, directory: Path) -> list[Process]:
+    wind = mission.fleet.wind
+    if wind and wind.speed_m_s and b"SIH_WIND_N" not in (find_px4() / "bin/px4").read_bytes():
+        raise RunError(
+            f"the PX4 in {find_px4()} cannot simulate the mission's wind: it has no SIH_WIND_N. "
+            "Use a PX4 from April 2026 or later, or take 'wind' out of the mission"
+        )
     processes = []
     for vehicle in mission.fleet.roster:
         lat, lon = origin.to_lat_lon(*vehicle.pad)
@@ -41,11 +50,35 @@ def sih_processes(mission: Mission, origin: Origin, speed: float, directory: Pat
             "PX4_HOME_LON": f"{lon:.7f}",
             "PX4_HOME_ALT": f"{origin.ground_amsl + mission.airspace.ground.surface_at(vehicle.pad):.2f}",
         }
-        processes.append(instance(mission, vehicle, speed, directory, environment))
+        in_wind = _sih_wind(wind, vehicle) if wind and wind.speed_m_s else {}
+        processes.append(instance(mission, vehicle, speed, directory, environment, in_wind))
     return processes
 
 
-def instance(mission: Mission, vehicle: Vehicle, speed: float, directory: Path, environment: Environment) -> Process:
+def _sih_wind(wind: Wind, vehicle: Vehicle) -> dict[str, float]:
+    """The wind, an airframe with the mission's greatest airspeed, and an estimator that knows its drag."""
+    east, north = wind.velocity
+    # SIH's drag is linear and its mass 1 kg. At PX4's greatest tilt, 45 degrees, drag equals weight.
+    drag_per_s = round(GRAVITY_M_S2 / vehicle.max_airspeed_m_s, 3)
+    return {
+        "SIH_WIND_N": round(-north, 2),  # where it comes from
+        "SIH_WIND_E": round(-east, 2),
+        "SIH_KDV": drag_per_s,
+        "EKF2_MCOEF": drag_per_s,
+        "EKF2_BCOEF_X": 0,
+        "EKF2_BCOEF_Y": 0,
+        "EKF2_DRAG_CTRL": 1,
+    }
+
+
+def instance(
+    mission: Mission,
+    vehicle: Vehicle,
+    speed: float,
+    directory: Path,
+    environment: Environment,
+    extra: Mapping[str, float] | None = None,
+) -> Process:
     build, fleet = find_px4(), mission.fleet
     parameters = {
         # Left alone, the simulated battery falls to half in a minute and stays there.
@@ -54,6 +87,7 @@ def instance(mission: Mission, vehicle: Vehicle, speed: float, directory: Path, 
         "NAV_DLL_ACT": 2,
         "COM_DL_LOSS_T": round(_LINK_LOSS_S * max(speed, 1.0)),
         "RTL_RETURN_ALT": Returns(fleet, mission.airspace).wanted_m(vehicle.name),
+        **(extra or {}),
     }
     home = directory / vehicle.name
     settings = "".join(f"param set {name} {value}\n" for name, value in parameters.items())

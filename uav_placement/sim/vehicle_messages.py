@@ -111,6 +111,14 @@ def _head_up_display(vehicle: "BuiltinVehicle") -> Message:
     return mavlink.MAVLink_vfr_hud_message(math.nan, math.hypot(east, north), 0, 50, alt_amsl, up)
 
 
+def _wind(vehicle: "BuiltinVehicle") -> Message:
+    if (estimate := vehicle.airframe.wind_estimate) is None:
+        return None
+    east, north = estimate
+    alt_amsl = vehicle.origin.ground_amsl + vehicle.airframe.position[2]
+    return mavlink.MAVLink_wind_cov_message(_boot_ms(vehicle) * 1000, north, east, 0, 0.2, 0, alt_amsl, 0, 0)
+
+
 # Each with its rate until asked for another. A false message means that there is nothing to say yet.
 STREAMS: dict[int, tuple[float, Callable[["BuiltinVehicle"], Message]]] = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT: (1.0, _heartbeat),
@@ -122,4 +130,5 @@ STREAMS: dict[int, tuple[float, Callable[["BuiltinVehicle"], Message]]] = {
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (5.0, _landed_state),
     mavlink.MAVLINK_MSG_ID_ATTITUDE: (20.0, _attitude),
     mavlink.MAVLINK_MSG_ID_VFR_HUD: (10.0, _head_up_display),
+    mavlink.MAVLINK_MSG_ID_WIND_COV: (10.0, _wind),
 }

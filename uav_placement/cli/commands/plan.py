@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
     scenario = placement_text.starting_scenario(mission, settings.seed)
     plan = solve(scenario, settings)
     if args.output:
-        write_plan(args.output, plan, mission)
+        write_plan(args.output, replace(plan, notes=(*plan.notes, *mission.wind_notes)), mission)
 
     names = uav_names(mission, len(plan.positions))
     print(*placement_text.uav_lines(scenario, names, plan.positions, plan.evaluation), sep="\n")

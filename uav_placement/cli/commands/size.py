@@ -74,6 +74,9 @@ def run(args: argparse.Namespace) -> int:
             sep="\n",
         )
     print(f"\n{_verdict(sizing, args.coverage, args.max_uavs)}")
+    if not sizing.needed:
+        for note in mission.wind_notes:
+            print(f"Note: {note}")
     if args.output:
         lines = (f"{count},{coverage},{'' if bound is None else bound}\n" for count, coverage, bound in rows)
         write_text(args.output, "uavs,coverage,upper_bound\n" + "".join(lines))

@@ -23,6 +23,7 @@ from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Objective
 from uav_placement.model.schema import setting, suggestion
 from uav_placement.model.site.origin import Origin
+from uav_placement.model.wind import Wind
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
@@ -51,6 +52,7 @@ class MissionFile:
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     mavlink: MavlinkSettings = MavlinkSettings()
     faults: tuple[Fault, ...] = ()
+    wind: Wind | None = None
 
     @property
     def zones(self) -> tuple[tuple[Point2, ...] | ZonesFile, ...]:
@@ -60,6 +62,7 @@ class MissionFile:
 def check_keys(written: MissionFile) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
         raise InputError(f"fleet: more than {_MOST_VEHICLES} vehicles")
+    _check_wind(written)
     try:
         check_planner(written.planner)
     except InputError as error:
@@ -73,6 +76,18 @@ def check_keys(written: MissionFile) -> None:
     for index, fault in enumerate(written.faults):
         if fault.uav is not None and fault.uav not in names:
             raise InputError(f"faults[{index}].uav: no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}")
+
+
+def _check_wind(written: MissionFile) -> None:
+    if written.fleet.wind:
+        raise InputError("fleet.wind: 'wind' is a section of its own; move it out of 'fleet'")
+    weakest = min(written.fleet.roster, key=lambda vehicle: vehicle.max_airspeed_m_s)
+    if written.wind and written.wind.speed_m_s >= weakest.max_airspeed_m_s:
+        raise InputError(
+            f"wind.speed_m_s: {weakest.name} cannot hold its place in {written.wind.speed_m_s:g} m/s, since its "
+            f"max_airspeed_m_s is {weakest.max_airspeed_m_s:g}; wait for less wind, or state what it can do "
+            "in fleet.max_airspeed_m_s"
+        )
 
 
 def keys_in_metres(written: MissionFile) -> list[str]:

@@ -54,7 +54,7 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
     base = written.fleet.base or default_base(airspace, near_the_base(users), written.fleet)
     users_paths = [beside(path, written.users.file)] if written.users.file else []
     key_file = written.mavlink.signing_key_file
-    return Mission(
+    mission = Mission(
         path,
         origin,
         airspace,
@@ -63,13 +63,16 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         written.radio,
         written.backhaul,
         written.objective,
-        replace(written.fleet, base=base),
+        replace(written.fleet, base=base, wind=written.wind),
         written.planner,
         replace(written.mavlink, signing_key_file=key_file and str(beside(path, key_file).absolute())),
         written.faults,
         (path, *fences.paths, *users_paths, *maps.paths),
         users_summary(written.users, users),
     )
+    for text in mission.wind_notes:
+        note(path, text)
+    return mission
 
 
 def _positions(users: UsersFile | None) -> Floats | None:

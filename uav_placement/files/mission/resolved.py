@@ -6,6 +6,7 @@ from pathlib import Path
 from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.model.errors import InputError
 from uav_placement.model.faults import Fault
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul, Network
@@ -39,12 +40,24 @@ class Mission:
     def network(self) -> Network | None:
         return self.scenario().network
 
+    @property
+    def wind_notes(self) -> tuple[str, ...]:
+        """What its wind rules out."""
+        _, text = self._in_its_wind()
+        return (text,) if text else ()
+
+    @property
+    def station_airspace(self) -> Airspace:
+        """The part of the airspace that a vehicle can get home from, against the mission's wind."""
+        airspace, _ = self._in_its_wind()
+        return airspace
+
     def scenario(self, users: Users | None = None) -> Scenario:
-        """The placement problem for these users, or for nobody."""
+        """The placement problem for these users. For nobody it has the whole airspace, as routes and pads do."""
         assert self.fleet.base is not None
         return Scenario(
             users=Users.at_points([]) if users is None else users,
-            airspace=self.airspace,
+            airspace=self.airspace if users is None else self.station_airspace,
             count=self.fleet.on_station,
             radio=self.radio,
             min_separation_m=self.fleet.min_separation_m,
@@ -52,3 +65,13 @@ class Mission:
             objective=self.objective,
             base=self.fleet.base,
         )
+
+    def _in_its_wind(self) -> tuple[Airspace, str]:
+        if self.fleet.wind is None:
+            return self.airspace, ""
+        from uav_placement.fleet.dispatch.reach import usable_in_stated_wind  # routing is slow to import
+
+        airspace, text = usable_in_stated_wind(self.airspace, self.fleet)
+        if airspace is None:
+            raise InputError(f"wind: {text}; wait for less wind, or use larger batteries")
+        return airspace, text

@@ -1,28 +1,20 @@
 """When each vehicle must leave to land with its reserve, and when a spare must start to relieve it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 
+from uav_placement.fleet.dispatch.fleet_wind import FleetWind
+from uav_placement.fleet.dispatch.reach import Reach, Usable
 from uav_placement.fleet.dispatch.slots import landing_deadlines_s
-from uav_placement.fleet.routing import (
-    CLIMB_M_S,
-    FAILSAFE_SPEED_M_S,
-    SINK_M_S,
-    Router,
-    climbing_surcharge_s,
-    ground_length_m,
-)
+from uav_placement.fleet.dispatch.trips import ALLOWANCE_S, Trips
+from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
+from uav_placement.model.site.airspace import Airspace
 
-_DETOUR = 1.3  # for bends around other vehicles, and for a vehicle slower than it was told to be
-_ALLOWANCE_S = 100.0  # for braking, waiting for a route, and touching down
 _HANDOVER_S = 45.0
-_FAILSAFE_ALLOWANCE_S = 45.0
-_GRID_M = 20.0
 
 
 @dataclass(frozen=True)
@@ -40,38 +32,27 @@ class Outlook:
         return f"continuous service needs {self.spares_needed} spare(s); this fleet {lasts}"
 
 
-def _on_the_grid(point: Point3) -> Point3:
-    x, y, z = (round(axis / _GRID_M) * _GRID_M for axis in point)
-    return x, y, z
-
-
 class Rotation:
     def __init__(self, router: Router, fleet: FleetSettings, safe_return_z: float) -> None:
-        self._safe_return_z = safe_return_z
-        self._way = lru_cache(maxsize=4096)(self._find_way)
         self._router, self._fleet = router, fleet
         self._vehicles = {vehicle.name: vehicle for vehicle in fleet.roster}
+        self._trips = Trips(router, fleet, safe_return_z)
+        self._wind = FleetWind(fleet)
+        self._reach = Reach(self._trips, router, fleet)
+
+    def observe(self, states: Collection[VehicleState]) -> None:
+        """Take in the whole fleet's estimates of the wind."""
+        self._wind.observe(states)
+        if self._wind.winds:
+            self._reach.observe(states)
+
+    def usable(self, airspace: Airspace) -> Usable:
+        """Where stations may be in the present wind. That is `airspace` itself unless the wind rules some of it out."""
+        return self._reach.within(airspace, self._wind.winds)
 
     def trip_s(self, name: str, start: Point3, end: Point3) -> float:
         """A cautious time from one place to another."""
-        # On a grid, a way can be used again while the vehicle wobbles in a hover.
-        length_m, hills_s = self._way(_on_the_grid(start), _on_the_grid(end))
-        level_s = _DETOUR * length_m / self._vehicles[name].speed_m_s
-        rise_m = end[2] - start[2]
-        vertical_s = rise_m / CLIMB_M_S if rise_m > 0 else -rise_m / SINK_M_S
-        return level_s + vertical_s + hills_s
-
-    def _find_way(self, start: Point3, end: Point3) -> tuple[float, float]:
-        route = self._router.direct(start, end)
-        return ground_length_m(route), self._router.hills_s(route)
-
-    def failsafe_return_s(self, place: Point3, home: Point3, return_z: float | None) -> float:
-        """The autopilot's own return is higher and slower than ours, and the battery must allow for it too."""
-        top_z = max(place[2], self._safe_return_z if return_z is None else return_z)
-        across_s = math.dist(place[:2], home[:2]) / FAILSAFE_SPEED_M_S
-        up_s = (top_z - place[2]) / CLIMB_M_S + climbing_surcharge_s(max(self._safe_return_z - place[2], 0.0))
-        down_s = (top_z - self._router.heights.ground.surface_at(home)) / SINK_M_S
-        return _FAILSAFE_ALLOWANCE_S + up_s + across_s + down_s
+        return self._trips.trip_s(name, start, end, self._wind.winds)
 
     def time_to_leave_s(self, flying: Sequence[VehicleState]) -> dict[str, float]:
         """How long each may stay."""
@@ -82,9 +63,12 @@ class Rotation:
             assert state.home and state.position
             lands_in_s = deadlines_s[state.name]
             places = {state.position, *state.waypoints[-1:]}
-            trip_s = max(self.trip_s(state.name, place, state.home) for place in places)
-            failsafe_s = max(self.failsafe_return_s(place, state.home, state.return_z) for place in places)
-            spans[state.name] = min(lands_in_s - trip_s - _ALLOWANCE_S, (state.endurance_s or 0.0) - failsafe_s)
+            winds = (*self._wind.winds, state.wind_m_s) if state.wind_m_s else self._wind.winds
+            trip_s = max(self._trips.trip_s(state.name, place, state.home, winds) for place in places)
+            failsafe_s = max(
+                self._trips.failsafe_return_s(state.name, place, state.home, state.return_z, winds) for place in places
+            )
+            spans[state.name] = min(lands_in_s - trip_s - ALLOWANCE_S, (state.endurance_s or 0.0) - failsafe_s)
         return spans
 
     def relief_is_due(self, spans_s: Sequence[float], out_s: float, cycle_s: float, spares: int, busy: int) -> bool:
@@ -98,8 +82,7 @@ class Rotation:
 
     def tour_s(self, name: str, pad: Point3, station: Point3) -> float:
         """The flight time that a visit to a station costs, beyond the time spent there."""
-        back_s = max(self.trip_s(name, station, pad) + _ALLOWANCE_S, self.failsafe_return_s(station, pad, None))
-        return self.trip_s(name, pad, station) + back_s
+        return self._trips.tour_s(name, pad, station, self._wind.winds)
 
     def cycle_s(self, name: str, pad: Point3, station: Point3) -> float:
         """From one take-off of a spare until the vehicle that it relieved can take off again."""

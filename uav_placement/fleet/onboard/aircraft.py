@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol
 
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 
 
 class Taker(Enum):
@@ -40,6 +40,7 @@ class Telemetry:
     battery: float | None = None  # 0 to 1
     return_z: float | None = None  # the height that the autopilot's own return climbs to
     problem: str = ""  # why it is not ready, who took it and why, or why the last command failed
+    wind_m_s: Point2 | None = None  # the air's velocity, east and north, if the autopilot estimates it
 
     @property
     def failed(self) -> bool:

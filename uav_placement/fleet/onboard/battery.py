@@ -3,29 +3,57 @@
 import math
 
 from uav_placement.fleet.onboard.aircraft import Telemetry
+from uav_placement.fleet.onboard.felt_wind import FeltWind
 from uav_placement.fleet.onboard.states import Battery
 from uav_placement.fleet.routing import SINK_M_S, climbing_surcharge_s, flight_time_s, over_and_down_s
 from uav_placement.fleet.settings import FleetSettings, Vehicle
-from uav_placement.model.arrays import Point3
+from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.heights import Heights
+from uav_placement.model.wind import CALM, Wind, airspeed_m_s
 
 _TRUST_IN_MODEL = 0.02  # of a battery; reports are whole percents, so the first few say little
 _LEAST_CORRECTION = 0.5
 _DETOUR = 1.5
+_WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
 _TOUCHDOWN_S = 40.0
 _LOOK_AGAIN_M = 10.0
 
 
+class _Correction:
+    """True power over modelled power."""
+
+    def __init__(self) -> None:
+        self.factor = self._prior = 1.0
+        self.modelled = 0.0  # the share that the model says has gone since `restart`
+
+    def restart(self) -> None:
+        self.modelled, self._prior = 0.0, self.factor
+
+    def learn(self, fallen: float) -> None:
+        factor = (fallen + _TRUST_IN_MODEL * self._prior) / (self.modelled + _TRUST_IN_MODEL)
+        self.factor = max(factor, _LEAST_CORRECTION)
+
+
 class BatteryGauge:
+    """The model is given the airspeed, so that the correction holds the aircraft's thirst and not the wind.
+
+    Without an estimate, the mission's wind may or may not be blowing. Each case has a correction, and the worse counts.
+    """
+
     def __init__(self, vehicle: Vehicle, fleet: FleetSettings, heights: Heights) -> None:
-        self._heights = heights
+        self._heights, self._fleet = heights, fleet
         self._power, self._reserve = fleet.power, fleet.reserve
         self._speed_m_s = vehicle.speed_m_s
         self._joules = vehicle.battery_wh * 3600
-        self._planning_w = max(fleet.power.power_w(), fleet.power.power_w(vehicle.speed_m_s))
-        self._correction = self._prior = 1.0
-        self._modelled = 0.0  # the share that the model says has gone since `_first_report`
+        self._cost, self._felt = WindCost(vehicle, fleet), FeltWind()
+        self._stated_wind = fleet.wind.velocity if fleet.wind else CALM
+        self._winds = winds_to_plan_for(fleet)
+        self._if_calm, self._if_windy = _Correction(), _Correction()
+        self._calm_w = self._cost.planning_w()
+        self._windy_w = self._cost.planning_w(self._winds)
+        self.wind_m_s: Point2 | None = None  # the estimate
         self._first_report: float | None = None
         self._looked_from = (math.inf, math.inf)
         self._highest_floor_z = -math.inf  # on the straight way home from there
@@ -35,6 +63,13 @@ class BatteryGauge:
     def endurance_s(self) -> float:
         """Flight time until the reserve."""
         return self._flight_time_s(self.level - self._reserve)
+
+    @property
+    def wind_objection(self) -> str:
+        """Why it must not take off into the wind that it last flew in, or nothing."""
+        if self.wind_m_s is None or self._cost.can_hover((self.wind_m_s,)):
+            return ""
+        return f"it last flew in a wind of {Wind.of(self.wind_m_s)}, more than its max_airspeed_m_s"
 
     def verdict(self, position: Point3 | None, home: Point3 | None) -> Battery:
         """The battery guard, which runs whatever the planner does."""
@@ -49,7 +84,8 @@ class BatteryGauge:
             return self.endurance_s
         climb_m = self._climb_home_m(position, home)
         hills_s = over_and_down_s(climb_m) + climbing_surcharge_s(climb_m)
-        return self.endurance_s - _DETOUR * flight_time_s([position, home], self._speed_m_s) - hills_s
+        wind_s = _WIND_MARGIN * self._cost.surcharge_s([position, home], self._speed_m_s, self._winds)
+        return self.endurance_s - _DETOUR * flight_time_s([position, home], self._speed_m_s) - hills_s - wind_s
 
     def swapped(self) -> None:
         """With no report to go by, a vehicle that is cleared again is taken to have a full battery."""
@@ -57,19 +93,40 @@ class BatteryGauge:
 
     def update(self, seconds: float, telemetry: Telemetry) -> None:
         reported = telemetry.battery if telemetry.connected else None
+        self._feel_wind(seconds, telemetry)
         if telemetry.airborne:
-            east, north, up = telemetry.velocity
-            used = self._power.power_w(math.hypot(east, north), up) * seconds / self._joules
-            self._modelled += used
-            self.level = max(self.level - used * self._correction, 0.0)
+            self._draw(seconds, telemetry.velocity)
         if reported is None:
             return
         self.level = reported
         if not telemetry.airborne or self._first_report is None:
-            self._first_report, self._modelled, self._prior = reported, 0.0, self._correction
+            self._first_report = reported
+            self._if_calm.restart()
+            self._if_windy.restart()
         else:
-            fallen = self._first_report - reported + _TRUST_IN_MODEL * self._prior
-            self._correction = max(fallen / (self._modelled + _TRUST_IN_MODEL), _LEAST_CORRECTION)
+            self._if_calm.learn(self._first_report - reported)
+            self._if_windy.learn(self._first_report - reported)
+
+    def _feel_wind(self, seconds: float, telemetry: Telemetry) -> None:
+        self._felt.update(seconds, telemetry)
+        if (estimate := self._felt.velocity) != self.wind_m_s:
+            self.wind_m_s = estimate
+            self._winds = winds_to_plan_for(self._fleet, estimate)
+            self._windy_w = self._cost.planning_w(self._winds)
+
+    def _draw(self, seconds: float, velocity: Point3) -> None:
+        east, north, up = velocity
+
+        def used_in(wind: Point2) -> float:
+            return self._power.power_w(airspeed_m_s(east, north, wind), up) * seconds / self._joules
+
+        wind = self.wind_m_s or self._stated_wind
+        in_calm = used_in(CALM)
+        in_wind = in_calm if wind == CALM else used_in(wind)
+        self._if_calm.modelled += in_wind if self.wind_m_s else in_calm
+        self._if_windy.modelled += in_wind
+        used = max(in_calm * self._if_calm.factor, in_wind * self._if_windy.factor)
+        self.level = max(self.level - used, 0.0)
 
     def _climb_home_m(self, position: Point3, home: Point3) -> float:
         """To get over what lies between."""
@@ -84,4 +141,5 @@ class BatteryGauge:
         return point[2] - self._heights.ground.surface_at(point) if point else 0.0
 
     def _flight_time_s(self, share: float) -> float:
-        return share * self._joules / (self._planning_w * self._correction)
+        power_w = max(self._calm_w * self._if_calm.factor, self._windy_w * self._if_windy.factor)
+        return share * self._joules / power_w

@@ -14,7 +14,8 @@ from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Phase, VehicleState
-from uav_placement.model.arrays import Point3
+from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.airspace import Airspace
 
 _ANNOUNCE_S = 4.0  # real seconds: more than twice the time that a peer's news takes
@@ -27,13 +28,20 @@ class Homing:
     def __init__(self, vehicle: Vehicle, fleet: FleetSettings, airspace: Airspace, speed: float, time_s: float) -> None:
         self._vehicle, self._clearance_m, self._announce_s = vehicle, fleet.clearance_m, _ANNOUNCE_S * speed
         self._router = Router(airspace, fleet)
+        self._fleet, self._cost = fleet, WindCost(vehicle, fleet)
         self._ranks = {member.name: member.index for member in fleet.roster}
         self._begun_s = self._waiting_since = self._retry_at = time_s
         self._announced_at = 0.0
         self.announced: tuple[Point3, ...] = ()
 
     def next_route(
-        self, time_s: float, position: Point3, home: Point3, peers: Sequence[VehicleState], endurance_s: float
+        self,
+        time_s: float,
+        position: Point3,
+        home: Point3,
+        peers: Sequence[VehicleState],
+        endurance_s: float,
+        wind_m_s: Point2 | None = None,
     ) -> tuple[Point3, ...]:
         """The waypoints to fly now, if any. Once the reserve is reached, it no longer waits for a clear way."""
         pad = Touchdown.under(home, self._router.heights.ground)
@@ -41,7 +49,8 @@ class Homing:
         if not self.announced and time_s < self._retry_at:
             return ()
         must_go = endurance_s < 0
-        slack_s = endurance_s - flight_time_s([position, pad], speed_m_s)
+        wind_s = self._cost.surcharge_s([position, pad], speed_m_s, winds_to_plan_for(self._fleet, wind_m_s))
+        slack_s = endurance_s - flight_time_s([position, pad], speed_m_s) - wind_s
         can_wait = slack_s > _LEAST_SLACK_S and time_s - self._begun_s < _LONGEST_FAILSAFE_S
         obstacles = self._obstacles(peers, can_wait).seen_from(position)
         if self.announced and obstacles.allows([position, *self.announced]):

@@ -204,6 +204,7 @@ class Onboard:
         if telemetry.connected and telemetry.position:
             x, y, z = (round(axis * 2) / 2 for axis in telemetry.position)  # so that a wobble is not judged afresh
             objection = self._judge_take_off((x, y, z), telemetry.battery)
+        objection = objection or self._gauge.wind_objection
         return objection or ("" if telemetry.ready else telemetry.problem or "it is not ready")
 
     def _explain(self, rule: Rule, telemetry: Telemetry) -> None:
@@ -278,6 +279,7 @@ class Onboard:
             mishap=whereabouts.mishap if state is State.GROUNDED else "",
             taken_by=telemetry.taken_by.value if telemetry.overridden else "",
             alarms=self._alarms.update(self._time_s, present, telemetry.position),
+            wind_m_s=self._gauge.wind_m_s,
         )
         return self._reported
 

@@ -6,14 +6,16 @@ from uav_placement.mavlink.vehicle.autopilots import Autopilot, identify
 from uav_placement.mavlink.vehicle.texts import Texts
 from uav_placement.mavlink.vehicle.track import Fix, Track
 from uav_placement.mavlink.wire.protocol import Message, mavlink
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.origin import Origin
+from uav_placement.model.wind import STRONGEST_WIND_M_S, Wind
 
 GPS_STALE_S = 5.0
 _UNKNOWN_ACCURACIES_MM = (0, 2**32 - 1)
 _UNKNOWN_MILLIVOLTS = 65535
 _UNKNOWN_SATELLITES = 255
 _REBOOT_S = 5.0
+_WIND_STALE_S = 30.0
 
 
 class Readings:
@@ -45,6 +47,8 @@ class Readings:
         self.voltage = self.current = math.nan
         self.parameters: dict[str, tuple[float, int]] = {}  # value and MAV_PARAM_TYPE
         self.texts = Texts()
+        self._wind_m_s: Point2 | None = None
+        self._wind_heard_at = -math.inf
 
     @staticmethod
     def wants(message_id: int) -> bool:
@@ -66,6 +70,10 @@ class Readings:
     @property
     def fix(self) -> Fix | None:
         return self.track.latest
+
+    def wind_m_s(self, now: float) -> Point2 | None:
+        """The air's velocity, east and north. A multicopter can tell it only in flight."""
+        return self._wind_m_s if self.airborne and now - self._wind_heard_at < _WIND_STALE_S else None
 
     def _heartbeat(self, message: Message, now: float) -> None:
         if message.autopilot == mavlink.MAV_AUTOPILOT_INVALID:
@@ -132,6 +140,19 @@ class Readings:
         if math.isfinite(message.rollspeed + message.pitchspeed + message.yawspeed):
             self.body_rates = (message.rollspeed, message.pitchspeed, message.yawspeed)
 
+    def _wind_cov(self, message: Message, now: float) -> None:
+        """PX4's: the air's velocity, north and east."""
+        self._take_wind((message.wind_y, message.wind_x), now)
+
+    def _wind(self, message: Message, now: float) -> None:
+        """ArduCopter's: where it comes from. It sends a speed of 0 when it does not estimate the wind at all."""
+        if message.speed > 0 and math.isfinite(message.direction):
+            self._take_wind(Wind(message.speed, message.direction).velocity, now)
+
+    def _take_wind(self, velocity: Point2, now: float) -> None:
+        if math.hypot(*velocity) <= STRONGEST_WIND_M_S:  # which NaN is not
+            self._wind_m_s, self._wind_heard_at = velocity, now
+
     def _param_value(self, message: Message, now: float) -> None:
         if self.autopilot and len(self.parameters) < 5000 and math.isfinite(message.param_value):
             self.parameters[message.param_id] = (self.autopilot.read_parameter(message), message.param_type)
@@ -151,6 +172,6 @@ _HANDLERS = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name.upper()}"): f"_{name}"
     for name in (
         *("heartbeat", "global_position_int", "home_position", "gps_raw_int", "sys_status"),
-        *("extended_sys_state", "attitude", "param_value", "statustext"),
+        *("extended_sys_state", "attitude", "param_value", "statustext", "wind_cov", "wind"),
     )
 }

@@ -5,6 +5,7 @@ It acts on what is heard, so a reboot, a lost request or another program's chang
 
 from collections import Counter, deque
 
+from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Px4
 from uav_placement.mavlink.vehicle.commands import Command
 from uav_placement.mavlink.wire.framing import KNOWN_MESSAGES, SIGNATURE_BYTES
 from uav_placement.mavlink.wire.protocol import mavlink
@@ -21,6 +22,13 @@ NEEDED_HZ = {
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 0.5,
     ATTITUDE: 5.0,
 }
+# Each autopilot has its own message for the wind, as it has for its target.
+_WIND_BY_TARGET = {
+    Px4.target_message: mavlink.MAVLINK_MSG_ID_WIND_COV,
+    ArduCopter.target_message: mavlink.MAVLINK_MSG_ID_WIND,
+}
+_WIND_HZ = 0.2
+_WIND_SILENT_WINDOWS = 15  # before it is asked for again: on the ground, or with no estimate, silence is normal
 # Answers and one-off messages, which a rate would break or which have none.
 _NOT_STREAMS = (
     *("HEARTBEAT", "STATUSTEXT", "COMMAND_", "PARAM_", "MISSION_", "LOG", "FILE_", "AUTOPILOT_"),
@@ -35,7 +43,8 @@ _FRAME_BYTES = 12
 
 def stream_rates(bytes_per_s: float | None, signed: bool, speed: float, target_message: int) -> dict[int, float]:
     """Messages per vehicle second. `bytes_per_s` is this vehicle's share of the link."""
-    rates = dict(NEEDED_HZ)
+    wind = _WIND_BY_TARGET[target_message]
+    rates = NEEDED_HZ | {wind: _WIND_HZ}
     if bytes_per_s is not None:
 
         def size(message_id: int) -> int:
@@ -48,7 +57,8 @@ def stream_rates(bytes_per_s: float | None, signed: bool, speed: float, target_m
         rates |= {message_id: max(rates[message_id] * share, least_hz) for message_id, least_hz in _LEAST_HZ.items()}
     rates[target_message] = rates.pop(TARGET)
     # A sped-up vehicle need not send more in a real second, but its track needs a point each of its own.
-    return {key: max(rate / speed, min(rate, 2.0) if key == POSITION else rate / 4) for key, rate in rates.items()}
+    least_hz = {key: rate / 4 for key, rate in rates.items()} | {POSITION: min(rates[POSITION], 2.0), wind: _WIND_HZ}
+    return {key: max(rate / speed, least_hz[key]) for key, rate in rates.items()}
 
 
 class StreamKeeper:
@@ -58,6 +68,7 @@ class StreamKeeper:
         self._requests: deque[tuple[int, float]] = deque()
         self._next_request_at = 0.0
         self._times_asked: Counter[int] = Counter()
+        self._windless_windows = 0
 
     def hear(self, message_id: int) -> None:
         self._heard[message_id] += 1
@@ -88,7 +99,10 @@ class StreamKeeper:
     def _review(self, rates: dict[int, float], vehicle_s: float, spare_hz: float) -> None:
         for message_id, rate_hz in rates.items():
             expected = rate_hz * vehicle_s
-            if not 0.4 * expected <= self._heard[message_id] <= 1.5 * expected + 2:
+            count = self._heard[message_id]
+            is_wind = message_id in _WIND_BY_TARGET.values()
+            is_missing = self._misses_wind(count) if is_wind else count < 0.4 * expected
+            if is_missing or count > 1.5 * expected + 2:
                 self._requests.append((message_id, rate_hz))
         for message_id, count in self._heard.most_common():
             kind = KNOWN_MESSAGES.get(message_id)
@@ -102,3 +116,7 @@ class StreamKeeper:
                 self._times_asked[message_id] = 0
         for message_id in set(self._times_asked) - set(self._heard):
             del self._times_asked[message_id]
+
+    def _misses_wind(self, count: int) -> bool:
+        self._windless_windows = 0 if count else self._windless_windows + 1
+        return not count and self._windless_windows % _WIND_SILENT_WINDOWS == 0
