@@ -13,7 +13,7 @@ JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 .PHONY: demo test test-oldest lint
 
 demo: $(VENV)/.demo
-	$(VENV)/bin/uav-placement demo
+	$(VENV)/bin/uav-placement demo --view
 
 test: $(VENV)/.test
 	$(VENV)/bin/pytest

@@ -16,7 +16,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
-    package_data={"": ["*.html", "*.css", "*.js"]},
+    package_data={"": ["*.html", "*.css", "*.js"], f"{PACKAGE}.nodes.page": ["static/*"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
@@ -50,7 +50,7 @@ setup(
         "ros": ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"],
         "bag": ["rosbags>=0.10.11"],
         "dask": ["dask[distributed]"],
-        "view": ["viser>=1.1"],
+        "view": [],  # the page needs nothing more; this keeps `.[view]` valid
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-openpyxl", "types-PyYAML", "types-python-dateutil"],
         # colcon picks pytest as the runner when this extra names it.
         "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "selenium"],

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import time
 from contextlib import contextmanager
 
 import pytest
@@ -10,7 +11,7 @@ _FLAGS = (
     *("--headless", "--window-size=1360,1000", "--no-first-run", "--disable-quic", "--disable-sync"),
     *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    *("--use-angle=swiftshader", "--enable-unsafe-swiftshader"),  # WebGL without a graphics card
+    *("--disable-gpu", "--mute-audio"),
 )
 
 
@@ -31,3 +32,34 @@ def chromium():
 
 def console_errors(browser):
     return [entry["message"] for entry in browser.get_log("browser") if entry["level"] == "SEVERE"]
+
+
+def set_screen(browser, width, height, pixel_ratio=1, is_tablet=False):
+    """The page's own size, in CSS pixels."""
+    metrics = {"width": width, "height": height, "deviceScaleFactor": pixel_ratio, "mobile": is_tablet}
+    browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+
+
+class Screen:
+    """The operator's page as its user meets it."""
+
+    def __init__(self, browser):
+        self.browser, self.run = browser, browser.execute_script
+
+    def text(self, name):
+        """Nothing for what is hidden."""
+        return self.browser.find_element("id", name).text
+
+    def wait(self, condition, what):
+        deadline = time.monotonic() + 90
+        while not condition():
+            assert time.monotonic() < deadline, f"no {what} in: {self.browser.find_element('tag name', 'body').text}"
+            time.sleep(0.1)
+
+    def wait_for(self, name, text):
+        self.wait(lambda: text in self.text(name), repr(text))
+
+    def press(self, selector):
+        button = self.browser.find_element("css selector", selector)
+        self.wait(lambda: button.is_displayed() and button.is_enabled(), selector)
+        button.click()

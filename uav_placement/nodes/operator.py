@@ -16,6 +16,12 @@ from uav_placement.nodes.orders import DISCOVERY_S, Calls, summarize
 from uav_placement.nodes.ros import spin_until
 
 
+def grounded_refusals(order: Order, states: Sequence[VehicleState]) -> dict[str, Reply]:
+    """For the fleet's order that goes to each bridge. A bridge would take such a start for one that names it."""
+    grounded = [state for state in states if state.mishap] if order is Order.START else []
+    return {state.name: Reply.refused(f"it is grounded until start names it: {state.mishap}") for state in grounded}
+
+
 class Operator(Node):
     def __init__(self, context: Any, namespace: str, timeout_s: float) -> None:
         super().__init__("operator", context=context, namespace=namespace, start_parameter_services=False)
@@ -30,11 +36,7 @@ class Operator(Node):
         if not (bridges := self._find_bridges()):
             raise RunError("no planner or bridge answers; check ROS_DOMAIN_ID and --namespace")
         say("The planner does not answer; ordering each bridge.")
-        # A bridge would take this start for one that names it.
-        grounded = [state for state in self.states(bridges) if state.mishap] if order is Order.START else []
-        refusals = {
-            state.name: Reply.refused(f"it is grounded until start names it: {state.mishap}") for state in grounded
-        }
+        refusals = grounded_refusals(order, self.states(bridges)) if order is Order.START else {}
         return summarize(self._call(order, [name for name in bridges if name not in refusals]) | refusals)
 
     def states(self, names: Sequence[str]) -> list[VehicleState]:

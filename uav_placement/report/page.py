@@ -11,18 +11,15 @@ from string import Template
 from typing import Any
 
 import numpy as np
-import shapely
-from numpy.typing import ArrayLike
-from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.atomic import write_text
 from uav_placement.files.records.flight_reader import FlightRecord, read_record
-from uav_placement.model.arrays import Floats
 from uav_placement.report import palette
 from uav_placement.report.drawing import save, view_bounds
 from uav_placement.report.flight_picture import flight_picture
 from uav_placement.report.losses import losses_for_page
-from uav_placement.report.page_images import ground_url, shadows_url
+from uav_placement.report.map_data import airspace_data, listed
+from uav_placement.report.page_images import picture_urls
 from uav_placement.report.replay import Frames, duty_end_s, everywhere, frames_at, showcase_s
 
 # These keep the page of a flight of any length to a few megabytes.
@@ -42,11 +39,10 @@ def write_report(directory: str | Path, page: Path | None = None) -> tuple[Path,
 def flight_page(record: FlightRecord) -> str:
     template = _joined("page.html")
     style = _joined("page.css", "losses.css")
-    script = _joined("page.js", "losses.js")
-    colours = "".join(f"--{name.lower()}:{value};" for name, value in vars(palette).items() if name.isupper())
+    script = _joined("canvas.js", "map_view.js", "map.js", "page.js", "losses.js")
     return Template(template).substitute(
         title=html.escape(record.mission_name).encode("ascii", "xmlcharrefreplace").decode(),
-        style=f":root{{{colours}}}\n{style}",
+        style=f"{palette.as_css()}\n{style}",
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
         # With no "<" in it, no user's text can end the element that holds the data.
@@ -75,27 +71,26 @@ def _page_data(record: FlightRecord) -> dict[str, Any]:
         "started": f"{record.started:%Y-%m-%d %H:%M %Z}",
         "complete": record.is_complete,
         "summary": record.summary,
-        "lowestBattery": _listed([np.fmin.reduce(batteries)], 3)[0],
+        "lowestBattery": listed([np.fmin.reduce(batteries)], 3)[0],
         "limits": {"separation": record.min_separation_m, "reserve": record.reserve},
         "dutyEnd": duty_end_s(record),
         "showcase": showcase_s(record),
-        "bounds": _listed((low, high)),
-        "ground": _ground(record, low, high),
-        "area": _rings(record.airspace.area),
-        "zones": _rings(shapely.union_all(record.airspace.no_fly)),
+        "bounds": listed((low, high)),
+        **airspace_data(record.airspace),
+        "pictures": [] if record.airspace.ground.is_flat else picture_urls(record, low, high),
         "gateway": record.backhaul and record.backhaul.gateway,
         "backhaul": backhaul,
         "times": times_s.tolist(),
-        "coverage": _listed(metrics["coverage"][rows], 3),
-        "rate": _listed(metrics["sum_rate_mbps"][rows]),
+        "coverage": listed(metrics["coverage"][rows], 3),
+        "rate": listed(metrics["sum_rate_mbps"][rows]),
         # The least since the frame before, so that thinning hides no close call.
-        "closest": _listed(np.fmin.reduceat(metrics["closest_m"], np.append(0, rows[:-1] + 1))),
+        "closest": listed(np.fmin.reduceat(metrics["closest_m"], np.append(0, rows[:-1] + 1))),
         "vehicles": [
             {
                 "name": name,
-                **dict(zip("xy", _listed(each.xyz.T[:2]), strict=True)),
-                "height": _listed(each.height_agl_m),
-                "battery": _listed(each.battery, 3),
+                **dict(zip("xy", listed(each.xyz.T[:2]), strict=True)),
+                "height": listed(each.height_agl_m),
+                "battery": listed(each.battery, 3),
                 "footprint": _footprints_m(record, each),
                 "phases": record.tracks[name].phases,
             }
@@ -124,19 +119,6 @@ def _users(record: FlightRecord) -> dict[str, Any]:
     return {"users": samples, "userNames": list(numbers)}
 
 
-def _ground(record: FlightRecord, low: Floats, high: Floats) -> dict[str, Any] | None:
-    airspace = record.airspace
-    if airspace.ground.is_flat:
-        return None
-    return {
-        "picture": ground_url(record, low, high),
-        "shadows": shadows_url(record, low, high),
-        "closed": _rings(airspace.heights.closed.intersection(airspace.area)),
-        "hasTerrain": bool(airspace.ground.map_cell_m),
-        "hasBuildings": bool(airspace.ground.buildings),
-    }
-
-
 def _footprints_m(record: FlightRecord, frames: Frames) -> list[int]:
     """0 for none, as over real ground, where no circle says who is reached."""
     if not record.airspace.ground.is_flat:
@@ -144,13 +126,3 @@ def _footprints_m(record: FlightRecord, frames: Frames) -> list[int]:
     heights_m, row_of_frame = np.unique(frames.height_agl_m.round(), return_inverse=True)
     radii_m = np.array([round(record.radio.footprint_m(height_m)) for height_m in heights_m.tolist()])
     return list((radii_m[row_of_frame] * frames.serving).tolist())
-
-
-def _listed(values: ArrayLike, digits: int = 1) -> list[Any]:
-    """Rounded, with None for NaN."""
-    rounded = np.round(np.asarray(values, dtype=float), digits)
-    return list(np.where(np.isnan(rounded), np.array(None), rounded).tolist())
-
-
-def _rings(shape: BaseGeometry) -> list[Any]:
-    return [_listed(ring.coords) for ring in shapely.get_rings(shapely.get_parts(shape))]

@@ -14,3 +14,9 @@ BUILDING = "#d9c7ab"
 CONTOUR = "#85683f"
 SUNLIT_GROUND = "#fffdf4"
 TERRAIN = "#c4c7ad"
+
+
+def as_css() -> str:
+    """Each colour as a custom property, under its name in lower case."""
+    properties = "".join(f"--{name.lower()}:{value};" for name, value in globals().items() if name.isupper())
+    return f":root{{{properties}}}"

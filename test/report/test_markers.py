@@ -1,35 +1,24 @@
-import os
-import socket
-import time
-from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
-from browser import chromium, console_errors
 from grounds import ridge, town
 from records import USERS, scripted_mission, vehicles_at
 
 pytest.importorskip("rclpy")
 
 from builtin_interfaces.msg import Time
-from rclpy.node import Node
-from rclpy.parameter import Parameter
-from visualization_msgs.msg import Marker, MarkerArray
+from visualization_msgs.msg import Marker
 
 from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.state import Phase
 from uav_placement.fleet.tally import measure_service
-from uav_placement.model.errors import RunError
 from uav_placement.model.site.ground import FLAT
 from uav_placement.model.users import Users
 from uav_placement.nodes.messages.markers import marker_array
 from uav_placement.nodes.messages.scenery import scenery_array
 from uav_placement.nodes.mission_node import LATCHED
-from uav_placement.nodes.ros import ros_context, spin_until
-from uav_placement.nodes.viewer import ViewerNode
-from uav_placement.report import palette
 
 
 def markers_of(mission, vehicles, users=USERS):
@@ -83,48 +72,3 @@ def test_over_real_ground_things_stand_on_it_and_the_scenery_comes_apart(tmp_pat
 
     assert scenery(FLAT) == {} and set(scenery(town())) == {"terrain", "buildings", "no_room"}
     assert 1000 < scenery(valley)["terrain"] < 50_000 and scenery(valley)["contours"]
-
-
-@contextmanager
-def viewer(port=0):
-    pytest.importorskip("viser")
-    with ros_context() as context:
-        shared = {"context": context, "namespace": f"viewer_test_{os.getpid()}"}
-        node = ViewerNode(parameter_overrides=[Parameter("port", value=port)], **shared)
-        try:
-            yield context, node, Node("publisher", **shared).create_publisher(MarkerArray, "markers", LATCHED)
-        finally:
-            node.close()
-
-
-def test_a_taken_port_is_an_error():
-    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(RunError, match="cannot listen"):
-        viewer(taken.getsockname()[1]).__enter__()
-
-
-def test_the_live_view_in_a_browser(tmp_path):
-    from matplotlib.image import imread
-
-    def shows(colour):
-        browser.save_screenshot(tmp_path / "view.png")
-        scene = imread(tmp_path / "view.png")[:, :540, :3] * 255  # left of the legend
-        return (np.abs(scene - list(bytes.fromhex(colour[1:]))).max(axis=-1) < 25).sum() > 5
-
-    def wait_until(condition):
-        deadline = time.monotonic() + 90
-        spin_until(context, [node], lambda: time.monotonic() > deadline or condition())
-        assert time.monotonic() <= deadline
-
-    mission = scripted_mission(tmp_path)
-    with chromium() as browser, viewer() as (context, node, publisher):
-        assert node.url.startswith("http://127.0.0.1:")
-        browser.set_window_size(840, 600)  # drawing without a graphics card is slow
-        browser.get(node.url)
-        wait_until(lambda: "user, served" in browser.find_element("tag name", "body").text)
-        publisher.publish(markers_of(mission, vehicles_at(30)))
-        wait_until(lambda: shows(palette.NO_FLY) and shows(palette.BACKHAUL) and shows(palette.SERVED))
-        publisher.publish(markers_of(mission, []))
-        wait_until(lambda: not shows(palette.SERVED))
-        assert console_errors(browser) == []
-        loaded = browser.execute_script("return performance.getEntriesByType('resource').map(each => each.name)")
-        assert [url for url in loaded if url.startswith("http") and not url.startswith(node.url)] == []

@@ -1,0 +1,151 @@
+"""What the page is told of a flight."""
+
+import math
+import struct
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from grounds import ridge
+from pages import sight_of
+from records import USERS, scripted_mission, vehicles_at
+
+from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.state import Alarm, Event, Phase, VehicleState, alarm_text
+from uav_placement.model.site.ground import FLAT
+from uav_placement.model.site.origin import SIMULATED_ORIGIN
+from uav_placement.nodes.page import alarms
+from uav_placement.nodes.page.history import CoverageHistory
+from uav_placement.nodes.page.rows import VehicleRows, next_batteries
+from uav_placement.nodes.page.service import pack_users, view_service
+from uav_placement.nodes.page.sight import notice
+from uav_placement.nodes.page.site import map_bounds
+
+EAST, WEST = vehicles_at(30)
+LANDED = [replace(state, phase=Phase.WAITING, airborne=False) for state in (EAST, WEST)]
+BOARD = Board({"east": Assignment(Task.ON_STATION, None, 400, 460), "west": Assignment(Task.MOVING, None, 90, 150)})
+
+
+def text_at(x, cause="the link is lost", advice="Look for it"):
+    return alarm_text(cause, SIMULATED_ORIGIN, FLAT, x and (x, 0.0, 50.0), advice)
+
+
+@pytest.fixture
+def book(monkeypatch):
+    """`see` moves on by two seconds, shows east with these alarms, and returns (over, acknowledged) of each listed."""
+    clock, book = SimpleNamespace(now=0.0), alarms.AlarmBook()
+    monkeypatch.setattr(alarms, "time", SimpleNamespace(monotonic=lambda: clock.now))
+
+    def see(*present, unheard=(), after_s=2.0):
+        clock.now += after_s
+        book.update(clock.now, [replace(EAST, alarms=present)], unheard)
+        return [(each["over"], each["acknowledged"]) for each in book.listed()]
+
+    book.see = see
+    return book
+
+
+def test_an_alarm_stays_until_it_is_both_over_and_acknowledged(book):
+    book.hear(Event(0, text_at(1), "east", True, True))
+    for text in (text_at(50), text_at(None, "the link is lost: no heartbeat")):
+        assert book.see(Alarm(text, False)) == [(False, False)]
+    assert book.see() == book.see() == [(True, False)]
+    book.acknowledge(["west"], 99)
+    book.acknowledge(["east"], 0)  # from a page that had not shown it yet
+    assert book.see() == [(True, False)]
+    book.acknowledge(["east"], 1)
+    assert book.see() == []
+
+
+def test_an_alarm_that_comes_again_is_new_and_one_acknowledged_elsewhere_is_quiet(book):
+    assert book.see(Alarm(text_at(1), True)) == [(False, True)]
+    assert book.see(Alarm(text_at(1), False), Alarm(text_at(1, advice="Get it down"), True)) == [
+        (False, False),
+        (False, True),
+    ]
+    assert book.see() == [(True, False)]
+    book.hear(Event(99, "operator's order: acknowledge"))
+    assert book.see() == []
+
+
+def test_an_alarm_too_short_for_a_status_is_kept_and_a_silent_bridge_ends_none(book):
+    book.hear(Event(0, text_at(1), "east", True, True))
+    for _ in range(10):
+        assert book.see(unheard={"east"}, after_s=0.25) == [(False, False)]
+    assert book.see() == [(True, False)]
+
+
+@pytest.mark.parametrize(
+    ("sight", "is_closing", "kind", "sounds"),
+    [
+        (sight_of(), False, None, None),
+        (sight_of(sent_home=True), False, None, None),
+        (sight_of(status_ages_s={"east": 9.0, "west": 0.1}), False, None, None),
+        (sight_of(status_ages_s={"east": 9.0, "west": 9.0}), False, "fleet", True),
+        (sight_of(planner_age_s=9.0), False, "planner", True),
+        (sight_of(LANDED, planner_age_s=9.0), False, "planner", False),
+        (sight_of(planner_age_s=math.inf), False, "waiting", False),
+        (sight_of(LANDED, status_ages_s={"east": math.inf}, sent_home=True), False, "waiting", False),
+        (sight_of(LANDED, sent_home=True), True, "ended", False),
+        (sight_of(sent_home=True), True, "stopped", True),
+    ],
+)
+def test_each_way_of_not_being_live_has_its_own_notice(sight, is_closing, kind, sounds):
+    said = notice(sight, is_closing) or {}
+    assert (said.get("kind"), said.get("sounds")) == (kind, sounds)
+
+
+def test_rows(tmp_path):
+    valley = ridge(-160.0)
+    rows = VehicleRows(scripted_mission(tmp_path, valley))
+    east, west = vehicles_at(30, valley)
+
+    def shown(state, now=0.0, **changes):
+        row = rows.of(sight_of([state], board=BOARD, **changes), now)[0]
+        return tuple(row[key] for key in ("flownBy", "doing", "height", "leavesIn", "linkAge", "check"))
+
+    assert shown(east) == ("Planner", "on station", 50, 400, 0.1, "ok")
+    assert shown(east, planner_age_s=9.0) == ("Planner", "flying", 50, None, 0.1, "ok")
+    taken = replace(west, phase=Phase.OVERRIDDEN, taken_by="a pilot", alarms=(Alarm("", False),))
+    assert shown(taken) == ("PILOT", "taken over", 50, 90, 0.1, "alarm")
+    lost = replace(west, phase=Phase.LOST)
+    assert shown(lost)[4] == 0.1 and shown(lost, now=12.0) == ("Unknown", "lost", 50, None, 12.1, "unknown")
+    parked = replace(east, phase=Phase.WAITING, airborne=False)
+    assert (shown(parked)[-1], shown(replace(parked, can_start=True))[-1]) == ("no-go", "go")
+    assert shown(VehicleState("east"), status_ages_s={"east": math.inf})[2:] == (None, None, None, "unknown")
+
+
+def test_the_next_battery_is_for_the_first_to_land(tmp_path):
+    fleet = scripted_mission(tmp_path).fleet
+
+    def due(vehicles, **changes):
+        return [
+            (each["name"], each["in"]) for each in next_batteries(sight_of(vehicles, board=BOARD, **changes), fleet)
+        ]
+
+    assert due([EAST, WEST]) == [("west", 150), ("east", 460)]
+    assert due([replace(LANDED[0], battery=0.25), WEST]) == [("east", 0), ("west", 150)]
+    assert due(LANDED) == due([EAST, WEST], sent_home=True) == due([EAST, WEST], planner_age_s=9.0) == []
+
+
+def test_users_and_backhaul(tmp_path):
+    mission = scripted_mission(tmp_path)
+    view = view_service(mission.scenario(), map_bounds(mission), [EAST, WEST], USERS)
+    assert (view.served, view.unserved) == (3, 1)
+    assert {frozenset(link) for link in view.backhaul} == {frozenset({"east", None}), frozenset({"west", None})}
+
+
+def test_users_take_four_bytes_each_and_a_stray_costs_no_precision():
+    xy = np.array([(1.0, 2.0), (900.0, 500.0), (9e5, 0.0), (-300.0, 7.0)])
+    packed = pack_users(xy, np.array([False, True, False, True]), np.array([(0.0, 0.0), (1000.0, 600.0)]))
+    west, south, step_m, served = struct.unpack_from("<4d", packed)
+    steps = np.frombuffer(packed, "<u2", offset=32).reshape(-1, 2)
+    assert served == 2 and np.allclose(steps * step_m + (west, south), xy[[1, 3, 0]], atol=0.02)
+
+
+def test_a_long_history_is_thinned_and_keeps_its_dips():
+    history = CoverageHistory()
+    for time_s in range(20_000):
+        history.add(time_s, 0.1 if time_s == 777 else 0.9)
+    assert 200 <= len(history.points) <= 400 and [share for _, share in history.points].count(0.1) == 1

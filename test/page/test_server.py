@@ -1,0 +1,179 @@
+"""What the page's server takes and refuses."""
+
+import gzip
+import json
+import socket
+from contextlib import ExitStack
+from dataclasses import replace
+from email.message import Message
+
+import pytest
+from pages import serving, sight_of
+from records import scripted_mission, vehicles_at
+
+from uav_placement.fleet.state import Phase, Reply
+from uav_placement.model.errors import InputError, RunError
+from uav_placement.nodes.page import exchange, server
+from uav_placement.nodes.page.guards import Guard, Refusal
+from uav_placement.nodes.page.link import LOOPBACK, PageLink, reserve_page
+
+EAST, WEST = vehicles_at(30)
+PILOTS = {"phase": Phase.OVERRIDDEN, "taken_by": "a pilot", "problem": "it was switched to Position"}
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    monkeypatch.setattr(server, "_POLL_S", 0.002)
+    with serving(scripted_mission(tmp_path)) as page:
+        yield page
+
+
+def test_only_the_pages_own_request_with_the_secret_gives_an_order(page):
+    for headers, status in [
+        ({"Authorization": None}, 403),
+        ({"Authorization": "Bearer "}, 403),
+        ({"Authorization": f"Bearer {page.secret[:-1]}"}, 403),
+        ({"Authorization": "Bearer é"}, 403),
+        ({"Origin": None}, 403),
+        ({"Origin": "null"}, 403),
+        ({"Origin": f"http://{LOOPBACK}:1"}, 403),
+        ({"Origin": "http://elsewhere.example"}, 403),
+        ({"Host": "rebound.example", "Origin": "http://rebound.example"}, 403),
+        ({"Content-Type": "text/plain"}, 415),
+    ]:
+        assert page.order("return", headers=headers)[0] == status, headers
+    assert page.sent == []
+    assert page.order("return")[0] == 200 and page.sent == [("return", "fleet")]
+
+
+def test_anyone_here_may_look_but_no_other_site(page, capfd):
+    home = page.request("GET", f"/?{page.secret}")
+    policy = home.headers["Content-Security-Policy"]
+    assert home.status == 200 and "frame-ancestors 'none'" in policy and "unsafe" not in policy
+    packed = page.request("GET", "/state.json", headers={"Accept-Encoding": "gzip"})
+    assert json.loads(gzip.decompress(packed.body))["vehicles"][0]["name"] == "east"
+    for headers in ({"Host": "rebound.example"}, {"Origin": "http://elsewhere.example"}):
+        assert page.request("GET", "/state.json", headers=headers).status == 403
+    assert page.request("GET", "/../link.py").status == 404
+    preflight = page.request("OPTIONS", "/order")
+    assert preflight.status >= 400 and "Access-Control-Allow-Origin" not in preflight.headers
+    served = b"".join(document.body for document in list(page.server.exchange.documents.values()))
+    assert page.secret.encode() not in served and b"secret-host" not in served
+    assert page.secret not in "".join(capfd.readouterr())
+
+
+@pytest.mark.parametrize(
+    ("listening", "host", "is_taken"),
+    [
+        ("127.0.0.1", "localhost:9000", True),
+        ("::1", "[::1]:8080", True),
+        ("127.0.0.1", "laptop:8080", False),
+        ("0.0.0.0", "192.0.2.7:8080", True),
+        ("0.0.0.0", "Laptop.local:8080", True),
+        ("ground.example", "ground.example", True),
+        ("0.0.0.0", "192.0.2.7.rebound.example:8080", False),
+        ("0.0.0.0", "localhost@rebound.example", False),
+        ("0.0.0.0", "", False),
+    ],
+)
+def test_host_names(monkeypatch, listening, host, is_taken):
+    monkeypatch.setattr(socket, "gethostname", lambda: "laptop")
+    headers = Message()
+    headers["Host"] = host
+    with ExitStack() as stack:
+        if not is_taken:
+            stack.enter_context(pytest.raises(Refusal))
+        Guard(listening, "secret").check_reading(headers)
+
+
+def test_a_malformed_order_is_refused_and_the_next_is_taken(page):
+    for body in ("", "[]", "{", "[" * 60_000, b"\xff"):
+        assert page.post(body)[0] == 400
+    for more in ({"confirmed": "land fleet"}, {"confirmed": [[]]}, {"lastAlarm": "all"}):
+        assert page.order("land", **more)[0] == 400
+    for order, target in (("disarm", "fleet"), ([], "fleet"), ("hold", "nobody"), ("hold", {})):
+        assert page.order(order, target)[0] == 400
+    assert page.post(None, {"Content-Length": "9999999"})[0] == 413
+    assert page.post(None, {"Content-Length": "-1"})[0] == 411
+    assert page.order("hold", "west")[0] == 200 and page.sent == [("hold", "west")]
+
+
+@pytest.mark.parametrize("order", ["start", "land"])
+def test_the_server_demands_confirmation(page, order):
+    status, answer = page.order(order, "east")
+    keys = list(answer["questions"])
+    assert status == 409 and page.order(order, "fleet", confirmed=keys)[0] == 409 and page.sent == []
+    assert page.order(order, "east", confirmed=keys)[0] == 200 and page.sent == [(order, "east")]
+
+
+def test_each_vehicle_that_resume_takes_from_a_pilot_must_have_been_confirmed(page):
+    page.show(sight_of([replace(EAST, **PILOTS), WEST]))
+    assert page.order("resume", "west")[0] == 200
+    questions = page.order("resume")[1]["questions"]
+    assert list(questions.values()) == ["This takes east from a pilot (it was switched to Position)."]
+    for west in (replace(WEST, **PILOTS), replace(WEST, phase=Phase.LOST)):  # while the question is on the screen
+        page.show(sight_of([replace(EAST, **PILOTS), west]))
+        status, answer = page.order("resume", confirmed=list(questions))
+        assert status == 409 and len(answer["questions"]) == 2
+    assert page.order("resume", confirmed=list(answer["questions"]))[0] == 200
+    assert page.sent == [("resume", "west"), ("resume", "fleet")]
+
+
+def test_a_resume_on_its_way_is_given_up_when_a_pilot_takes_over(page):
+    page.reply = None
+    assert page.order("resume")[0] == 200
+    page.show(sight_of([replace(EAST, **PILOTS), WEST]))
+    assert page.deliveries[0].is_closed and "taken over" in page.state()["orders"][0]["answer"]
+
+
+def test_an_answer_puts_the_refusal_first(page):
+    others = ", ".join(f"uav{number}" for number in range(99))
+    page.reply = Reply(False, f"{others}: confirmed: returning; uav99: refused: a pilot has it: Position; resume")
+    page.order("return")
+    page.show(page.sight)
+    (given,) = page.state()["orders"]
+    assert given["answer"] == "uav99: refused: a pilot has it: Position; resume; 99 vehicles: confirmed: returning"
+    assert given["accepted"] is False
+
+
+def test_an_order_is_never_given_late(page, monkeypatch):
+    for stamp in (page.state()["stamp"] - 60, None, float("nan"), 10**400):
+        assert page.order("hold", stamp=stamp)[0] == 410
+    monkeypatch.setattr(exchange, "_LONGEST_WAIT_S", 0.01)
+    with page.turn:
+        assert page.order("hold")[0] == 503
+    page.show(page.sight)
+    assert page.sent == []
+
+
+def test_dead_browsers_are_cut_off_and_shut_nobody_out(page, monkeypatch):
+    with ExitStack() as stack:
+        address = (LOOPBACK, page.server.link.port)
+        dead = [stack.enter_context(socket.create_connection(address, 30)) for _ in range(server.MOST_CONNECTIONS + 3)]
+        assert page.order("return")[0] == 200
+        assert dead[0].recv(1) == b""
+        monkeypatch.setattr(server, "_LONGEST_CONNECTION_S", 0.0)
+        assert dead[-1].recv(1) == b""
+
+
+def test_two_flights_get_two_ports_and_two_secrets():
+    first, second = reserve_page(), reserve_page()
+    with first.claim, second.claim:
+        assert first.host == LOOPBACK and first.port != second.port and first.secret != second.secret
+        assert first.announcement.endswith(f"http://{LOOPBACK}:{first.port}/#{first.secret}")
+        assert first.secret not in repr(first)
+        with pytest.raises(RunError, match="choose another port"):
+            reserve_page(port=first.port)
+
+
+def test_a_port_that_cannot_be_had_is_named(page):
+    for listen in (reserve_page, lambda host, port: server.PageServer(host, port, "secret")):
+        with pytest.raises(RunError, match=f"cannot listen on {page.host}"):
+            listen(LOOPBACK, page.server.link.port)
+        with pytest.raises(InputError, match="0 to 65535"):
+            listen(LOOPBACK, 70_000)
+
+
+def test_the_link_names_addresses_that_a_browser_can_open():
+    assert PageLink("0.0.0.0", 8080).addresses[0] == f"http://{LOOPBACK}:8080/"
+    assert PageLink("::1", 8080).addresses == ["http://[::1]:8080/"]

@@ -1,0 +1,61 @@
+"""Carries one of the page's orders to the services that `uav-placement order` calls, without ever waiting."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+from uav_placement.fleet.state import Order, Reply
+from uav_placement.nodes.operator import grounded_refusals
+from uav_placement.nodes.orders import Calls, summarize
+from uav_placement.nodes.page.desk import FLEET
+from uav_placement.nodes.page.sight import Sight
+
+_TIMEOUT_S = 8.0
+
+
+class ServiceDelivery:
+    """An order to the fleet goes to the planner, and to each bridge if that is silent or does not answer."""
+
+    def __init__(self, node: Any, order: Order, target: str) -> None:
+        self._clients, self._order = _Clients(node), order
+        self._is_for_planner = target == FLEET
+        self._calls = self._call([target])
+        self._refusals: dict[str, Reply] = {}
+
+    def advance(self, sight: Sight) -> Reply | None:
+        if not self._is_for_planner:
+            return summarize(self._calls.replies() | self._refusals) if self._calls.is_done() else None
+        if sight.has_planner and not self._calls.is_done():
+            return None
+        if reply := self._calls.replies()[FLEET]:
+            return reply
+        self._is_for_planner = False
+        self._refusals |= grounded_refusals(self._order, sight.vehicles)
+        self._calls = self._call([state.name for state in sight.vehicles if state.name not in self._refusals])
+        return self.advance(sight)
+
+    def yield_to_newer(self, names: Collection[str]) -> None:
+        """Or going to the bridges, seconds later, would undo the newer order."""
+        if self._is_for_planner and self._order is not Order.ACKNOWLEDGE:
+            self._refusals |= dict.fromkeys(names, Reply.unconfirmed("a newer order took its place"))
+
+    def close(self) -> None:
+        self._clients.destroy()
+
+    def _call(self, names: Sequence[str]) -> Calls:
+        return Calls(self._clients, names, self._order, _TIMEOUT_S)
+
+
+class _Clients:
+    """Stands in for the node, which would keep every order's clients for the rest of the flight."""
+
+    def __init__(self, node: Any) -> None:
+        self._node = node
+        self._made: list[Any] = []
+
+    def create_client(self, *arguments: Any) -> Any:
+        self._made.append(self._node.create_client(*arguments))
+        return self._made[-1]
+
+    def destroy(self) -> None:
+        for client in self._made:
+            self._node.destroy_client(client)

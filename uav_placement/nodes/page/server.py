@@ -1,0 +1,148 @@
+"""The page's HTTP server. Each request has a thread, and both their number and their time are bounded."""
+
+import json
+import socket
+import socketserver
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from http import HTTPStatus
+from http.server import BaseHTTPRequestHandler
+from importlib.resources import files
+from typing import Any
+
+from uav_placement.nodes.page.exchange import Document, Exchange, Json
+from uav_placement.nodes.page.guards import PROTECTIVE_HEADERS, Guard, Refusal, body_length
+from uav_placement.nodes.page.link import PageLink, address_family, cannot_listen, check_port
+from uav_placement.report import palette
+
+MOST_CONNECTIONS = 32
+_LONGEST_CONNECTION_S = 15.0
+_POLL_S = 0.05
+_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
+_SHARED_WITH_THE_REPORT = ("canvas.js", "map_view.js", "map.js")
+
+
+class PageServer(socketserver.ThreadingTCPServer):
+    """Serves from when it is made until `close`."""
+
+    allow_reuse_address = daemon_threads = True
+    request_queue_size = 64
+
+    def __init__(self, host: str, port: int, secret: str) -> None:
+        check_port(port)
+        self.address_family = address_family(host)
+        try:
+            super().__init__((host, port), _Handler)
+        except OSError as error:
+            raise cannot_listen(host, port, error) from None
+        self.link = PageLink(host, self.server_address[1], secret)
+        self.guard = Guard(host, secret)
+        self.exchange = Exchange()
+        self.exchange.documents |= _static_files()
+        self._opened_at: dict[socket.socket, float] = {}
+        self._places = threading.Semaphore(MOST_CONNECTIONS)
+        threading.Thread(target=self.serve_forever, args=(_POLL_S,), daemon=True).start()
+
+    def close(self) -> None:
+        self.shutdown()
+        self.server_close()
+
+    def verify_request(self, request: Any, client_address: Any) -> bool:
+        """When it is full, the oldest connection makes room, so that dead browsers cannot shut out a live one."""
+        if not self._places.acquire(blocking=False):
+            for oldest in list(self._opened_at)[:1]:
+                self._cut(oldest)
+            if not self._places.acquire(timeout=1.0):
+                return False
+        self._opened_at[request] = time.monotonic()
+        return True
+
+    def process_request_thread(self, request: Any, client_address: Any) -> None:
+        try:
+            super().process_request_thread(request, client_address)
+        finally:
+            self._opened_at.pop(request, None)
+            self._places.release()
+
+    def service_actions(self) -> None:
+        """A socket's own timeout would start again with each byte."""
+        for connection, opened_at in self._opened_at.copy().items():
+            if time.monotonic() - opened_at > _LONGEST_CONNECTION_S:
+                self._cut(connection)
+
+    def handle_error(self, request: Any, client_address: Any) -> None:
+        if not isinstance(sys.exc_info()[1], OSError):  # a browser may go at any moment
+            super().handle_error(request, client_address)
+
+    def _cut(self, connection: socket.socket) -> None:
+        self._opened_at.pop(connection, None)
+        with suppress(OSError):
+            connection.shutdown(socket.SHUT_RDWR)
+
+
+class _Handler(BaseHTTPRequestHandler):
+    server: PageServer
+    disable_nagle_algorithm = True
+
+    def do_GET(self) -> None:
+        self._respond(self._read)
+
+    def do_POST(self) -> None:
+        self._respond(self._act)
+
+    def end_headers(self) -> None:
+        for name, value in PROTECTIVE_HEADERS.items():
+            self.send_header(name, value)
+        super().end_headers()
+
+    def log_message(self, format: str, *arguments: Any) -> None:
+        """A request may hold the secret, and the log is part of the record."""
+
+    def _read(self, path: str) -> Document:
+        self.server.guard.check_reading(self.headers)
+        return self.server.exchange.read(path)
+
+    def _act(self, path: str) -> Document:
+        body = self.rfile.read(body_length(self.headers))  # closing with it unread could lose the refusal
+        self.server.guard.check_acting(self.headers)
+        if path == "/access":  # asks only whether the secret is right
+            return Document.of({})
+        return Document.of(self.server.exchange.ask(path, _json_object(body)))
+
+    def _respond(self, answer: Callable[[str], Document]) -> None:
+        try:
+            status, document = HTTPStatus.OK, answer(self.path.partition("?")[0])
+        except Refusal as refusal:
+            status, document = refusal.status, Document.of(refusal.body)
+        compresses = document.content_type == "application/json" and "gzip" in self.headers.get("Accept-Encoding", "")
+        body = document.compressed if compresses else document.body
+        self.send_response(status)
+        self.send_header("Content-Type", document.content_type)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("Document-Age", f"{time.monotonic() - document.made_at:.2f}")
+        if compresses:
+            self.send_header("Content-Encoding", "gzip")
+        self.end_headers()
+        self.wfile.write(body)
+
+
+def _json_object(body: bytes) -> Json:
+    with suppress(ValueError, RecursionError):
+        if isinstance(values := json.loads(body), dict):
+            return values
+    raise Refusal(HTTPStatus.BAD_REQUEST, "the body must be a JSON object")
+
+
+def _static_files() -> dict[str, Document]:
+    """Read once, so that no request names a file."""
+    own = list(files("uav_placement.nodes.page").joinpath("static").iterdir())
+    shared = [files("uav_placement.report").joinpath(name) for name in _SHARED_WITH_THE_REPORT]
+    documents = {"/palette.css": Document(palette.as_css().encode(), "text/css")}
+    for file in own + shared:
+        if content_type := _TYPES.get(file.name.rpartition(".")[2]):
+            documents[f"/{file.name}"] = Document(file.read_bytes(), f"{content_type}; charset=utf-8")
+    documents["/"] = documents.pop("/index.html")
+    return documents

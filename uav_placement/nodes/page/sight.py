@@ -1,0 +1,65 @@
+"""What the page's node knows of the flight at one moment, and whether that can be trusted."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from uav_placement.fleet.board import Board
+from uav_placement.fleet.state import VehicleState
+from uav_placement.nodes.page.exchange import Json
+
+_SILENCE_S = 3.0
+
+
+@dataclass(frozen=True)
+class Sight:
+    """Ages are in real seconds, and infinite for what was never heard."""
+
+    time_s: float = 0.0
+    vehicles: Sequence[VehicleState] = ()
+    status_ages_s: Mapping[str, float] = field(default_factory=dict)
+    planner_age_s: float = math.inf
+    board: Board = field(default_factory=Board)
+    sent_home: bool = False
+    coverage: float | None = None
+
+    @property
+    def has_planner(self) -> bool:
+        return self.planner_age_s <= _SILENCE_S
+
+    @property
+    def unheard(self) -> set[str]:
+        """The vehicles whose bridges are silent."""
+        return {name for name, age_s in self.status_ages_s.items() if age_s > _SILENCE_S}
+
+    @property
+    def has_ended(self) -> bool:
+        was_heard = any(map(math.isfinite, self.status_ages_s.values()))
+        return self.sent_home and was_heard and not any(state.airborne or state.waypoints for state in self.vehicles)
+
+
+def notice(sight: Sight, is_closing: bool = False) -> Json | None:
+    """What the page says across the whole screen, or None while all is live. The browser adds what only it can see."""
+    flying = sum(state.airborne for state in sight.vehicles)
+    last_known = f"Last known to be in the air: {flying}." if flying else "No vehicle was known to be in the air."
+    bridges_age_s = min(sight.status_ages_s.values(), default=math.inf)
+    if sight.has_ended:
+        return _notice("ended", "The flight has ended", "The fleet was sent home, and every vehicle is on the ground.")
+    if is_closing:
+        return _notice("stopped", "Not live: the program was stopped", f"{last_known} Look at its terminal.", flying)
+    if bridges_age_s == math.inf:
+        return _notice("waiting", "Waiting for the fleet", "No vehicle's bridge has been heard yet.")
+    if bridges_age_s > _SILENCE_S:
+        detail = f"Every bridge has been silent for {bridges_age_s:.0f} s. {last_known}"
+        return _notice("fleet", "Not live: the fleet is not heard", detail, flying)
+    if sight.has_planner:
+        return None
+    still_works = "The vehicles shown are live, and orders go straight to their bridges."
+    if sight.planner_age_s == math.inf:
+        return _notice("waiting", "Waiting for the planner", still_works)
+    detail = f"Not heard for {sight.planner_age_s:.0f} s. Vehicles hold, then come home by themselves. {still_works}"
+    return _notice("planner", "The planner is silent", detail, flying)
+
+
+def _notice(kind: str, title: str, detail: str, flying: int = 0) -> Json:
+    return {"kind": kind, "title": title, "detail": detail, "sounds": flying > 0}

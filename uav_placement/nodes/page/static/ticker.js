@@ -1,0 +1,2 @@
+// A worker, because a hidden tab's own timers may fire only once a minute, and its alarms must still sound.
+setInterval(() => postMessage(null), 250);
