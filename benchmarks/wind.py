@@ -19,7 +19,7 @@ from uav_placement.sim.fast_time import Imperfections, Simulation
 
 WIND_M_S = 7.0
 RESERVE = 0.2
-DURATION_S = 2400
+DURATION_S = 3600
 MAX_AIRSPEED_M_S = 10  # about that of the quadrotor in PX4's SIH, as it comes
 PX4_STATION_M = 700.0
 # Whether the mission states the wind, and whether the autopilots estimate it. The last is the control.
@@ -48,15 +48,15 @@ def simulated_landings(seed, is_stated, is_estimated):
     rng = np.random.default_rng(seed)
     wind = Wind(WIND_M_S, round(rng.uniform(0, 360)))
     asides_deg = (rng.uniform(-40, -10), rng.uniform(10, 40), rng.uniform(60, 300))
-    crowd = StandingCrowds([downwind(wind, rng.uniform(1000, 1700), aside_deg) for aside_deg in asides_deg])
+    crowd = StandingCrowds([downwind(wind, rng.uniform(1700, 2500), aside_deg) for aside_deg in asides_deg])
     document = {
-        "area": {"min": [-2000, -2000], "max": [2000, 2000]},
+        "area": {"min": [-2600, -2600], "max": [2600, 2600]},
         "radio": {"link": "range", "radius_m": 300},
         "fleet": {
             "count": 3,
             "spares": 1,
             "base": [0, 0],
-            "battery_wh": 80,
+            "battery_wh": 120,
             "reserve": RESERVE,
             "max_airspeed_m_s": MAX_AIRSPEED_M_S,
         },
