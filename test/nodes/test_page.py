@@ -123,12 +123,13 @@ def test_a_fleet_is_flown_from_the_page(tmp_path):
             screen.press("#fleet-start")
             screen.press("#confirm")
             screen.wait_for("answers", "uav1, uav2: confirmed")
+
+            os.kill(next(pid for pid, command in children_of(flight).items() if "viewer" in command), signal.SIGKILL)
+            wait_for(lambda: "starting it again" in flight.output() and is_live(address), "the page's restart")
             screen.wait_for("coverage", "100 %")
             screen.wait_for("people", "12 served")
             screen.wait_for("next-battery", " min")
 
-            os.kill(next(pid for pid, command in children_of(flight).items() if "viewer" in command), signal.SIGKILL)
-            wait_for(lambda: "starting it again" in flight.output() and is_live(address), "the page's restart")
             vehicles[1].airframe.switch(Mode.PILOT)
             screen.wait_for("alarm-rows", "uav2: ALARM")
             screen.wait_for("vehicle-rows", "PILOT")

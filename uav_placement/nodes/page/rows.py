@@ -65,7 +65,7 @@ class VehicleRows:
 
 def next_batteries(sight: Sight, fleet: FleetSettings) -> list[Json]:
     """Soonest first. A vehicle that stands with too little charge to take off needs its own now."""
-    due = []
+    due: list[Json] = []
     for state in sight.vehicles:
         in_s = None
         if state.airborne:

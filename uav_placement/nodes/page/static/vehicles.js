@@ -1,6 +1,6 @@
 "use strict";
 // A row for each vehicle. Rows are made once and never sorted, so that none moves under a finger.
-const CHECKS = { go: "✓ Go", "no-go": "✗ No-go", ok: "✓ OK", note: "! See note", alarm: "✗ Alarm", unknown: "?" };
+const CHECKS = { go: "✓ Go", "no-go": "✗ No-go", ok: "✓ OK", note: "! Note", alarm: "✗ Alarm", unknown: "?" };
 const rows = new Map();
 
 function noteOf({ doing, note, live, linkAge }) {
