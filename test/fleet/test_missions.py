@@ -85,7 +85,7 @@ def test_random_missions_breach_nothing(seed):
 
 
 def test_the_judge_sees_a_fleet_that_ignores_claims(monkeypatch):
-    monkeypatch.setattr("uav_placement.fleet.dispatch.traffic.claim_of", lambda *arguments: [])
+    monkeypatch.setattr("uav_placement.fleet.dispatch.traffic.ledger.claim_of", lambda *arguments: [])
     assert "separation" in judge(0).breaches
 
 

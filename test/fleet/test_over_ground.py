@@ -12,7 +12,7 @@ from random_missions import mission_from
 from rig import Rig, fault
 
 from uav_placement.fleet import returns
-from uav_placement.fleet.dispatch.rotation import Rotation
+from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.battery import BatteryGauge
 from uav_placement.fleet.onboard.route_check import route_objection
 from uav_placement.fleet.pads import pad_objection

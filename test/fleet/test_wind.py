@@ -11,7 +11,7 @@ from random_missions import mission_from
 from wind import StandingCrowds
 
 from uav_placement.cli.main import main
-from uav_placement.fleet.dispatch.rotation import Rotation
+from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.battery import BatteryGauge
 from uav_placement.fleet.routing import Router

@@ -6,6 +6,7 @@ ground track at every height between its ends, because autopilots differ in when
 
 import math
 from collections.abc import Iterable, Sequence
+from copy import copy
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -80,12 +81,13 @@ class Obstacles:
         self.grounds = np.array([prism.ground for prism in self.prisms], dtype=object)
         self._low = np.array([prism.low for prism in self.prisms])
         self._high = np.array([prism.high for prism in self.prisms])
+        self._west, self._south, self._east, self._north = shapely.bounds(self.grounds).reshape(-1, 4).T
         self.clearance_m = clearance_m
         self.keep_m = np.full(len(self.prisms), clearance_m)
 
     def seen_from(self, point: Point3) -> "Obstacles":
         """For a vehicle in the air that may be too close already: it may leave, but not come closer."""
-        relaxed = Obstacles(self.prisms, self.clearance_m)
+        relaxed = copy(self)
         relaxed.keep_m = np.minimum(self.keep_m, self.gaps_m(along([point])[0]))
         return relaxed
 
@@ -93,9 +95,17 @@ class Obstacles:
         return np.asarray(np.maximum(np.maximum(self._low - high, low - self._high), 0.0))
 
     def gaps_m(self, prism: Prism) -> Floats:
+        """Exact up to twice the clearance. Beyond that, they may be too small."""
         if not self.prisms:
             return np.empty(0)
-        return np.asarray(np.hypot(shapely.distance(self.grounds, prism.ground), self.height_gaps_m(*prism[1:])))
+        west, south, east, north = shapely.bounds(prism.ground).tolist()
+        east_m = np.maximum(self._west - east, west - self._east)
+        north_m = np.maximum(self._south - north, south - self._north)
+        heights_m = self.height_gaps_m(prism.low, prism.high)
+        gaps_m: Floats = np.maximum(np.maximum(east_m, north_m), heights_m)
+        near = np.flatnonzero(gaps_m <= 2 * self.clearance_m)
+        gaps_m[near] = np.hypot(shapely.distance(self.grounds[near], prism.ground), heights_m[near])
+        return gaps_m
 
     def least_gap_m(self, claim: Iterable[Prism]) -> float:
         return min((float(self.gaps_m(prism).min(initial=math.inf)) for prism in claim), default=math.inf)

@@ -1,16 +1,19 @@
 """The part of the airspace that the fleet can reach from its pads, and where a pad may be."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import shapely
 
 from uav_placement.fleet.settings import FleetSettings
-from uav_placement.model.arrays import Point2
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.airspace import Airspace
 
 CORNER_CUT_M = 2.0
+_PAD_GROUP_M = 200.0
 
 
 @lru_cache(maxsize=8)
@@ -23,6 +26,12 @@ def flight_airspace(airspace: Airspace, fleet: FleetSettings) -> Airspace:
         raise InputError(f"area: nothing is left {margin_m:g} m inside its edges and the no-fly zones")
     pads = shapely.points([vehicle.pad for vehicle in fleet.roster])
     return replace(inside, area=min(parts, key=lambda part: float(shapely.distance(part, pads).sum())))
+
+
+def gate_distance_m(pad: Point3, homes: Sequence[Point3], clearance_m: float) -> float:
+    """How far from its pad a returning vehicle waits: outside the group of pads around it."""
+    gaps_m = (math.dist(pad[:2], home[:2]) for home in homes)
+    return max((gap_m for gap_m in gaps_m if gap_m < _PAD_GROUP_M), default=0.0) + 2 * clearance_m
 
 
 def pad_objection(airspace: Airspace, fleet: FleetSettings, pad: Point2) -> str:

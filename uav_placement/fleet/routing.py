@@ -23,6 +23,7 @@ _STOP_S = 5.0
 _CLIMBING_POWER_SHARE = 0.35  # on top of hovering, for the default airframe at `CLIMB_M_S`
 _LEAST_ADVANCE_M = 60.0
 _MOST_LANES = 6
+_WIDEST_DETOUR = 6.0  # in clearances; what lies farther from the straight way is not planned around
 _MOST_PLACES_TRIED, _SINKING_PATIENCE_S = 4, 20.0
 
 
@@ -50,14 +51,20 @@ class Router:
     """A route is a list of points from where the vehicle is. A lane is a height above the ground."""
 
     def __init__(self, airspace: Airspace, fleet: FleetSettings) -> None:
-        self.airspace = flight_airspace(airspace, fleet)
+        self._fleet, self._clearance_m = fleet, fleet.clearance_m
+        self.set_airspace(airspace)
         self.heights = self.airspace.heights
-        self._clearance_m = fleet.clearance_m
-        self._paths = GroundPaths(self.airspace.free)
-        self._track = lru_cache(maxsize=1024)(self._find_track)
         low, high = self.heights.span_m
         step_m = self._clearance_m + SPARE_ROOM_M
         self._lanes = sorted({low, *np.arange(high, low, -step_m)[:_MOST_LANES].tolist(), min(low + step_m, high)})
+        # These can all be in use at once, under the stations at the ceiling.
+        self.through_lanes: list[float] = [*np.arange(low, high - step_m + 1e-6, step_m)[:_MOST_LANES].tolist(), high]
+
+    def set_airspace(self, airspace: Airspace) -> None:
+        """One with other no-fly zones, and the same heights."""
+        self.airspace = flight_airspace(airspace, self._fleet)
+        self._paths = GroundPaths(self.airspace.free)
+        self._track = lru_cache(maxsize=1024)(self._find_track)
 
     def direct(self, start: Point3, goal: Point3) -> list[Point3]:
         """The shortest route with no other vehicle about. It climbs or sinks evenly along the way."""
@@ -66,6 +73,10 @@ class Router:
         flown = [0.0, *accumulate(math.dist(a, b) for a, b in pairwise(track))]
         heights_m = [from_m + (to_m - from_m) * part / (flown[-1] or 1.0) for part in flown[:-1]] + [to_m]
         return self._through(start, list(map(self.heights.placed, track, heights_m)), goal)
+
+    def in_lane(self, start: Point3, goal: Point3, lane_m: float) -> list[Point3]:
+        """The shortest route that climbs or sinks only at its two ends."""
+        return self._in_lane(start, goal, self._track(start[:2], goal[:2]), lane_m)
 
     def hills_s(self, route: Sequence[Point3]) -> float:
         """What the ground adds to a direct route, beyond the difference in height between its ends."""
@@ -109,20 +120,24 @@ class Router:
 
         A landing from afar first stops `gate_m` short, so that it does not hold the pads for its whole trip.
         """
-        direct = self.direct(start, goal)
-        length_m = ground_length_m(direct)
-        if is_landing(goal):
-            length_m -= gate_m
-            if length_m >= _LEAST_ADVANCE_M:
-                goal = _cut(direct, length_m)[-1]
-        if route := self.find(start, goal, obstacles, speed_m_s, patience_s):
+        if route := self.find(start, self._next_stop(start, goal, gate_m), obstacles, speed_m_s, patience_s):
             return route
+        direct = self.direct(start, goal)
+        length_m = ground_length_m(direct) - gate_m * is_landing(goal)
         for share in (0.85, 0.6, 0.35):
             if share * length_m >= _LEAST_ADVANCE_M and self.over_floor_m(start) >= -SPARE_ROOM_M:
                 part = _cut(direct, share * length_m)
                 if obstacles.allows(part) and obstacles.is_clear(part[-1]):
                     return part
         return None
+
+    def by_lanes(
+        self, start: Point3, goal: Point3, obstacles: Obstacles, lanes_m: Sequence[float], gate_m: float
+    ) -> list[Point3] | None:
+        """As `advance`, but only straight along the first of these lanes that is clear."""
+        stop = self._next_stop(start, goal, gate_m)
+        routes = (self.in_lane(start, stop, lane_m) for lane_m in lanes_m)
+        return next(filter(obstacles.allows, routes), None) if obstacles.is_clear(stop) else None
 
     def sink_beside(
         self, start: Point3, pad: Point3, obstacles: Obstacles, speed_m_s: float, gate_m: float
@@ -159,6 +174,13 @@ class Router:
     def over_floor_m(self, point: Point3) -> float:
         return point[2] - self.heights.floor_at(point)
 
+    def _next_stop(self, start: Point3, goal: Point3, gate_m: float) -> Point3:
+        if not is_landing(goal):
+            return goal
+        direct = self.direct(start, goal)
+        length_m = ground_length_m(direct) - gate_m
+        return _cut(direct, length_m)[-1] if length_m >= _LEAST_ADVANCE_M else goal
+
     def _places_around(self, start: Point3) -> Iterator[Point3]:
         for share in (0.5, 1.15, 1.7, 2.5, 4, 7):
             for x, y in self.ring(start, share * self._clearance_m):
@@ -189,7 +211,9 @@ class Router:
         """A ground track that bends around the obstacles at the heights of its two ends, and between them."""
         start, goal = entry[:2], way_out[:2]
         above_m = obstacles.height_gaps_m(*sorted((entry[2], way_out[2])))
+        corridor = shapely.linestrings([start, goal]).buffer(_WIDEST_DETOUR * self._clearance_m, quad_segs=2)
         near = above_m < obstacles.keep_m
+        near[near] = shapely.distance(obstacles.grounds[near], corridor) < obstacles.keep_m[near]
         ends = shapely.points(self.airspace.nearest_xy([start, goal]))
         grounds = obstacles.grounds[near]
         # The buffer's flat sides lie 3.5 % inside its circle.

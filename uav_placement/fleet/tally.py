@@ -1,6 +1,5 @@
 """What a flight achieves, judged from where the vehicles really are."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
@@ -19,6 +18,7 @@ from uav_placement.model.evaluator import Evaluation, Served, evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.users import Users
+from uav_placement.model.wind import airspeed_m_s
 
 _BATTERY_STEP = 0.01  # autopilots report whole percents
 
@@ -75,7 +75,7 @@ class EnergyMeter:
     """Energy drawn in flight: the batteries' own fall, with the power model between and without reports."""
 
     def __init__(self, fleet: FleetSettings) -> None:
-        self._power = fleet.power
+        self._power, self._wind = fleet.power, fleet.wind.velocity if fleet.wind else (0.0, 0.0)
         self._battery_wh = {vehicle.name: vehicle.battery_wh for vehicle in fleet.roster}
         self._discharges = {name: _Discharge() for name in self._battery_wh}
         self._time_s: float | None = None
@@ -97,7 +97,9 @@ class EnergyMeter:
     def _draw(self, vehicle: VehicleState, hours: float) -> None:
         discharge, battery_wh = self._discharges[vehicle.name], self._battery_wh[vehicle.name]
         east, north, up = vehicle.velocity
-        discharge.modelled_wh += self._power.power_w(math.hypot(east, north), up) * hours
+        discharge.modelled_wh += (
+            self._power.power_w(airspeed_m_s(east, north, vehicle.wind_m_s or self._wind), up) * hours
+        )
         if vehicle.battery is None:
             discharge.lowest_battery = None
         elif discharge.lowest_battery is None:

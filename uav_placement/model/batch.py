@@ -151,7 +151,7 @@ class BatchScorer:
         power, steps = self._buffer("power", distance_m2.shape), self._buffer("wide", distance_m2.shape, np.intp)
         np.divide((plans[..., 2:] ** 2 * _ELEVATION_STEPS).astype(np.float32), distance_m2, out=power)
         np.copyto(steps, power, casting="unsafe")
-        _power_table(link).take(steps, mode="clip", out=power)
+        power_table(link).take(steps, mode="clip", out=power)
         power /= distance_m2
         # With the UAV's number in the last bits of each power, one `max` finds both; `argmax` is far slower here.
         bits, number_mask = power.view(np.int32), (1 << uavs.bit_length()) - 1
@@ -195,7 +195,7 @@ def reach_table(link: ReachLink, heights: Heights) -> tuple[Floats, Floats]:
 
 
 @lru_cache(maxsize=16)
-def _power_table(link: SharedLink) -> Floats:
+def power_table(link: SharedLink) -> Floats:
     """Power at one metre as a multiple of the noise, by the squared sine of the elevation."""
     squared_sines = np.minimum((np.arange(_ELEVATION_STEPS + 1) + 0.5) / _ELEVATION_STEPS, 1.0)
     elevations = np.degrees(np.arcsin(np.sqrt(squared_sines)))

@@ -70,5 +70,6 @@ def _planned_stations(mission: "Mission") -> list[tuple[float, float, float]]:
     crowd = mission_crowd(mission, mission.planner.seed)
     if crowd is None:
         return []
-    scenario = replace(mission.scenario(crowd.at(0)), airspace=flight_airspace(mission.airspace, mission.fleet))
+    scenario, flown = mission.scenario(crowd.at(0)), flight_airspace(mission.airspace, mission.fleet)
+    scenario = replace(scenario, airspace=replace(flown, area=flown.area.intersection(scenario.airspace.area)))
     return [(x, y, z) for x, y, z in solve(scenario, mission.planner).positions.tolist()]

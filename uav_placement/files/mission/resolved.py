@@ -69,7 +69,7 @@ class Mission:
     def _in_its_wind(self) -> tuple[Airspace, str]:
         if self.fleet.wind is None:
             return self.airspace, ""
-        from uav_placement.fleet.dispatch.reach import usable_in_stated_wind  # routing is slow to import
+        from uav_placement.fleet.dispatch.batteries.reach import usable_in_stated_wind  # routing is slow to import
 
         airspace, text = usable_in_stated_wind(self.airspace, self.fleet)
         if airspace is None:

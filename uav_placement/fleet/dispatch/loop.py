@@ -6,17 +6,20 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.dispatch.batteries.rotation import Outlook, Rotation
 from uav_placement.fleet.dispatch.duty import Duty
-from uav_placement.fleet.dispatch.replanning import Replanner
-from uav_placement.fleet.dispatch.rotation import Outlook, Rotation
-from uav_placement.fleet.dispatch.traffic import Traffic
+from uav_placement.fleet.dispatch.stations.replanning import Replanner
+from uav_placement.fleet.dispatch.traffic.control import Traffic
+from uav_placement.fleet.dispatch.traffic.lanes import Lanes
+from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.returns import safe_return_z
 from uav_placement.fleet.routes import Route, is_landing
-from uav_placement.fleet.routing import Router
+from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Order, Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.scenario import Scenario
+from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.users import Users
 from uav_placement.optimizers.settings import PlannerSettings
 
@@ -36,17 +39,19 @@ class FleetLoop:
         executor: Executor | None = None,
     ) -> None:
         self._fleet, self._events = fleet, list[Event]()
-        router = Router(scenario.airspace, fleet)
+        self._router = router = Router(scenario.airspace, fleet)
         rotation = Rotation(router, fleet, safe_return_z(fleet, scenario.airspace))
         scenario = replace(scenario, airspace=router.airspace)
         self.replanner = Replanner(scenario, fleet, planner, policy, executor, self._events)
-        self._duty = Duty(router, rotation, fleet, self._events)
-        self._traffic = Traffic(router, fleet, self._events)
+        self._lanes, relays = Lanes(router, scenario), Relays(scenario.network)
+        self._duty = Duty(router, rotation, relays, scenario.radio, fleet, self._events)
+        self._traffic = Traffic(router, self._lanes, relays, fleet, self._events)
         self.sent_home = self.held = self.feed_is_stale = False
         self.outlook: Outlook | None = None
         self._outlook_at = -math.inf
         self._muster_from_s: float | None = None
         self._time_s = 0.0
+        self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
         self._states: dict[str, VehicleState] = {}
         self._goals: dict[str, Point3] = {}
 
@@ -57,11 +62,17 @@ class FleetLoop:
     def board(self) -> Board:
         """As of the last step."""
         taken = set(self._duty.posts.values())
-        vacant = () if self.sent_home else tuple(each for each in self.replanner.stations if each not in taken)
+        vacant = () if self.sent_home else tuple(each for each in self.replanner.stations.values() if each not in taken)
         return Board({name: self._assignment(state) for name, state in self._states.items()}, vacant)
 
     def set_users(self, time_s: float, users: Users) -> None:
         self.replanner.forecast.add(time_s, users)
+        self._lanes.set_users(users)
+
+    def set_airspace(self, airspace: Airspace) -> None:
+        """The mission's airspace with other no-fly zones. Stations and new routes keep out of them at once."""
+        self._router.set_airspace(airspace)
+        self._duty.rotation.forget_ways()
 
     def order(self, order: Order) -> None:
         """An order to the whole fleet. The vehicles get it too. Only START undoes RETURN or LAND."""
@@ -79,27 +90,30 @@ class FleetLoop:
         states = {state.name: replace(state, wants_home=True) if self.sent_home else state for state in vehicles}
         self._traffic.observe(time_s, states)
         self._watch_feed(time_s)
-        self._duty.review_batteries(time_s, states, self.replanner.stations)
+        self._duty.rotation.observe(states.values())
+        self.replanner.limit_to(time_s, self._duty.rotation.usable(self._router.airspace))
+        self._duty.review_batteries(time_s, states, list(self.replanner.stations.values()))
         available = self._duty.available(states)
         count = min(len(available), self._fleet.on_station)
         if not self.held and self._has_mustered(time_s, len(available)):
             flying = [states[name] for name in available if states[name].airborne]
             ends = ((state.position, *state.waypoints)[-1] for state in flying)
             places = [end for end in ends if end and not is_landing(end)]
-            self.replanner.update(time_s, count, self._traffic.hazards(), places[:count])
+            holders = {number: states[name] for name, number in self._duty.numbers.items() if name in available}
+            self.replanner.update(time_s, count, self._traffic.hazards(), holders, places[:count])
             self._update_outlook(time_s, states)
         goals = self._duty.goals(time_s, states, self.replanner.stations, self.replanner.is_behind(count))
         if self.held:
             goals = {name: goal for name, goal in goals.items() if is_landing(goal)}
         self._time_s, self._states, self._goals = time_s, states, goals
-        return self._traffic.direct(goals)
+        return self._traffic.direct(goals, self._duty.must_leave(states))
 
     def _assignment(self, state: VehicleState) -> Assignment:
         task = self._task(state)
         leaves_in_s = 0.0 if task is Task.HOMING else self._duty.leaves_in_s(self._time_s, state.name)
         lands_in_s = None
         if leaves_in_s is not None and state.position and state.home:
-            lands_in_s = leaves_in_s + self._duty.rotation.trip_s(state.name, state.position, state.home)
+            lands_in_s = leaves_in_s + flight_time_s([state.position, state.home], self._speeds_m_s[state.name])
         return Assignment(task, self.stations.get(state.name), leaves_in_s, lands_in_s)
 
     def _task(self, state: VehicleState) -> Task:
@@ -134,6 +148,6 @@ class FleetLoop:
         if time_s - self._outlook_at < _OUTLOOK_PERIOD_S or not (usable and self.replanner.stations):
             return
         first, self._outlook_at = self.outlook is None, time_s
-        self.outlook = self._duty.rotation.outlook(usable, self.replanner.stations)
+        self.outlook = self._duty.rotation.outlook(usable, list(self.replanner.stations.values()))
         if first:
             self._events.append(Event(time_s, self.outlook.advice, warning=self.outlook.spares_needed is None))

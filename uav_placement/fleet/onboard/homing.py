@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from uav_placement.fleet.claims import Obstacles, claim_of
-from uav_placement.fleet.dispatch.traffic import gate_distance_m
+from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.settings import FleetSettings, Vehicle

@@ -135,5 +135,7 @@ class Steering:
             return
         if own.home is None or not self._airspace.contains_xy(own.home):
             self._has_no_way_home = True
-        elif route := self._homing.next_route(time_s, telemetry.position, own.home, peers, own.endurance_s or 0.0):
+        elif route := self._homing.next_route(
+            time_s, telemetry.position, own.home, peers, own.endurance_s or 0.0, own.wind_m_s
+        ):
             self._follower.start(time_s, telemetry, route)

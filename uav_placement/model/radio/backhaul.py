@@ -30,6 +30,7 @@ class Network:
             x, y, surface_z = ground.on_surface(backhaul.gateway)
             mast_m = ground.antenna_m if backhaul.gateway_height_m is None else backhaul.gateway_height_m
             self.gateway = np.array([(x, y, surface_z + mast_m)])
+        self.is_over_flat_ground = ground.is_flat
         self._ground = ground
         self._frequency_hz = backhaul.frequency_hz or frequency_hz
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from uav_placement.fleet.dispatch.fleet_wind import FleetWind
-from uav_placement.fleet.dispatch.reach import Reach, Usable
-from uav_placement.fleet.dispatch.slots import landing_deadlines_s
-from uav_placement.fleet.dispatch.trips import ALLOWANCE_S, Trips
+from uav_placement.fleet.dispatch.batteries.fleet_wind import FleetWind
+from uav_placement.fleet.dispatch.batteries.reach import Reach, Usable
+from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s
+from uav_placement.fleet.dispatch.batteries.trips import ALLOWANCE_S, Trips
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
@@ -45,6 +45,10 @@ class Rotation:
         self._wind.observe(states)
         if self._wind.winds:
             self._reach.observe(states)
+
+    def forget_ways(self) -> None:
+        """When the no-fly zones have changed."""
+        self._trips.forget_ways()
 
     def usable(self, airspace: Airspace) -> Usable:
         """Where stations may be in the present wind. That is `airspace` itself unless the wind rules some of it out."""

@@ -30,10 +30,13 @@ def _on_the_grid(point: Point3) -> Point3:
 class Trips:
     def __init__(self, router: Router, fleet: FleetSettings, safe_return_z: float) -> None:
         self._router, self._safe_return_z = router, safe_return_z
-        self._way = lru_cache(maxsize=4096)(self._find_way)
-        self._across_s = lru_cache(maxsize=4096)(self._find_across_s)
+        self.forget_ways()
         self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
         self._costs = {vehicle.name: WindCost(vehicle, fleet) for vehicle in fleet.roster}
+
+    def forget_ways(self) -> None:
+        self._way = lru_cache(maxsize=4096)(self._find_way)
+        self._across_s = lru_cache(maxsize=4096)(self._find_across_s)
 
     def trip_s(self, name: str, start: Point3, end: Point3, winds: Winds) -> float:
         # On a grid, a way can be used again while the vehicle wobbles in a hover.

@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.fleet.dispatch.trips import Trips
+from uav_placement.fleet.dispatch.batteries.trips import Trips
 from uav_placement.fleet.returns import safe_return_z
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings, Vehicle

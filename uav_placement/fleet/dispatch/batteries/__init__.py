@@ -1,0 +1,1 @@
+"""What the batteries allow: when to leave, when to relieve, and how far to go."""

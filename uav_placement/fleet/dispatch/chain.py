@@ -1,0 +1,81 @@
+"""Who is sure to stay on the backhaul.
+
+Like a claim, this has no times in it: two vehicles are linked only if every point of one's route reaches every point
+of the other's. So it holds however fast or late each flies.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from uav_placement.model.arrays import Bools, Floats, Ints
+from uav_placement.model.radio.backhaul import Network
+
+_LOOKS_ALONG_A_LEG = 4  # over real ground; over flat ground the ends are the farthest points
+
+
+class Chain:
+    """Each route is rows of x, y, z. Without a gateway, the largest group counts as connected."""
+
+    def __init__(self, network: Network, routes: Sequence[ArrayLike], range_m: float) -> None:
+        self._network, self._range_m, self._count = network, range_m, len(routes)
+        self._points = [self._along(np.array(route, dtype=float)) for route in routes]
+        self._points += [gateway[None] for gateway in network.gateway]
+        self._linked = np.array([self._links(points[None])[0] for points in self._points])
+
+    def connected(self) -> Bools:
+        groups = _groups(self._linked)
+        return np.asarray(groups == self._root(groups))[: self._count]
+
+    def dependants(self, uav: int) -> Bools:
+        """Those who would be cut off without it."""
+        groups = self._groups_without(uav)
+        is_cut_off = self.connected() & (groups != self._root(groups))[: self._count]
+        is_cut_off[uav] = False
+        return np.asarray(is_cut_off)
+
+    def judge(self, uav: int, routes: Floats) -> tuple[Bools, Bools]:
+        """For routes of shape (routes, points, 3): whether the others stay connected, and whether it does itself."""
+        groups, links = self._groups_without(uav), self._links(self._along(routes))
+        links[:, uav] = False
+        is_alone = len(groups) == 1
+        is_connected = links[:, groups == self._root(groups)].any(axis=1) | is_alone
+        keeps_others = np.ones(len(routes), dtype=bool)
+        for group in np.unique(groups[: self._count][self.dependants(uav)]):
+            keeps_others &= is_connected & links[:, groups == group].any(axis=1)
+        return keeps_others, is_connected
+
+    def reroute(self, uav: int, route: ArrayLike) -> None:
+        self._points[uav] = self._along(np.array(route, dtype=float))
+        self._linked[uav] = self._linked[:, uav] = self._links(self._points[uav][None])[0]
+
+    def _links(self, routes: Floats) -> Bools:
+        """From each of (routes, points, 3) to each vehicle, and then the gateway."""
+        spans_m = self._network.spans_m(routes, np.vstack(self._points)).max(axis=1)
+        firsts = np.cumsum([0, *map(len, self._points[:-1])])
+        return np.asarray(np.maximum.reduceat(spans_m, firsts, axis=1) <= self._range_m)
+
+    def _along(self, routes: Floats) -> Floats:
+        if self._network.is_over_flat_ground or routes.shape[-2] == 1:
+            return routes
+        between = np.linspace(routes[..., :-1, :], routes[..., 1:, :], _LOOKS_ALONG_A_LEG, endpoint=False)
+        return np.concatenate([*between, routes[..., -1:, :]], axis=-2)
+
+    def _groups_without(self, uav: int) -> Ints:
+        linked = self._linked.copy()
+        linked[uav] = linked[:, uav] = False
+        groups = _groups(linked)
+        groups[uav] = len(groups)
+        return groups
+
+    def _root(self, groups: Ints) -> int:
+        return int(groups[-1] if len(self._network.gateway) else np.bincount(groups).argmax())
+
+
+def _groups(linked: Bools) -> Ints:
+    """For each node, the first that it is joined to."""
+    reaches = (linked | np.eye(len(linked), dtype=bool)).astype(np.float32)
+    for _ in range(len(linked).bit_length()):
+        reaches = np.sign(reaches @ reaches)
+    return np.asarray(reaches.argmax(axis=1))

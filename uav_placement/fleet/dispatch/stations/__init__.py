@@ -1,0 +1,1 @@
+"""Where the stations are, as the users move and vehicles come and go."""

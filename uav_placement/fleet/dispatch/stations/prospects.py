@@ -1,0 +1,172 @@
+"""What one UAV would add to the objective along each of many tracks, while the others keep to theirs.
+
+Tracks have shape (tracks, times, 3). Only the UAV's neighbourhood is looked at, however large the fleet.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from uav_placement.fleet.dispatch.stations.forecast import Future
+from uav_placement.model.arrays import Bools, Floats, Ints
+from uav_placement.model.batch import BatchScorer, power_table, reach_table
+from uav_placement.model.radio.rates import full_rate_mbps, sum_rate_mbps
+from uav_placement.model.scenario import Scenario
+from uav_placement.model.serving import UNSERVED
+
+_NEIGHBOURS = 12
+_NEAREST_USERS = 300
+
+
+class Prospects(ABC):
+    turns_affordable = 0  # calls of `gains` for one replan, beyond the two that each UAV always gets
+
+    def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
+        self._scenario, self._future, self._tracks = scenario, future, tracks.copy()
+        self._xy = np.array([future.at(time_s).xy for time_s in future.times_s])
+        self._shares = scenario.objective.coverage * future.users.weight / (future.users.total_weight or 1.0)
+
+    @abstractmethod
+    def gains(self, uav: int, tracks: Floats) -> Floats:
+        """Of shape (tracks, times), over the fleet without this UAV."""
+
+    def may_gain(self, uav: int, step_m: float) -> bool:
+        """False only if it is plain that no step up to this length would serve anyone more."""
+        return True
+
+    def move(self, uav: int, track: Floats) -> None:
+        self._tracks[uav] = track
+
+    def _nearest_users(self, tracks: Floats, count: int) -> Ints:
+        """To any of these tracks' ends."""
+        ends = tracks[:, -1, :2]
+        if len(self._shares) <= count:
+            return np.arange(len(self._shares))
+        outside = np.maximum(np.maximum(ends.min(axis=0) - self._xy[0], self._xy[0] - ends.max(axis=0)), 0.0)
+        return np.argpartition(np.square(outside).sum(axis=1), count)[:count]
+
+
+def prospects_for(scenario: Scenario, future: Future, tracks: Floats) -> Prospects:
+    """The backhaul, the separation and the cost of moving are left to the caller."""
+    objective = replace(scenario.objective, energy=0.0)
+    scenario = replace(scenario, users=future.users, backhaul=None, min_separation_m=0.0, objective=objective)
+    shared = scenario.radio.model.shared
+    if scenario.ground.is_flat and scenario.radio.capacity_mbps is None:
+        if shared and shared.is_plain:
+            return _Interfering(scenario, future, tracks)
+        if not (shared or objective.rate):
+            return _Circles(scenario, future, tracks)
+    return _Scored(scenario, future, tracks)
+
+
+class _Circles(Prospects):
+    """A UAV gains the users in its circle whom no other reaches."""
+
+    turns_affordable = 100
+
+    def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
+        super().__init__(scenario, future, tracks)
+        self._reach_table = reach_table(scenario.radio.model.alone, scenario.airspace.heights)
+        self._reached = np.array([self._reaches(track) for track in tracks])
+        self._heard = self._reached.sum(axis=0)
+
+    def gains(self, uav: int, tracks: Floats) -> Floats:
+        reach_m = np.interp(tracks[..., 2], *self._reach_table).clip(0)
+        low = tracks[..., :2].min(axis=0) - reach_m.max()
+        high = tracks[..., :2].max(axis=0) + reach_m.max()
+        times, users = np.nonzero(self._heard <= self._reached[uav])
+        xy = self._xy[times, users]
+        is_near = ((xy >= low[times]) & (xy <= high[times])).all(axis=1)
+        times, users, (east, north) = times[is_near], users[is_near], xy[is_near].T
+        ground_m2 = np.square(tracks[:, times, 0] - east) + np.square(tracks[:, times, 1] - north)
+        worth = np.zeros((len(times), tracks.shape[1]))
+        worth[np.arange(len(times)), times] = self._shares[users]
+        return np.asarray((ground_m2 < np.square(reach_m)[:, times]) @ worth)
+
+    def may_gain(self, uav: int, step_m: float) -> bool:
+        track = self._tracks[uav]
+        reach_m = np.interp(track[:, 2], *self._reach_table).max()
+        gaps_m = cdist(self._xy[self._heard == 0], track[:, :2])
+        return bool(gaps_m.min(initial=np.inf) < reach_m + step_m)
+
+    def move(self, uav: int, track: Floats) -> None:
+        super().move(uav, track)
+        self._heard -= self._reached[uav]
+        self._reached[uav] = self._reaches(track)
+        self._heard += self._reached[uav]
+
+    def _reaches(self, track: Floats) -> Bools:
+        reach_m = np.interp(track[:, 2:], *self._reach_table).clip(0)
+        ground_m2 = np.square(self._xy[..., 0] - track[:, :1]) + np.square(self._xy[..., 1] - track[:, 1:2])
+        return np.asarray(ground_m2 < np.square(reach_m))
+
+
+class _Interfering(Prospects):
+    """A UAV gains those whom it serves, and loses those whom it drowns. Powers are multiples of the noise."""
+
+    turns_affordable = 100
+
+    def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
+        super().__init__(scenario, future, tracks)
+        assert scenario.radio.model.shared
+        self._link = scenario.radio.model.shared
+        self._powers = self._powers_at(tracks, self._xy)
+        self._rate_worth = scenario.objective.rate / full_rate_mbps(scenario)
+
+    def gains(self, uav: int, tracks: Floats) -> Floats:
+        users = self._nearest_users(tracks, _NEAREST_USERS)
+        others = self._powers[..., users]
+        others[uav] = 0.0
+        best, total = others.max(axis=0), others.sum(axis=0) + 1
+        own = self._powers_at(tracks, self._xy[:, users])
+        own = np.concatenate([own, np.zeros_like(own[:1])])
+        signal = np.maximum(own, best)
+        sinr = signal / np.maximum(total - best + np.minimum(own, best), 1)
+        is_covered = sinr >= self._link.threshold
+        values = is_covered @ self._shares[users]
+        if self._rate_worth:
+            serving = np.where(is_covered, np.where(own > best, uav, others.argmax(axis=0)), UNSERVED)
+            nearby = replace(self._scenario, users=self._future.users.subset(users))
+            values += self._rate_worth * sum_rate_mbps(nearby, serving, self._link.band.rate_mbps(sinr), len(others))
+        return np.asarray(values[:-1] - values[-1])
+
+    def move(self, uav: int, track: Floats) -> None:
+        super().move(uav, track)
+        self._powers[uav] = self._powers_at(track[None], self._xy)[0]
+
+    def _powers_at(self, tracks: Floats, xy: Floats) -> Floats:
+        table = power_table(self._link)
+        east, north, up = np.moveaxis(tracks.astype(np.float32), -1, 0)[..., None]
+        user_east, user_north = np.moveaxis(xy, -1, 0).astype(np.float32)
+        distance_m2 = np.square(east - user_east) + np.square(north - user_north) + np.square(up) + 1e-4
+        steps = (np.square(up) * (len(table) - 1) / distance_m2).astype(np.intp)
+        return np.asarray(table.take(steps, mode="clip") / distance_m2)
+
+
+class _Scored(Prospects):
+    """Any link over any ground, by scoring the neighbourhood as a whole."""
+
+    def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
+        super().__init__(scenario, future, tracks)
+        self._for_all = self._scorers(future) if len(tracks) <= 2 * _NEIGHBOURS else None
+
+    def gains(self, uav: int, tracks: Floats) -> Floats:
+        others = np.delete(self._tracks, uav, axis=0)
+        scorers, share = self._for_all, 1.0
+        if scorers is None:
+            gaps_m = np.linalg.norm(others[:, None, -1] - tracks[:, -1], axis=-1).min(axis=1)
+            users = self._nearest_users(tracks, len(self._shares) * _NEIGHBOURS // (3 * len(others)))
+            others, nearby = others[gaps_m.argsort()[:_NEIGHBOURS]], self._future.subset(users)
+            share = nearby.users.total_weight / (self._future.users.total_weight or 1.0)
+            scorers = self._scorers(nearby)
+        gains = np.empty(tracks.shape[:2])
+        for moment, scorer in enumerate(scorers):
+            rest = others[None, :, moment]
+            plans = np.concatenate([rest.repeat(len(tracks), axis=0), tracks[:, None, moment]], axis=1)
+            gains[:, moment] = scorer.objective(plans) - (scorer.objective(rest) if len(others) else 0.0)
+        return share * gains
+
+    def _scorers(self, future: Future) -> list[BatchScorer]:
+        return [BatchScorer(replace(self._scenario, users=future.at(time_s))) for time_s in future.times_s]

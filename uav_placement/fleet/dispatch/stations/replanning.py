@@ -1,0 +1,227 @@
+"""Decides when the stations are worked out again, and how."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+from functools import partial
+from itertools import count as counter
+
+import numpy as np
+import shapely
+
+from uav_placement.fleet.claims import Prism
+from uav_placement.fleet.dispatch.batteries.reach import Usable
+from uav_placement.fleet.dispatch.stations.forecast import Forecast, displacement
+from uav_placement.fleet.dispatch.stations.motion import Motion
+from uav_placement.fleet.dispatch.stations.revision import Revised, Revision
+from uav_placement.fleet.routing import SPARE_ROOM_M
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.state import Event, VehicleState
+from uav_placement.model.arrays import Floats, Point3
+from uav_placement.model.errors import InputError
+from uav_placement.model.scenario import Scenario
+from uav_placement.model.schema import suggestion
+from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.users import Users
+from uav_placement.optimizers.settings import PlannerSettings
+from uav_placement.optimizers.solve import solve
+
+POLICIES = ("follow", "static", "chase")
+_REPRODUCIBLE_EVALUATIONS, _EVALUATIONS_PER_UAV = 2000, 400
+_LIVE_TIME_LIMIT_S, _WARM_TIME_LIMIT_S = 1.0, 0.5
+_REPLANS_PER_PROPOSAL = 3
+_MOVED_M = 20.0
+_WALKS_ON_S = 30.0
+_JUMPED_SHARE = 0.3
+_MOST_LINK_SLACK = 0.02  # of the backhaul's range
+
+
+class Replanner:
+    """`follow` moves stations when it pays, `static` places them once, and `chase` solves afresh every time.
+
+    With an executor, solves run there within a time limit. Without one, they run at once on a work budget.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        fleet: FleetSettings,
+        settings: PlannerSettings,
+        policy: str,
+        executor: Executor | None,
+        events: list[Event],
+    ) -> None:
+        if policy not in POLICIES:
+            raise InputError(f"unknown policy {policy!r}; {suggestion(policy, POLICIES)}")
+        self._scenario = _with_room(scenario, fleet)
+        self._fleet, self._policy, self._executor, self._events = fleet, policy, executor, events
+        self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
+        self.settings, self.forecast = settings, Forecast()
+        self.stations: dict[int, Point3] = {}  # a station keeps its number as it moves, and with it its vehicle
+        self._numbers = counter()
+        self._running: Future[Revised] | None = None
+        self._revised_numbers: list[int] = []  # of the rows that the last solve started from
+        self._last_moved_to: Users | None = None
+        self._moved_at = -math.inf
+        self._planned_count, self._planned_at, self._replans = 0, -math.inf, 0
+        self._had_hazards = self._settings_changed = self._proposal_owed = False
+        self._stations_count = 0  # how many UAVs `stations` were planned for
+        self._notes: tuple[str, ...] = ()
+        self._usable = Usable(scenario.airspace)
+        self._moved_m = min(_MOVED_M, max(0.1 * scenario.radio.footprint_m(scenario.airspace.heights.ceiling_m), 3.0))
+
+    def change_settings(self, settings: PlannerSettings) -> None:
+        self.settings, self._settings_changed = settings, True
+
+    def limit_to(self, time_s: float, usable: Usable) -> None:
+        """Keep stations to what the zones and the wind leave."""
+        if usable.note != self._usable.note:
+            text = usable.note or "the wind no longer limits the stations"
+            self._events.append(Event(time_s, text, warning=bool(usable.note)))
+        before, self._usable = self._usable, usable
+        if usable.airspace is not before.airspace:
+            self._scenario = replace(self._scenario, airspace=usable.airspace or self._scenario.airspace)
+            self._planned_count = 0
+            self._drop_unusable()
+
+    def is_behind(self, count: int) -> bool:
+        """Whether the stations are for fewer UAVs than can serve, and better ones are on their way."""
+        return self._running is not None and count > self._stations_count
+
+    def update(
+        self,
+        time_s: float,
+        count: int,
+        hazards: Sequence[Prism],
+        holders: Mapping[int, VehicleState],
+        flying: Sequence[Point3],
+    ) -> None:
+        """Start a solve if one is due, and take in one that has finished.
+
+        `count` UAVs can serve. `holders` have stations, by their numbers. `flying` is where to start without any.
+        """
+        self._collect(time_s)
+        users = self.forecast.users
+        can_plan = count and users.total_weight and self._usable.airspace
+        if self._running or not can_plan or (self._policy == "static" and self.stations):
+            return
+        is_urgent = count != self._planned_count or self._settings_changed
+        changed = is_urgent or not self.stations
+        if not is_urgent and time_s - self._planned_at < self._fleet.replan_period_s:
+            return
+        self._planned_at = time_s
+        airspace = self._clear_of(hazards)
+        changed |= self._had_hazards and not hazards
+        changed |= bool(self.stations) and not airspace.contains_xy(list(self.stations.values())).all()
+        walks, jumped = self._movement(time_s, users)
+        if not (changed or walks or self._proposal_owed):
+            return
+        self._replans += 1
+        self._revised_numbers = sorted(self.stations, key=lambda number: number not in holders)
+        starts = [self.stations[number] for number in self._revised_numbers] or flying
+        count_now = self._scenario.count if self._policy == "static" else count
+        scenario = replace(self._scenario, users=users, airspace=airspace, count=count_now)
+        scenario = replace(scenario, starts=np.array(starts) if starts else None)
+        self._proposal_owed = False
+        if self._policy == "chase" or self._settings_changed or not starts:
+            job = partial(_solve_afresh, scenario, self._budgeted(count_now))
+        elif jumped:
+            job = partial(_solve_afresh, scenario, self._budgeted(count_now), scenario.starts)
+        else:
+            job = partial(self._revision(scenario, starts, holders, changed or not walks))
+        self._planned_count, self._had_hazards, self._settings_changed = count, bool(hazards), False
+        self._start(time_s, job)
+
+    def _revision(
+        self, scenario: Scenario, stations: Sequence[Point3], holders: Mapping[int, VehicleState], must_propose: bool
+    ) -> Revision:
+        proposes = must_propose or self._replans % _REPLANS_PER_PROPOSAL == 0
+        self._proposal_owed = not must_propose  # the optimizer gets the last word on a crowd that has stopped
+        states = [holders.get(number) for number in self._revised_numbers] or [None] * len(stations)
+        speeds_m_s = [self._speeds_m_s[state.name] if state else self._fleet.speed_m_s for state in states]
+        motion, velocities = Motion.of(stations, states, speeds_m_s), self.forecast.velocities()
+        return Revision(
+            scenario, self._budgeted(), velocities, motion, self._fleet.travel_cost, self._replans, proposes
+        )
+
+    def _start(self, time_s: float, job: Callable[[], Revised]) -> None:
+        if self._executor:
+            self._running = self._executor.submit(job)
+        else:
+            self._take(time_s, job())
+
+    def _collect(self, time_s: float) -> None:
+        if self._running and self._running.done():
+            finished, self._running = self._running, None
+            if error := finished.exception():
+                # Whatever an optimizer does wrong, the fleet must stay under command.
+                self._events.append(Event(time_s, f"planning failed; keeping the last plan: {error}", warning=True))
+            else:
+                self._take(time_s, finished.result())
+
+    def _take(self, time_s: float, outcome: Revised) -> None:
+        kept = [self._revised_numbers[row] for row in outcome.successors_of] if self._revised_numbers else []
+        numbers = kept + [next(self._numbers) for _ in outcome.stations[len(kept) :]]
+        self.stations = {
+            number: (x, y, z) for number, (x, y, z) in zip(numbers, outcome.stations.tolist(), strict=True)
+        }
+        self._stations_count = self._planned_count
+        self._drop_unusable()
+        if outcome.notes and outcome.notes != self._notes:
+            self._events += [Event(time_s, note) for note in outcome.notes]
+            self._notes = outcome.notes
+
+    def _drop_unusable(self) -> None:
+        airspace = self._usable.airspace
+        kept = {number: at for number, at in self.stations.items() if airspace and airspace.contains_xy(at)}
+        if len(kept) < len(self.stations):
+            self.stations = {} if self._policy == "static" else kept
+            self._stations_count = len(self.stations)
+
+    def _movement(self, time_s: float, users: Users) -> tuple[bool, bool]:
+        """Whether anyone has moved lately, and whether much of the crowd is new or far away."""
+        before, jumped = self._last_moved_to, False
+        if before is None:
+            self._last_moved_to = users
+        elif before is not users:
+            distance_m = np.nan_to_num(np.linalg.norm(displacement(before, users), axis=1), nan=math.inf)
+            reweighted = len(before) != len(users) or not np.array_equal(before.weight, users.weight)
+            jumped = bool((distance_m > 10 * self._moved_m).mean() > _JUMPED_SHARE)
+            if reweighted or (distance_m > self._moved_m).any():
+                self._last_moved_to, self._moved_at = users, time_s
+        return time_s - self._moved_at < _WALKS_ON_S, jumped
+
+    def _clear_of(self, hazards: Sequence[Prism]) -> Airspace:
+        airspace = self._scenario.airspace
+        if not hazards:
+            return airspace
+        grounds = shapely.buffer(
+            [prism.ground for prism in hazards], 1.1 * self._scenario.min_separation_m, quad_segs=3
+        )
+        cleared = replace(airspace, no_fly=tuple(grounds))
+        return cleared if cleared.free.area > self._scenario.min_separation_m**2 else airspace
+
+    def _budgeted(self, placed_afresh: int = 0) -> PlannerSettings:
+        settings = replace(self.settings, seed=self.settings.seed + self._replans - 1)
+        if self._executor:
+            limit_s = settings.time_limit_s or _LIVE_TIME_LIMIT_S
+            return replace(settings, time_limit_s=limit_s if placed_afresh else min(limit_s, _WARM_TIME_LIMIT_S))
+        if settings.time_limit_s or settings.evaluations:
+            return settings
+        thorough = 0 if self._policy == "chase" else _EVALUATIONS_PER_UAV * placed_afresh
+        return replace(settings, evaluations=max(_REPRODUCIBLE_EVALUATIONS, thorough))
+
+
+def _with_room(scenario: Scenario, fleet: FleetSettings) -> Scenario:
+    """Stations keep clear of each other's claims, and their links allow for vehicles that stray."""
+    backhaul = scenario.backhaul
+    if backhaul:
+        slack_m = min(2 * fleet.position_margin_m, _MOST_LINK_SLACK * backhaul.range_m)
+        backhaul = replace(backhaul, range_m=backhaul.range_m - slack_m)
+    return replace(scenario, min_separation_m=fleet.clearance_m + SPARE_ROOM_M, backhaul=backhaul)
+
+
+def _solve_afresh(scenario: Scenario, settings: PlannerSettings, warm_start: Floats | None = None) -> Revised:
+    plan = solve(scenario, settings, warm_start)
+    return Revised(plan.positions, notes=plan.notes if scenario.starts is None else ())

@@ -1,0 +1,149 @@
+"""One replan of the `follow` policy: fit the stations to the fleet, follow the users, and hear the optimizer."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
+
+from uav_placement.fleet.dispatch.stations.forecast import Future
+from uav_placement.fleet.dispatch.stations.motion import Motion
+from uav_placement.fleet.dispatch.stations.tracking import Tracker
+from uav_placement.model.arrays import Floats, Ints
+from uav_placement.model.evaluator import evaluate, violations
+from uav_placement.model.scenario import Scenario
+from uav_placement.model.serving import UNSERVED
+from uav_placement.optimizers.settings import PlannerSettings
+from uav_placement.optimizers.solve import solve
+
+_WHOLE_UP_TO, _NEIGHBOURHOOD = 16, 8  # UAVs
+_PROPOSAL_AHEAD_S = 35.0
+_WORTH_A_BREAK = 1.4  # times the present service, for a plan that cannot be reached with the backhaul whole
+
+
+@dataclass(frozen=True, eq=False)
+class Revised:
+    stations: Floats
+    successors_of: tuple[int, ...] = ()  # for the first stations, the old rows whose vehicles should take them
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Revision:
+    """`scenario.starts` are the present stations, those that have a vehicle first."""
+
+    scenario: Scenario
+    settings: PlannerSettings
+    velocities: Floats
+    motion: Motion
+    travel_cost: float
+    number: int
+    proposes: bool
+
+    def __call__(self) -> Revised:
+        scenario, old = self.scenario, self.scenario.starts
+        assert old is not None
+        future = Future.of(scenario.users, self.velocities, scenario.count)
+        rows = np.flatnonzero(scenario.airspace.contains_xy(old))[: scenario.count]
+        if len(rows) == 0 or violations(scenario, old[rows]):
+            return Revised(self._proposal(future, old))
+        stations, far_sites = old[rows], np.delete(old, rows, axis=0)
+        far_sites = far_sites[scenario.airspace.contains_xy(far_sites)]
+        proposal = self._proposal(future, stations) if self.proposes and self._is_whole(stations) else None
+        if proposal is not None and len(proposal) != len(stations) and self._replaces(future, proposal, stations):
+            return Revised(proposal)
+        added = self._additions(future, stations) if self.proposes else stations[:0]
+        stations, motion = np.vstack([stations, added]), self.motion.subset(rows).with_newcomers(added)
+        tracker = Tracker(scenario, future, stations, motion, self.travel_cost)
+        plan = self._followed(tracker, stations, far_sites if proposal is None else np.vstack([far_sites, proposal]))
+        if proposal is not None:
+            plan = self._or_proposal(tracker, plan, np.arange(len(plan)), proposal)
+            if scenario.network and tracker.standing_value(proposal) > _WORTH_A_BREAK * tracker.standing_value(plan):
+                return Revised(proposal)
+        elif self.proposes:
+            plan = self._or_proposal(tracker, plan, *self._neighbourhood_proposal(future, plan))
+        return Revised(plan, tuple(rows.tolist()))
+
+    def _is_whole(self, stations: Floats) -> bool:
+        """A backhaul or interference ties each station to the rest."""
+        return len(stations) <= _WHOLE_UP_TO or bool(self.scenario.backhaul or self.scenario.radio.model.shared)
+
+    def _replaces(self, future: Future, proposal: Floats, stations: Floats) -> bool:
+        """Whether a plan for another number of UAVs is taken as it is. A walking crowd would soon undo it."""
+        if not future.is_walking:
+            return True
+        if len(proposal) > len(stations):
+            return len(self._additions(future, stations)) == 0 and self._serves(proposal) > self._serves(stations)
+        is_needed_as_relay = self.scenario.backhaul is not None and len(proposal) > len(stations) - 2
+        is_idle = 0.0 in evaluate(self.scenario, stations).uav_metrics["served_weight"]
+        return is_idle and not is_needed_as_relay and self._serves(proposal) >= self._serves(stations)
+
+    def _serves(self, stations: Floats) -> float:
+        return evaluate(self.scenario, stations).coverage
+
+    def _proposal(self, future: Future, stations: Floats) -> Floats:
+        users = self.scenario.users
+        soon = replace(users, xy=users.xy + self.velocities * _PROPOSAL_AHEAD_S * future.is_walking)
+        return solve(replace(self.scenario, users=soon, starts=stations), self.settings, stations).positions
+
+    def _additions(self, future: Future, stations: Floats) -> Floats:
+        """Stations for the vehicles that have none, over the users whom nobody serves."""
+        scenario, extra = self.scenario, self.scenario.count - len(stations)
+        if extra == 0:
+            return stations[:0]
+        soon = replace(scenario, users=future.at(_PROPOSAL_AHEAD_S), starts=None)
+        before = evaluate(soon, stations)
+        unserved = soon.users.subset(before.serving == UNSERVED)
+        sites = solve(replace(soon, users=unserved, count=extra, backhaul=None), self.settings).positions
+        plan, coverage = stations, before.coverage
+        for site in sites:
+            site = _within_reach(scenario, plan, site)
+            grown = np.vstack([plan, site])
+            if (
+                not violations(replace(soon, starts=grown), grown)
+                and (more := evaluate(soon, grown).coverage) > coverage
+            ):
+                plan, coverage = grown, more
+        return plan[len(stations) :]
+
+    def _neighbourhood_proposal(self, future: Future, plan: Floats) -> tuple[Ints, Floats]:
+        """The optimizer's plan for the UAVs around one, over the users whom the others leave to them."""
+        soon = replace(self.scenario, users=future.at(_PROPOSAL_AHEAD_S), starts=None)
+        centre = plan[np.random.default_rng(self.number).integers(len(plan))]
+        rows = np.linalg.norm(plan - centre, axis=1).argsort()[:_NEIGHBOURHOOD]
+        is_left = evaluate(soon, np.delete(plan, rows, axis=0)).serving == UNSERVED
+        is_near = np.isin(cdist(soon.users.xy, plan[:, :2]).argmin(axis=1), rows)
+        local = replace(soon, users=soon.users.subset(is_left & is_near), count=len(rows), starts=plan[rows])
+        return rows, solve(local, self.settings, plan[rows]).positions
+
+    def _followed(self, tracker: Tracker, plan: Floats, far_sites: Floats) -> Floats:
+        return tracker.improved(plan, np.random.default_rng(self.settings.seed), far_sites)
+
+    def _or_proposal(self, tracker: Tracker, plan: Floats, rows: Ints, proposal: Floats) -> Floats:
+        rivals = [rival for rival in _matchings(plan, rows, proposal) if not violations(self.scenario, rival)]
+        if not rivals:
+            return plan
+        rival = max(rivals, key=tracker.worth)
+        if len(rows) == len(plan) and tracker.future.is_walking and np.isfinite(tracker.worth(rival)):
+            rival = max([rival, self._followed(tracker, rival, rival[:0])], key=tracker.worth)
+        return max([plan, rival], key=tracker.worth)
+
+
+def _matchings(plan: Floats, rows: Ints, proposal: Floats) -> Iterator[Floats]:
+    """The plan with the proposal in these rows: once with a few long moves, and once with many short ones."""
+    for power in (1, 2):
+        chosen, sites = linear_sum_assignment(cdist(plan[rows], proposal) ** power)
+        rival = plan.copy()
+        rival[rows[chosen]] = proposal[sites]
+        yield rival
+
+
+def _within_reach(scenario: Scenario, plan: Floats, site: Floats) -> Floats:
+    """The site, drawn towards the nearest station until the backhaul reaches it."""
+    if scenario.network is None:
+        return site
+    gaps_m = np.linalg.norm(plan - site, axis=1)
+    nearest = plan[gaps_m.argmin()]
+    share = min(0.99 * scenario.network.range_m / max(gaps_m.min(), 1.0), 1.0)
+    return scenario.airspace.nearest(nearest + share * (site - nearest))

@@ -1,0 +1,205 @@
+"""Moves stations after the users, when a move gains more than it costs, the service lost on the way included."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from uav_placement.fleet.dispatch.chain import Chain
+from uav_placement.fleet.dispatch.stations.forecast import Future
+from uav_placement.fleet.dispatch.stations.motion import Motion
+from uav_placement.fleet.dispatch.stations.prospects import prospects_for
+from uav_placement.model.arrays import Bools, Floats
+from uav_placement.model.batch import BatchScorer
+from uav_placement.model.scenario import Scenario
+
+_WIDE_STEPS = (0.04, 0.09, 0.17, 0.33, 0.7)  # of a footprint's radius
+_MIDDLE_STEPS = (0.04, 0.09, 0.17, 0.3)
+_FINE_STEPS = (0.02, 0.045, 0.08)
+_HEAT = 0.4  # in users
+_DIRECTIONS = 12
+_HEIGHT_STEPS = (0.7, 0.87, 1.15, 1.4)  # where UAVs interfere, height sets the size of a cell
+_COSTLIEST_MOVE = 4.0  # in footprint radii; so that a crowd is worth serving however far away it is
+_COST_OF_STARTING = 0.1  # in footprint radii; what keeps a station still for the sake of one noisy user
+_DEEPEST_DIP = 0.1  # of the service, while a backhaul is rearranged
+_LINK_TOLERANCE_M = 2.0  # for a hover's wobble
+
+
+@dataclass(frozen=True, eq=False)
+class Tracker:
+    """Judges plans that replace `stations`, row for row.
+
+    Moving one UAV by its footprint's radius must gain `travel_cost` of an average UAV's share of the objective.
+    """
+
+    scenario: Scenario
+    future: Future
+    stations: Floats
+    motion: Motion
+    travel_cost: float
+
+    def improved(self, plan: Floats, rng: np.random.Generator, far_sites: Floats) -> Floats:
+        """Anneals: each UAV in turn takes one of the sites around it, by chance at first, and at last the best."""
+        plan, times_s = plan.copy(), self.future.flight_times_s
+        prospects = prospects_for(self.scenario, self.future, self._tracks(plan))
+        relays = _Relays(self, plan) if self.scenario.network else None
+        best_plan, best_gain, gain = plan.copy(), 0.0, 0.0
+        for sweep, (steps, heat) in enumerate(self._schedule(prospects.turns_affordable)):
+            offsets = self._radius_m * _rings(steps, rng.uniform(0, 2 * np.pi))
+            for uav in range(len(plan)):
+                may_go_far = len(far_sites) > 0 and sweep == 0
+                if not (may_go_far or prospects.may_gain(uav, max(steps) * self._radius_m)):
+                    continue
+                sites = np.vstack([plan[uav], self.stations[uav], self._sites_around(plan[uav], offsets)])
+                sites = np.vstack([sites, far_sites]) if may_go_far else sites
+                tracks = self.motion.tracks(uav, sites, times_s)
+                gains = prospects.gains(uav, tracks)
+                is_legal = self._is_legal(plan, uav, sites)
+                if relays:
+                    is_legal &= relays.allow(uav, sites, gains)
+                is_legal[0] = True
+                worth = gains @ self.future.importance - self._costs(sites, self.stations[uav])
+                chosen = int(np.where(is_legal, worth + heat * rng.gumbel(size=len(sites)), -np.inf).argmax())
+                if chosen == 0:
+                    continue
+                plan[uav] = sites[chosen]
+                prospects.move(uav, tracks[chosen])
+                if relays:
+                    relays.move(uav, sites[chosen])
+                gain += worth[chosen] - worth[0]
+                if gain > best_gain:
+                    best_plan, best_gain = plan.copy(), gain
+        return best_plan
+
+    def _schedule(self, turns: int) -> list[tuple[tuple[float, ...], float]]:
+        """The steps and the heat of each sweep."""
+        sweeps = turns // len(self.stations) if self.future.is_walking and not self.scenario.network else 0
+        one_user = 1 / len(self.future.users)
+        heats = np.linspace(_HEAT * one_user, 0.0, max(sweeps - 2, 0), endpoint=False).tolist()
+        return [(_WIDE_STEPS, 0.0), *((_MIDDLE_STEPS, heat) for heat in heats), (_FINE_STEPS, 0.0)]
+
+    def worth(self, plan: Floats) -> float:
+        """Minus infinity if it cannot be reached without breaking the backhaul, or not within the energy cap."""
+        waits_s = self._turns_s(plan)
+        travel_m = np.linalg.norm(plan - self.stations, axis=1)
+        if waits_s is None or travel_m.max() > self.scenario.objective.movement.max_travel_m:
+            return -np.inf
+        values = self.values(self._tracks(plan, waits_s))
+        if self.scenario.network and (values < self.lowest_values).any():
+            return -np.inf
+        return float(values @ self.future.importance - self._costs(plan, self.stations).sum())
+
+    def values(self, tracks: Floats) -> Floats:
+        """The objective at each moment."""
+        return np.array([scorer.objective(tracks[None, :, moment])[0] for moment, scorer in enumerate(self._scorers)])
+
+    def standing_value(self, plan: Floats) -> float:
+        """The objective at the last moment, wherever the vehicles come from."""
+        return float(self._scorers[-1].objective(plan[None])[0])
+
+    @cached_property
+    def lowest_values(self) -> Floats:
+        return (1 - _DEEPEST_DIP) * self.values(self._tracks(self.stations))
+
+    def chain(self, plan: Floats) -> Chain:
+        """While every vehicle is on its way to this plan."""
+        network, motion = self.scenario.network, self.motion
+        assert network
+        routes = np.stack([motion.positions, motion.ends, plan], axis=1)
+        return Chain(network, list(routes), network.range_m + _LINK_TOLERANCE_M)
+
+    def routes(self, uav: int, sites: Floats) -> Floats:
+        return np.stack(np.broadcast_arrays(self.motion.positions[uav], self.motion.ends[uav], sites), axis=1)
+
+    def _turns_s(self, plan: Floats) -> Floats | None:
+        """When each may start, if relays wait until the chain behind them holds."""
+        waits_s, now_s = np.zeros(len(plan)), 0.0
+        if self.scenario.network is None:
+            return waits_s
+        chain = self.chain(self.stations)
+        waiting = np.flatnonzero((plan != self.stations).any(axis=1)).tolist()
+        while waiting:
+            started = []
+            for uav in waiting:
+                route = self.routes(uav, plan[uav, None])
+                if all(verdict[0] for verdict in chain.judge(uav, route)):
+                    chain.reroute(uav, route[0])
+                    started.append(uav)
+            if not started:
+                return None
+            waits_s[started] = now_s
+            now_s += float(self.motion.arrivals_s(np.array(started), plan[started]).max())
+            for uav in started:
+                chain.reroute(uav, plan[uav, None])
+                waiting.remove(uav)
+        return waits_s
+
+    def _tracks(self, plan: Floats, waits_s: Floats | float = 0.0) -> Floats:
+        return self.motion.tracks(np.arange(len(plan)), plan, self.future.flight_times_s, waits_s)
+
+    def _sites_around(self, station: Floats, offsets: Floats) -> Floats:
+        airspace = self.scenario.airspace
+        height_m = float(self.scenario.ground.height_agl_m(station))
+        sites = airspace.heights.place(airspace.nearest_xy(station + offsets), height_m)
+        if not self.scenario.radio.model.shared:
+            return sites
+        above = np.vstack([station, sites[_DIRECTIONS : 2 * _DIRECTIONS : 3]])
+        return np.vstack([sites, *(airspace.heights.place(above, height_m * step) for step in _HEIGHT_STEPS)])
+
+    def _is_legal(self, plan: Floats, uav: int, sites: Floats) -> Bools:
+        gaps_m = cdist(sites, plan)
+        gaps_m[:, uav] = np.inf
+        travel_m = np.linalg.norm(sites - self.stations[uav], axis=1)
+        is_apart = gaps_m.min(axis=1) >= self.scenario.min_separation_m
+        return np.asarray(is_apart & (travel_m <= self.scenario.objective.movement.max_travel_m))
+
+    def _costs(self, sites: Floats, stations: Floats) -> Floats:
+        weights = self.scenario.objective
+        travel_m = np.linalg.norm(sites - stations, axis=-1)
+        radii = np.minimum(travel_m / self._radius_m, _COSTLIEST_MOVE) + _COST_OF_STARTING
+        cost_per_radius = self.travel_cost * (weights.coverage + weights.rate) / len(self.stations)
+        return np.where(travel_m > 1.0, cost_per_radius * radii, 0.0)
+
+    @cached_property
+    def _radius_m(self) -> float:
+        scenario = self.scenario
+        low, high = scenario.airspace.bounds
+        footprint_m = scenario.radio.footprint_m(float(scenario.ground.height_agl_m(self.stations).mean()))
+        return min(max(footprint_m, 1.0), float(np.sqrt(np.prod((high - low)[:2]) / len(self.stations))))
+
+    @cached_property
+    def _scorers(self) -> list[BatchScorer]:
+        scenario = replace(self.scenario, min_separation_m=0.0, objective=replace(self.scenario.objective, energy=0.0))
+        return [BatchScorer(replace(scenario, users=self.future.at(time_s))) for time_s in self.future.times_s]
+
+
+class _Relays:
+    """Keeps a plan connected, and every moment on the way to it too."""
+
+    def __init__(self, tracker: Tracker, plan: Floats) -> None:
+        network = tracker.scenario.network
+        assert network
+        self._tracker = tracker
+        self._standing = Chain(network, list(plan[:, None]), network.range_m)
+        self._moving = tracker.chain(plan)
+
+    def allow(self, uav: int, sites: Floats, gains: Floats) -> Bools:
+        """The first site is the present one. A UAV that may go dark on its way loses its `gains` until it arrives."""
+        tracker = self._tracker
+        keeps_others, stays_connected = self._moving.judge(uav, tracker.routes(uav, sites))
+        is_on_its_way = tracker.future.flight_times_s < tracker.motion.arrivals_s(uav, sites)[:, None]
+        gains[is_on_its_way & ~stays_connected[:, None]] = 0.0
+        deepest_dip = tracker.lowest_values * _DEEPEST_DIP / (1 - _DEEPEST_DIP)
+        is_gentle = (gains[0] - gains <= deepest_dip).all(axis=1)
+        return np.asarray(np.logical_and(*self._standing.judge(uav, sites[:, None])) & keeps_others & is_gentle)
+
+    def move(self, uav: int, site: Floats) -> None:
+        self._standing.reroute(uav, site[None])
+        self._moving.reroute(uav, self._tracker.routes(uav, site[None])[0])
+
+
+def _rings(steps: tuple[float, ...], turn: float) -> Floats:
+    angles = turn + np.pi / _DIRECTIONS * (2 * np.arange(_DIRECTIONS) + np.arange(len(steps))[:, None])
+    directions = np.stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)], axis=-1)
+    return np.asarray((np.reshape(steps, (-1, 1, 1)) * directions).reshape(-1, 3))

@@ -1,0 +1,1 @@
+"""Gets each vehicle to its goal, clear of the others and without breaking the backhaul."""

@@ -1,0 +1,188 @@
+"""Decides who gets a route now.
+
+A vehicle gets a new route only while it hovers or stands, so it never turns with momentum. One that has waited
+long gets the right of way, and those that hover in its way step aside.
+"""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+
+from uav_placement.fleet.board import Task
+from uav_placement.fleet.claims import Obstacles, Prism
+from uav_placement.fleet.dispatch.traffic.lanes import Lanes
+from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Flight, Ledger
+from uav_placement.fleet.dispatch.traffic.relays import Relays
+from uav_placement.fleet.dispatch.traffic.right_of_way import Grant, RightOfWay
+from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.routes import Route, is_landing
+from uav_placement.fleet.routing import SPARE_ROOM_M, Router
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.state import Event, Phase, VehicleState
+from uav_placement.model.arrays import Point3
+
+_RETRY_S = 3.0
+_DIVERT_AFTER_S = 20.0
+_WORTH_BRAKING_M = 100.0
+_HOLD_THE_CHAIN_S = 45.0  # while nobody is on the way who could take its links over
+
+
+class Traffic:
+    def __init__(self, router: Router, lanes: Lanes, relays: Relays, fleet: FleetSettings, events: list[Event]) -> None:
+        self._lanes, self._relays, self._events = lanes, relays, events
+        self._heights, self._clearance_m = router.heights, fleet.clearance_m
+        self._ledger = Ledger(fleet, router.heights)
+        self._ways = Ways(self._ledger, router, lanes, fleet)
+        self._right_of_way = RightOfWay(self._ledger, self._ways, relays, fleet.clearance_m)
+        self._must_leave: Collection[str] = ()
+        self._routes: dict[str, Route] = {}
+
+    def observe(self, time_s: float, states: Mapping[str, VehicleState]) -> None:
+        self._ledger.observe(time_s, states)
+        self._relays.observe(states, {name: flight.pending for name, flight in self._ledger.flights.items()})
+
+    def hazards(self) -> list[Prism]:
+        """The claims of vehicles that are flying out of our hands."""
+        phases = (Phase.LOST, Phase.OVERRIDDEN)
+        astray = (name for name, state in self._ledger.states.items() if state.phase in phases or state.uncertainty_m)
+        return [prism for name in astray for prism in self._ledger.claim(name)]
+
+    def progress(self, name: str) -> Task:
+        """Of a vehicle that has a goal in the air."""
+        flight = self._ledger.flights[name]
+        if not self._ledger.is_settled(name):
+            return Task.MOVING
+        if not self._ledger.states[name].airborne:
+            return Task.QUEUED
+        if flight.relaying_since is not None:
+            return Task.RELAYING
+        return Task.ON_STATION if flight.waiting_since is None else Task.BLOCKED
+
+    def direct(self, goals: Mapping[str, Point3], must_leave: Collection[str]) -> dict[str, Route]:
+        """The routes to send now. `goals` is in order of urgency; a vehicle without one stays where it is.
+
+        Those that `must_leave` do not wait for the backhaul.
+        """
+        states, flights = self._ledger.states, self._ledger.flights
+        self._must_leave, self._routes = must_leave, dict(self._ledger.repeats())
+        self._lanes.observe(states, goals)
+        ours = [name for name, state in states.items() if state.phase in (Phase.READY, Phase.FLYING)]
+        ours = [name for name in ours if states[name].position and flights[name].sent is None]
+        self._evade(ours)
+        self._right_of_way.review(goals)
+        if grant := self._right_of_way.grant:
+            self._clear_the_way(grant, goals)
+        for name in dict.fromkeys([grant.holder, *goals] if grant else goals):
+            if name in ours and name not in self._routes:
+                self._pursue(name, goals[name])
+        for name, flight in flights.items():
+            if name not in goals or (name not in ours and flight.sent is None):
+                flight.waiting_since = flight.relaying_since = None
+        return self._routes
+
+    def _evade(self, ours: Sequence[str]) -> None:
+        """Get out of the way of vehicles that do not keep to our routes."""
+        ledger, steered = self._ledger, (Phase.READY, Phase.FLYING, Phase.WAITING)
+        others = [name for name, state in ledger.states.items() if state.phase not in steered]
+        threats = Obstacles((prism for name in others for prism in ledger.claim(name)), self._clearance_m)
+        too_close_m = self._clearance_m - SPARE_ROOM_M
+        for name in ours if threats.prisms else ():
+            state = ledger.states[name]
+            if state.position is None or threats.least_gap_m(ledger.claim(name)) >= too_close_m:
+                continue
+            if not state.waypoints:
+                self._step_aside(name, threats)
+            elif ledger.flights[name].heading_for is not None:
+                # One that is already on its way out is better left to go on.
+                keeps_off = threats.seen_from(state.position).allows([state.position, *state.waypoints])
+                if not (keeps_off and threats.least_gap_m_at(state.waypoints[-1]) >= too_close_m):
+                    self._send(name, [], None)
+
+    def _clear_the_way(self, grant: Grant, goals: Mapping[str, Point3]) -> None:
+        ledger = self._ledger
+        for name, state in ledger.states.items():
+            hovers = state.phase is Phase.FLYING and ledger.is_settled(name)
+            if name != grant.holder and hovers and grant.way.least_gap_m(ledger.claim(name)) < self._clearance_m:
+                if name in goals:
+                    self._pursue(name, goals[name])
+                is_urgent = is_landing(grant.goal) or self._waited_s(grant.holder) > 2 * _HOLD_THE_CHAIN_S
+                if name not in self._routes and (is_urgent or not self._relays.is_needed(name)):
+                    self._step_aside(name, grant.way)
+
+    def _pursue(self, name: str, goal: Point3) -> None:
+        state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
+        assert state.position is not None
+        if state.waypoints:
+            if self._should_turn(state, flight, goal):
+                self._send(name, [], None)
+            return
+        if not is_landing(goal) and math.dist(state.position, goal) <= (ON_GOAL_M if flight.end == goal else 1.0):
+            flight.waiting_since = flight.relaying_since = None
+            return
+        if time_s < flight.retry_at:
+            return
+        is_too_high = state.position[2] > self._heights.ceiling_at(state.position) + SPARE_ROOM_M / 2
+        if not is_too_high and self._holds_the_chain(name, [state.position, goal]):
+            flight.waiting_since = None
+            return
+        if flight.waiting_since is None:
+            flight.waiting_since = time_s
+        route = self._route(name, goal)
+        if route and (is_too_high or not self._holds_the_chain(name, route)):
+            self._send(name, route, goal)
+            flight.waiting_since = flight.relaying_since = None
+            return
+        flight.retry_at = time_s + _RETRY_S + min(self._waited_s(name) / 10, 2 * _RETRY_S)
+        if is_too_high:
+            # A failsafe has left it above the ceiling, and it must not wait there.
+            self._step_aside(name, Obstacles((), self._clearance_m))
+
+    def _route(self, name: str, goal: Point3) -> list[Point3] | None:
+        grant, waited_s = self._right_of_way.grant, self._waited_s(name)
+        obstacles = self._ledger.obstacles(name, more=grant.way.prisms if grant and grant.holder != name else ())
+        if route := self._ways.towards(name, goal, obstacles, waited_s):
+            return route
+        if is_landing(goal) and waited_s > _DIVERT_AFTER_S and (route := self._ways.diversion(name, goal, obstacles)):
+            text = f"its pad is blocked and its battery is low; landing at ({route[-1][0]:.0f}, {route[-1][1]:.0f})"
+            self._events.append(Event(self._ledger.time_s, text, name, warning=True))
+        return route
+
+    def _waited_s(self, name: str) -> float:
+        since_s = self._ledger.flights[name].waiting_since
+        return 0.0 if since_s is None else self._ledger.time_s - since_s
+
+    def _holds_the_chain(self, name: str, route: Sequence[Point3]) -> bool:
+        """Whether it must stay for the backhaul's sake. Relays that wait for each other cannot do so for ever."""
+        flight, time_s = self._ledger.flights[name], self._ledger.time_s
+        if name in self._must_leave or self._relays.allows(name, route):
+            return False
+        if flight.relaying_since is None or self._lanes.has_someone_coming(name):
+            flight.relaying_since = time_s
+        return time_s - flight.relaying_since < _HOLD_THE_CHAIN_S
+
+    def _should_turn(self, state: VehicleState, flight: Flight, goal: Point3) -> bool:
+        """Whether to brake now, rather than finish a route whose goal has changed."""
+        assert state.position is not None
+        end = state.waypoints[-1]
+        if flight.heading_for is None:
+            # Someone else's route, or one from before a restart, is not known to be clear.
+            is_foreign = flight.end is None and flight.sent_at == -math.inf
+            return is_foreign and not is_landing(end) and self._is_crossing(state.name)
+        if math.dist(flight.heading_for, goal) <= ON_GOAL_M or not state.airborne:
+            return False
+        extra_m = math.dist(state.position, end) + math.dist(end, goal) - math.dist(state.position, goal)
+        return extra_m > _WORTH_BRAKING_M and (not is_landing(end) or len(state.waypoints) > 2)
+
+    def _is_crossing(self, name: str) -> bool:
+        gap_m = self._ledger.obstacles(name).least_gap_m(self._ledger.claim(name))
+        return gap_m < self._clearance_m - SPARE_ROOM_M
+
+    def _step_aside(self, name: str, avoid: Obstacles) -> None:
+        state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
+        if state.position and state.airborne and time_s - flight.aside_tried_at >= _RETRY_S:
+            flight.aside_tried_at = time_s
+            if route := self._ways.aside(name, avoid):
+                self._send(name, route, None)
+
+    def _send(self, name: str, points: list[Point3], goal: Point3 | None) -> None:
+        self._routes[name] = self._ledger.send(name, points, goal)
+        self._relays.reroute(name, points)

@@ -1,0 +1,126 @@
+"""What each vehicle has been sent, and the airspace that it claims for that."""
+
+import math
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count
+
+from uav_placement.fleet.claims import Obstacles, Prism, along, claim_of
+from uav_placement.fleet.routes import Route, is_landing
+from uav_placement.fleet.routing import SPARE_ROOM_M
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
+from uav_placement.model.arrays import Point3
+from uav_placement.model.site.heights import Heights
+
+ON_GOAL_M = 4.0
+_RESEND_S = 3.0
+_FAILSAFE_DELAY_S, _SLOWEST_RETURN_M_S = 60.0, 4.0
+_MOVES_ON = (Phase.READY, Phase.FLYING, Phase.LANDING, Phase.WAITING, Phase.RETURNING)
+
+
+@dataclass
+class Flight:
+    speed_m_s: float
+    wind_cost: WindCost
+    sent: Route | None = None  # until the vehicle shows that it has received it
+    pending: tuple[Point3, ...] = ()  # what that route claims
+    sent_at: float = -math.inf
+    end: Point3 | None = None  # of the last route
+    heading_for: Point3 | None = None  # the goal that route was for; None while braking or stepping aside
+    retry_at: float = -math.inf
+    waiting_since: float | None = None
+    relaying_since: float | None = None
+    had_way_at: float = -math.inf
+    aside_tried_at: float = -math.inf
+    lost_at: float | None = None
+
+
+class Ledger:
+    def __init__(self, fleet: FleetSettings, heights: Heights) -> None:
+        self._fleet, self._heights = fleet, heights
+        self.flights = {vehicle.name: Flight(vehicle.speed_m_s, WindCost(vehicle, fleet)) for vehicle in fleet.roster}
+        self.states: Mapping[str, VehicleState] = {}
+        self.time_s = 0.0
+        # A restarted loop must not take a vehicle's last route for one of its own.
+        self._route_ids = count(time.time_ns())
+        self._claims: dict[str, list[Prism]] = {}
+
+    def observe(self, time_s: float, states: Mapping[str, VehicleState]) -> None:
+        self.time_s, self.states, self._claims = time_s, states, {}
+        for name, state in states.items():
+            flight = self.flights[name]
+            if flight.sent and state.route_id == flight.sent.id:
+                flight.sent, flight.pending = None, ()
+            if state.phase is not Phase.LOST:
+                flight.lost_at = None
+            elif flight.lost_at is None:
+                flight.lost_at = time_s
+
+    def is_settled(self, name: str) -> bool:
+        return self.flights[name].sent is None and not self.states[name].waypoints
+
+    def stuck(self) -> list[str]:
+        """Those that stay where they are whatever we say."""
+        return [name for name, state in self.states.items() if state.phase not in _MOVES_ON]
+
+    def send(self, name: str, points: list[Point3], goal: Point3 | None) -> Route:
+        flight = self.flights[name]
+        flight.sent, flight.sent_at = Route(next(self._route_ids), tuple(points[1:])), self.time_s
+        flight.pending, flight.heading_for, flight.end = tuple(points), goal, points[-1] if points else None
+        self._claims.pop(name, None)
+        return flight.sent
+
+    def repeats(self) -> Iterator[tuple[str, Route]]:
+        """The routes that have not arrived."""
+        for name, state in self.states.items():
+            flight = self.flights[name]
+            if flight.sent and state.phase is not Phase.LOST and self.time_s - flight.sent_at >= _RESEND_S:
+                moved = flight.pending and state.position and math.dist(state.position, flight.pending[0]) > ON_GOAL_M
+                if moved and flight.sent.waypoints:
+                    # Its first leg would no longer be the one that is reserved.
+                    flight.sent = Route(next(self._route_ids), ())
+                flight.sent_at = self.time_s
+                yield name, flight.sent
+
+    def obstacles(self, name: str, others: Iterable[str] | None = None, more: Sequence[Prism] = ()) -> Obstacles:
+        """What this vehicle must keep clear of: the claims of these others, or of all."""
+        others = self.states if others is None else others
+        prisms = [prism for other in others if other != name for prism in self.claim(other)]
+        obstacles, state = Obstacles([*prisms, *more], self._fleet.clearance_m), self.states[name]
+        return obstacles.seen_from(state.position) if state.airborne and state.position else obstacles
+
+    def claim(self, name: str) -> list[Prism]:
+        if name not in self._claims:
+            state, flight = self.states[name], self.flights[name]
+            claim = claim_of(state, self._heights.highest_z, flight.pending)
+            if claim and flight.lost_at is not None and state.position:
+                claim = self._claim_after_loss(state, claim, self.time_s - flight.lost_at, flight.pending)
+            self._claims[name] = claim
+        return self._claims[name]
+
+    def level_s(self, state: VehicleState, start: Point3, end: Point3, speed_m_s: float) -> float:
+        """The time for the straight way over the ground, in the wind."""
+        winds = winds_to_plan_for(self._fleet, state.wind_m_s)
+        wind_s = self.flights[state.name].wind_cost.surcharge_s([start, end], speed_m_s, winds)
+        return math.dist(start[:2], end[:2]) / speed_m_s + wind_s
+
+    def _claim_after_loss(
+        self, state: VehicleState, claim: list[Prism], lost_for_s: float, pending: Sequence[Point3]
+    ) -> list[Prism]:
+        """A failsafe return is over after a while. With no failsafe, it hovers until its battery is out."""
+        assert state.position is not None
+        points = [state.position, *state.waypoints, *pending]
+        across_s = max(self.level_s(state, point, state.home or point, _SLOWEST_RETURN_M_S) for point in points)
+        ground = self._heights.ground
+        descent_m = max(prism.high for prism in claim) - ground.surface_at(state.home or state.position)
+        return_s = _FAILSAFE_DELAY_S + across_s + descent_m
+        if lost_for_s < return_s:
+            return claim
+        is_coming_down = any(is_landing(point) and point[:2] == state.position[:2] for point in state.waypoints[:1])
+        if state.returning or is_coming_down or not (state.airborne or pending):
+            return []
+        hover = [point for point in points if point[2] > ground.surface_at(point) + SPARE_ROOM_M] or points
+        return along(hover) if lost_for_s < 2 * (state.endurance_s or 0.0) + 2 * return_s else []

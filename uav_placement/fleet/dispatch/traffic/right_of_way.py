@@ -1,0 +1,60 @@
+"""The one vehicle at a time whose way the others keep clear, so that nobody waits for ever."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from uav_placement.fleet.claims import Obstacles, along
+from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
+from uav_placement.fleet.dispatch.traffic.relays import Relays
+from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.routes import is_landing
+from uav_placement.model.arrays import Point3
+
+_DUE_AFTER_S = 25.0
+_LASTS_S = 120.0
+
+
+class Grant(NamedTuple):
+    holder: str
+    goal: Point3
+    way: Obstacles
+
+
+class RightOfWay:
+    def __init__(self, ledger: Ledger, ways: Ways, relays: Relays, clearance_m: float) -> None:
+        self._ledger, self._ways, self._relays, self._clearance_m = ledger, ways, relays, clearance_m
+        self.grant: Grant | None = None
+
+    def review(self, goals: Mapping[str, Point3]) -> None:
+        if self.grant is None or not self._is_still_needed(self.grant, goals):
+            self.grant = self._next(goals)
+
+    def _is_still_needed(self, grant: Grant, goals: Mapping[str, Point3]) -> bool:
+        flight, goal = self._ledger.flights[grant.holder], goals.get(grant.holder)
+        if goal is None or flight.waiting_since is None or self._ledger.time_s - flight.had_way_at > _LASTS_S:
+            return False
+        return math.dist(goal, grant.goal) <= ON_GOAL_M
+
+    def _next(self, goals: Mapping[str, Point3]) -> Grant | None:
+        """Landings come first, and then whoever has gone longest without it."""
+        ledger = self._ledger
+        waiting = [
+            (not is_landing(goal), max(flight.waiting_since, flight.had_way_at), name)
+            for name, goal in goals.items()
+            if (flight := ledger.flights[name]).waiting_since is not None
+        ]
+        for _, since_s, name in sorted(waiting):
+            if ledger.time_s - since_s > _DUE_AFTER_S:
+                ledger.flights[name].had_way_at = ledger.time_s
+                if way := self._way(name, goals[name]):
+                    return Grant(name, goals[name], Obstacles(along(way), self._clearance_m))
+        return None
+
+    def _way(self, name: str, goal: Point3) -> list[Point3] | None:
+        """Round the relays if it can be, since they would rather not step aside."""
+        ledger, stuck = self._ledger, self._ledger.stuck()
+        relays = list(filter(self._relays.is_needed, ledger.states))
+        if relays and (way := self._ways.towards(name, goal, ledger.obstacles(name, stuck + relays), math.inf)):
+            return way
+        return self._ways.towards(name, goal, ledger.obstacles(name, stuck), math.inf)

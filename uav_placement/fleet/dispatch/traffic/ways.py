@@ -1,0 +1,74 @@
+"""The route that a vehicle could fly now: to its goal, to other ground, or out of someone's way."""
+
+import math
+from functools import partial
+
+from uav_placement.fleet.claims import Obstacles
+from uav_placement.fleet.dispatch.traffic.lanes import Lanes
+from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
+from uav_placement.fleet.pads import gate_distance_m
+from uav_placement.fleet.routes import Touchdown, is_landing
+from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M, Router
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.model.arrays import Point3
+
+_FIRST_PATIENCE_S = 15.0
+_WAIT_FOR_A_LANE_S = 40.0
+_QUEUED_SLACK_S, _SHUT_OUT_SLACK_S = 80.0, 180.0
+
+
+class Ways:
+    def __init__(self, ledger: Ledger, router: Router, lanes: Lanes, fleet: FleetSettings) -> None:
+        self._ledger, self._router, self._lanes = ledger, router, lanes
+        self._clearance_m, self._wall_margin_m = fleet.clearance_m, fleet.position_margin_m
+
+    def towards(self, name: str, goal: Point3, obstacles: Obstacles, waited_s: float) -> list[Point3] | None:
+        """The longer it has waited, the longer a way it accepts."""
+        state, speed_m_s = self._ledger.states[name], self._ledger.flights[name].speed_m_s
+        assert state.position is not None
+        gate_m, route = 0.0, None
+        if is_landing(goal):
+            homes = [other.home for other in self._ledger.states.values() if other.home]
+            gate_m = gate_distance_m(goal, homes, self._clearance_m)
+            if sum(math.dist(goal[:2], home[:2]) < self._clearance_m for home in homes) > 1:
+                route = self._router.sink_beside(state.position, goal, obstacles, speed_m_s, gate_m)
+        if route is None and (lanes_m := self._lanes.wanted(name, goal, speed_m_s)):
+            route = self._router.by_lanes(state.position, goal, obstacles, lanes_m, gate_m)
+            if self._lanes.is_rush and not state.airborne and waited_s < _WAIT_FOR_A_LANE_S:
+                return route
+        patience_s = _FIRST_PATIENCE_S + 2 * waited_s
+        return route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
+
+    def diversion(self, name: str, pad: Point3, obstacles: Obstacles) -> list[Point3] | None:
+        """Land beside the pads when the battery cannot wait for ours; sooner if it may never come free."""
+        ledger, heights = self._ledger, self._router.heights
+        state, speed_m_s = ledger.states[name], ledger.flights[name].speed_m_s
+        assert state.position is not None
+        needed_s = abs(state.position[2] - pad[2]) / SINK_M_S + ledger.level_s(state, state.position, pad, speed_m_s)
+        only_queued = ledger.obstacles(name, ledger.stuck()).allows([pad, heights.clipped(pad)])
+        if (state.endurance_s or 0.0) > needed_s + (_QUEUED_SLACK_S if only_queued else _SHUT_OUT_SLACK_S):
+            return None
+        taken = [point for other in ledger.states.values() for point in (other.home, other.position) if point]
+        ground = heights.ground
+        for share in (1.3, 2, 3, 4.5):
+            ring = self._router.ring(pad, share * self._clearance_m)
+            for xy in sorted(ring, key=partial(math.dist, state.position[:2])):
+                spot = Touchdown.under(xy, ground)
+                is_free = all(math.dist(spot, point) > self._clearance_m / 3 for point in taken)
+                if not is_free or ground.is_indoors(spot) or ground.has_wall_near(spot, self._wall_margin_m):
+                    continue
+                if route := self._router.find(state.position, spot, obstacles, speed_m_s, 60.0):
+                    return route
+        return None
+
+    def aside(self, name: str, avoid: Obstacles) -> list[Point3] | None:
+        """One that was stopped just over its pad has no way out but up, which others' claims can shut, or down."""
+        state, obstacles = self._ledger.states[name], self._ledger.obstacles(name)
+        assert state.position is not None
+        if route := self._router.step_aside(state.position, obstacles, avoid, self._ledger.flights[name].speed_m_s):
+            return route
+        is_low = self._router.over_floor_m(state.position) < SPARE_ROOM_M
+        if not (is_low and state.home and math.dist(state.position[:2], state.home[:2]) <= ON_GOAL_M):
+            return None
+        route = [state.position, Touchdown.under(state.position, self._router.heights.ground)]
+        return route if obstacles.allows(route) else None
