@@ -1,9 +1,13 @@
+import socket
+from pathlib import Path
+
 import pytest
 from random_missions import mission_from
 
 from uav_placement.cli.main import main
 from uav_placement.files.shipped import config_directory
 from uav_placement.nodes.startup.graph import Flight, describe, processes
+from uav_placement.nodes.startup.ports import free_ports
 from uav_placement.sim.processes import applied
 
 DEMO = str(config_directory() / "demo.yaml")
@@ -12,6 +16,21 @@ DEMO = str(config_directory() / "demo.yaml")
 def test_a_simulated_flight_never_uses_the_missions_own_links(tmp_path):
     mission = mission_from({"fleet": {"vehicles": [{"url": "serial:/dev/radio:57600"}]}})
     assert "radio" not in str(describe(Flight(mission, "builtin"), tmp_path))
+
+
+def test_neither_linux_nor_dds_takes_a_built_in_vehicles_port_meanwhile():
+    first_handed_out = int(Path("/proc/sys/net/ipv4/ip_local_port_range").read_text().split()[0])
+    of_dds = {7400 + 250 * domain + offset for domain in range(233) for offset in range(10 + 2 * 32)}
+    ports = free_ports(1000)
+    assert len(set(ports)) == 1000 and max(ports) < first_handed_out and of_dds.isdisjoint(ports)
+
+
+def test_a_port_in_use_is_passed_over(monkeypatch):
+    monkeypatch.setattr("random.SystemRandom.randrange", lambda self, stop: 0)
+    taken, following = free_ports(2)
+    with socket.socket(type=socket.SOCK_DGRAM) as holder:
+        holder.bind(("127.0.0.1", taken))
+        assert free_ports(1) == [following]
 
 
 def test_bridges_on_one_link_share_a_process(tmp_path):

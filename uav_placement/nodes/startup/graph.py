@@ -1,10 +1,8 @@
 """The processes of one flight. `fly` and the launch files both start exactly these. Imports no ROS."""
 
 import json
-import socket
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -19,6 +17,7 @@ from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.page.link import SECRET_VARIABLE, PageLink
 from uav_placement.nodes.ros import check_ros_name, local_discovery
+from uav_placement.nodes.startup.ports import free_ports
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 from uav_placement.sim import gazebo, px4
@@ -178,7 +177,7 @@ def _vehicles(flight: Flight, logs: Path) -> tuple[list[str], list[Process]]:
         return [str(vehicle.url) for vehicle in roster], []
     # Never the mission's own URLs: real vehicles may be behind them.
     if flight.backend == "builtin":
-        ports = _free_ports(len(roster))
+        ports = free_ports(len(roster))
         urls = [f"udpin:127.0.0.1:{port}" for port in ports]
         module, arguments = "builtin_fleet", [f"udpout:127.0.0.1:{port}" for port in ports]
     else:
@@ -214,11 +213,3 @@ def _bridge_groups(vehicles: Sequence[Vehicle], urls: Sequence[str], is_real: bo
     groups = min(_MOST_BRIDGE_PROCESSES[is_real], len(links) if is_real else -(-len(links) // 8))
     for first in range(groups):
         yield [name for names in list(links.values())[first::groups] for name in names]
-
-
-def _free_ports(count: int) -> list[int]:
-    with ExitStack() as stack:
-        sockets = [stack.enter_context(closing(socket.socket(type=socket.SOCK_DGRAM))) for _ in range(count)]
-        for each in sockets:
-            each.bind(("127.0.0.1", 0))
-        return [each.getsockname()[1] for each in sockets]
