@@ -4,18 +4,21 @@ import math
 import random
 import socket
 from collections import Counter
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import pytest
 from airfield import speaker
 from pymavlink import mavutil
 from pymavlink.dialects.v10 import common as mavlink1
-from relay import LOOPBACK, bound_socket
+from relay import LOOPBACK, bound_socket, free_port
 from serial_radio import Radio
 
+from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.readings import Readings
 from uav_placement.mavlink.wire.framing import FrameReader
+from uav_placement.mavlink.wire.link import Channel, Link
 from uav_placement.mavlink.wire.protocol import mavlink
+from uav_placement.mavlink.wire.tlog import TelemetryLog
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.sim.airframe import Mode
@@ -324,3 +327,17 @@ def test_nonsense_in_true_frames_crashes_nothing_and_moves_nothing(airfield, see
         assert all(map(math.isfinite, (*now.position, *now.velocity, now.battery or 0, now.return_z or 0)))
     assert not vehicle.flight_commands()
     airfield.until(lambda now: now.connected and math.dist(now.position, (0, 0, 10)) < 0.5, 15)
+
+
+def test_a_backlog_is_dropped_and_what_follows_is_logged_by_the_end_of_the_poll(tmp_path):
+    port, heard, log = free_port(), [], tmp_path / "uav.tlog"
+    link, vehicle = Link(f"udpin:{LOOPBACK}:{port}", MavlinkSettings()), open_transport(f"udpout:{LOOPBACK}:{port}")
+    link.attach(Channel(1, heard.append, TelemetryLog(log)))
+    old, new = (mavlink.MAVLink_heartbeat_message(2, 12, 0, mode, 0, 3) for mode in (1, 2))
+    encoder = mavlink.MAVLink(None, 1, 1)
+    with closing(link), closing(vehicle):
+        vehicle.write(old.pack(encoder))
+        link.drop_backlog()
+        vehicle.write(new.pack(encoder))
+        link.poll()
+        assert [frame.data for frame in heard] == [new.pack(encoder)] == [log.read_bytes()[8:]]

@@ -9,7 +9,7 @@ from flights import by_hand, operating, small_mission, wait_for
 from std_srvs.srv import Trigger
 
 from uav_placement.fleet.state import Order, Reply
-from uav_placement.nodes.fleet_orders import OrderBook, OrderInbox
+from uav_placement.nodes.fleet_orders import OrderBook, OrderInbox, read_orders
 from uav_placement.nodes.operator import Operator
 from uav_placement.nodes.orders import Calls
 
@@ -39,7 +39,7 @@ def test_a_bridge_takes_repeated_orders_once_and_in_turn():
     for order in (Order.HOLD, Order.RESUME, Order.HOLD):
         book.give(order, None)
         for inbox in inboxes:
-            inbox.hear(book.to_message())
+            inbox.hear(read_orders(book.to_message()))
     assert taken == {"uav1": [Order.HOLD, Order.RESUME, Order.HOLD], "uav2": []}
 
 

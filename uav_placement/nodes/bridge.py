@@ -9,7 +9,6 @@ from pathlib import Path as FilePath
 from typing import Any
 
 import rclpy.task
-from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Path
 from rclpy.callback_groups import ReentrantCallbackGroup
 from std_srvs.srv import Trigger
@@ -24,17 +23,20 @@ from uav_placement.mavlink.connection import Connection
 from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.model.errors import InputError
-from uav_placement.nodes.fleet_orders import OrderInbox
+from uav_placement.nodes.clocks import VehicleClock
+from uav_placement.nodes.fleet_orders import OrderInbox, read_orders
 from uav_placement.nodes.messages.frames import require_frame
-from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, PlannerStatus
+from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
 from uav_placement.nodes.orders import answer_pings
 from uav_placement.nodes.peers import Peers
+from uav_placement.nodes.sharing.status_feed import report_each_tick
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.nodes.vehicle_topics import VehicleTopics
 from uav_placement.sim.crew import Crew
 
 _FORWARDING_PERIOD_S = 0.02
+_ROUND_S_PER_SIMULATED_VEHICLE = 0.001
 
 
 class BridgeNode(MissionNode):
@@ -75,23 +77,26 @@ class BridgeNode(MissionNode):
         self._inbox = OrderInbox(uav, partial(self._obey, is_named=False))
         self._ticked_at = time.monotonic()
         self._vehicle_time_s = 0.0
+        self._vehicle_clock = VehicleClock()
         self._mission_time_s: float | None = None
         self._mission_rate = self.speed
         self._planner_time_s = 0.0
         self._sent_home = False
         self._last_stamp_ns = 0
+        if not self.is_real:
+            # Every round goes through each bridge's services, and one computer has the whole fleet's.
+            self.round_s = min(_ROUND_S_PER_SIMULATED_VEHICLE * len(fleet.roster), self.tick_s / 2)
 
         self._topics, self._peers = VehicleTopics(self, uav, self._readings), Peers(self, uav)
-        self._status = self.create_publisher(DiagnosticStatus, f"{uav}/status", 1)
         self.create_subscription(Path, f"{uav}/waypoints", self._follow, LATCHED)
-        self.create_subscription(DiagnosticStatus, "fleet/status", self._hear_planner, NEWEST)
-        self.create_subscription(DiagnosticStatus, "fleet/orders", self._inbox.hear, NEWEST)
+        self.commons.listen(self, "fleet/heartbeat", NEWEST, Heartbeat.from_message, self._hear_planner)
+        self.commons.listen(self, "fleet/orders", NEWEST, read_orders, self._inbox.hear)
         waits = ReentrantCallbackGroup()
         for order in Order:
             self.create_service(Trigger, f"{uav}/{order.value}", partial(self._serve, order), callback_group=waits)
         answer_pings(self, uav)
-        self.every(self.tick_s, self._tick)
-        self.every(1.0, lambda: self._topics.publish_health(self._state))
+        report_each_tick(self, self._tick)
+        self.commons.every(self, 1.0, lambda: self._topics.publish_health(self._state))
 
     def interrupt(self) -> None:
         self._obey(Order.RETURN, is_named=False)
@@ -126,10 +131,11 @@ class BridgeNode(MissionNode):
         self._ticked_at = now
         self._vehicle_time_s += vehicle_s
         self._mission_rate = self.ros_time.rate if self.ros_time.is_simulated else vehicle_rate
+        mission_s = vehicle_s if self.is_real else self._vehicle_clock.corrected_s(vehicle_s, self._readings.track)
         if self._mission_time_s is not None:
-            self._mission_time_s += ros_s if self.ros_time.is_simulated else vehicle_s
+            self._mission_time_s += ros_s if self.ros_time.is_simulated else mission_s
 
-    def _tick(self) -> None:
+    def _tick(self) -> BridgeStatus:
         now = time.monotonic()
         self._aircraft.poll()
         self._advance_clocks(now)
@@ -157,10 +163,10 @@ class BridgeNode(MissionNode):
             stamp_rate=self.ros_time.rate,
             answers=self._inbox.answers(),
         )
-        message = status.to_message()
-        self._status.publish(message)
-        self._peers.tell(state, message, self._onboard.needs_peers, self._onboard.has_planner)
+        self._peers.tell(status, self._onboard.needs_peers, self._onboard.has_planner)
+        self._topics.publish_status(status)
         self._topics.publish_position(state)
+        return status
 
     def _announce_news(self) -> None:
         name = self._vehicle.name
@@ -204,12 +210,11 @@ class BridgeNode(MissionNode):
             self._sent_home, self._mission_time_s = False, None
         return self._onboard.order(order, is_named)
 
-    def _hear_planner(self, message: DiagnosticStatus) -> None:
-        if status := PlannerStatus.from_message(message):
-            self._onboard.hear_planner()
-            self._planner_time_s = status.time_s
-            if status.sent_home is not None:
-                self._sent_home = status.sent_home
-            slack_s = max(self._mission_rate, self.speed)
-            if self._mission_time_s is not None and status.time_s > self._mission_time_s + slack_s:
-                self._mission_time_s = status.time_s
+    def _hear_planner(self, heartbeat: Heartbeat) -> None:
+        self._onboard.hear_planner()
+        self._planner_time_s = heartbeat.time_s
+        if heartbeat.sent_home is not None:
+            self._sent_home = heartbeat.sent_home
+        slack_s = max(self._mission_rate, self.speed)
+        if self._mission_time_s is not None and heartbeat.time_s > self._mission_time_s + slack_s:
+            self._mission_time_s = heartbeat.time_s

@@ -1,9 +1,12 @@
-"""A node's ROS time, which follows `/clock` under `use_sim_time`. Watchdogs never use it."""
+"""A node's ROS time, which follows `/clock` under `use_sim_time`, and a simulated vehicle's. Watchdogs use neither."""
 
 import time
 from typing import Any
 
+from uav_placement.mavlink.vehicle.track import Fix, Track
+
 _RATE_WINDOW_S = 0.5
+_SHARE_CORRECTED = 0.25  # by each position, since their delays vary
 
 
 class RosTime:
@@ -42,3 +45,30 @@ class RosTime:
         elapsed_s = (now_ns - self._last_ns) / 1e9
         self._last_ns = now_ns
         return elapsed_s
+
+
+class VehicleClock:
+    """Keeps time that is reckoned from a measured rate to the vehicle's own.
+
+    Every stall of this computer upsets that rate, and the fleet goes by the bridge that is furthest ahead, so
+    the errors would add up.
+    """
+
+    def __init__(self) -> None:
+        self._boot_s = 0.0
+        self._boots: int | None = None
+        self._fix: Fix | None = None
+
+    def corrected_s(self, reckoned_s: float, track: Track) -> float:
+        """The seconds since the last call: never negative, and at most twice those reckoned."""
+        self._boot_s += reckoned_s
+        fix = track.latest
+        if fix is None or fix is self._fix:
+            return reckoned_s
+        self._fix = fix
+        if track.boots != self._boots:
+            self._boots, self._boot_s = track.boots, fix.boot_s
+        wanted_s = _SHARE_CORRECTED * (fix.boot_s - self._boot_s)
+        correction_s = min(max(wanted_s, -reckoned_s), reckoned_s)
+        self._boot_s += correction_s
+        return reckoned_s + correction_s

@@ -58,6 +58,13 @@ class OrderBook:
         return status("planner", DiagnosticStatus.OK, "orders", {"orders": orders}) if orders else None
 
 
+def read_orders(message: DiagnosticStatus) -> list[tuple[int, Order, set[str]]]:
+    """Each with its id, and the vehicles that have yet to answer it."""
+    with suppress(*MALFORMED):
+        return [(int(number), Order(order), set(names)) for number, order, names in read_values(message)["orders"]]
+    return []
+
+
 class OrderInbox:
     """A bridge's side. `obey` takes an order, and returns a future of its reply."""
 
@@ -65,13 +72,9 @@ class OrderInbox:
         self._name, self._obey = name, obey
         self._taken: dict[int, tuple[Future[Reply], float]] = {}
 
-    def hear(self, message: DiagnosticStatus) -> None:
-        orders = []
-        with suppress(*MALFORMED):
-            listed = read_values(message)["orders"]
-            orders = [(int(number), Order(order)) for number, order, names in listed if self._name in names]
-        for number, order in orders:
-            if number not in self._taken:
+    def hear(self, orders: list[tuple[int, Order, set[str]]]) -> None:
+        for number, order, names in orders:
+            if self._name in names and number not in self._taken:
                 self._taken[number] = (self._obey(order), time.monotonic())
 
     def answers(self) -> tuple[tuple[int, bool, str], ...]:

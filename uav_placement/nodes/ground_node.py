@@ -4,14 +4,12 @@ import math
 import statistics
 import time
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
-
 from uav_placement.fleet.state import Alarm, Phase, VehicleState, alarm_text
-from uav_placement.nodes.messages.status import BridgeStatus, PlannerStatus
+from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, PlannerStatus
 from uav_placement.nodes.mission_node import NEWEST, MissionNode
+from uav_placement.nodes.sharing.status_feed import listen_to_bridges
 
 _BRIDGE_TIMEOUT_S = 3.0
 _SECOND_LOOK_S = 0.5
@@ -26,23 +24,23 @@ class GroundNode(MissionNode):
         super().__init__(name, **node_arguments)
         self.names = [vehicle.name for vehicle in self.mission.fleet.roster]
         self.planner_status = PlannerStatus()
-        self._messages: dict[str, DiagnosticStatus] = {}
+        self._roster = set(self.names)
+        self._unread: dict[str, PackedStatus] = {}
         self._statuses: dict[str, BridgeStatus] = {}
         self._heard_at: dict[str, float] = {}
         self._missed_at: dict[str, float] = {}
         self._time_s, self._time_read_at, self._rate = 0.0, time.monotonic(), 0.0
         self.has_begun = False
-        for uav in self.names:
-            self.create_subscription(DiagnosticStatus, f"{uav}/status", partial(self._hear_bridge, uav), NEWEST)
-        self.create_subscription(DiagnosticStatus, "fleet/status", self._hear_planner, NEWEST)
+        listen_to_bridges(self, self._hear_bridges)
+        self.commons.listen(self, "fleet/status", NEWEST, PlannerStatus.from_message, self._hear_planner)
 
     @property
     def statuses(self) -> dict[str, BridgeStatus]:
         """The last from each bridge that was ever heard."""
-        for name, message in self._messages.items():
-            if status := BridgeStatus.from_message(message):
-                self._statuses[name] = status
-        self._messages.clear()
+        for name, packed in self._unread.items():
+            if packed.status:
+                self._statuses[name] = packed.status
+        self._unread.clear()
         return self._statuses
 
     def age_s(self, name: str) -> float:
@@ -53,6 +51,8 @@ class GroundNode(MissionNode):
         now, ros_s = time.monotonic(), self.ros_time.advance()
         live = {name: status for name, status in self.statuses.items() if self.age_s(name) < _BRIDGE_TIMEOUT_S}
         timed = {name: status.mission_time_s for name, status in live.items() if status.mission_time_s is not None}
+        # Before the mission began, no time passed, however long ago the last reading was.
+        since_reading_s = now - self._time_read_at if self.has_begun else 0.0
         if timed:
             self.has_begun = True
             self._rate = statistics.median(live[name].clock_rate for name in timed)
@@ -63,7 +63,7 @@ class GroundNode(MissionNode):
         else:
             reading_s = max((time_s + self.age_s(name) * self._rate for name, time_s in timed.items()), default=0.0)
             # It does not stand still when the bridge that was ahead falls silent.
-            least_s = self._time_s + (now - self._time_read_at) * self._rate * (0.9 if timed else 1.0)
+            least_s = self._time_s + since_reading_s * self._rate * (0.9 if timed else 1.0)
         self._time_s, self._time_read_at = max(reading_s, least_s), now
         return self._time_s
 
@@ -113,9 +113,13 @@ class GroundNode(MissionNode):
     def may_stop(self) -> bool:
         return self.all_down()
 
-    def _hear_bridge(self, name: str, message: DiagnosticStatus) -> None:
-        self._messages[name], self._heard_at[name] = message, time.monotonic()
-        self._missed_at.pop(name, None)
+    def _hear_bridges(self, statuses: list[PackedStatus]) -> None:
+        now = time.monotonic()
+        for packed in statuses:
+            if packed.name in self._roster:
+                self._unread[packed.name] = packed
+                self._heard_at[packed.name] = now
+                self._missed_at.pop(packed.name, None)
 
-    def _hear_planner(self, message: DiagnosticStatus) -> None:
-        self.planner_status = PlannerStatus.from_message(message) or self.planner_status
+    def _hear_planner(self, status: PlannerStatus) -> None:
+        self.planner_status = status

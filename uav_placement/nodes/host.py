@@ -4,11 +4,13 @@ usage: uav-placement-node NODE... --ros-args -p mission:=FILE
 NODE is planner, bridge:UAV, coverage_monitor, energy_monitor, user_source, markers, gazebo_users, recorder or viewer.
 """
 
+import gc
 import os
 import signal
 import sys
 import time
 from collections.abc import Sequence
+from functools import cache
 from importlib import import_module
 from types import FrameType
 from typing import Any
@@ -63,13 +65,21 @@ class _Stop:
         return not real or time.monotonic() - self._needed_at > _LINGER_S
 
 
+@cache
+def _commons() -> Any:
+    from uav_placement.nodes.sharing.commons import Commons  # it needs ROS, which `--help` does not
+
+    return Commons()
+
+
 def _make(kind: str, links: dict[str, Any], context: Any) -> Any:
     name, _, uav = kind.partition(":")
     if name not in _NODES or (name == "bridge") != bool(uav):
         raise InputError(f"unknown node {kind!r}\n{__doc__}")
     module, cls = _NODES[name].split(".")
     node_class = getattr(import_module(f"uav_placement.nodes.{module}"), cls)
-    return node_class(uav, links, context=context) if uav else node_class(context=context)
+    node_arguments = {"context": context, "commons": _commons()}
+    return node_class(uav, links, **node_arguments) if uav else node_class(**node_arguments)
 
 
 def _run(arguments: list[str]) -> None:
@@ -82,6 +92,9 @@ def _run(arguments: list[str]) -> None:
         try:
             for kind in kinds:
                 nodes.append(_make(kind, links, context))
+            gc.freeze()  # or every full collection stalls the nodes to go through all that they have loaded
+            for link in links.values():
+                link.drop_backlog()
             spin_until(context, nodes, lambda: stop.is_due(nodes))
         finally:
             for node in nodes:

@@ -20,6 +20,7 @@ from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.nodes.clocks import RosTime
 from uav_placement.nodes.messages.frames import MAP_FRAME
 from uav_placement.nodes.messages.status import event_to_message, status
+from uav_placement.nodes.sharing.commons import Commons
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
@@ -44,8 +45,11 @@ def from_stamp(stamp: Time) -> int:
 
 
 class MissionNode(Node):
-    def __init__(self, name: str, **node_arguments: Any) -> None:
+    """`commons` is for the nodes of one process."""
+
+    def __init__(self, name: str, commons: Commons | None = None, **node_arguments: Any) -> None:
         super().__init__(name, **node_arguments)
+        self.commons = commons or Commons()
         path = self.fixed_parameter("mission", "")
         if not path:
             raise InputError("the parameter 'mission' is missing: add --ros-args -p mission:=FILE")
@@ -89,6 +93,8 @@ class MissionNode(Node):
         return Header(stamp=to_stamp(self.ros_time.now_ns()), frame_id=frame_id)
 
     def diagnose(self, level: bytes, text: str, values: Mapping[str, object], hardware_id: str = "") -> None:
+        if not self._diagnostics.get_subscription_count():
+            return
         entry = status(f"uav_placement: {self.get_name()}", level, text, values)
         entry.hardware_id = hardware_id
         self._diagnostics.publish(DiagnosticArray(header=self.header(""), status=[entry]))

@@ -23,7 +23,7 @@ from uav_placement.fleet.state import Event, Order
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.fleet_orders import OrderBook
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, PlannerStatus
+from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
 from uav_placement.nodes.orders import answer_pings
 from uav_placement.nodes.startup.roles import claim_role
@@ -58,7 +58,8 @@ class PlannerNode(GroundNode):
         self._orders = OrderBook(self.names)
         self._silent: dict[str, bool] = {}  # bridges, and whether the operator has acknowledged that
         self._paths = {name: self.create_publisher(Path, f"{name}/waypoints", LATCHED) for name in self.names}
-        self._heartbeat = self.create_publisher(DiagnosticStatus, "fleet/status", 1)
+        self._heartbeat = self.create_publisher(DiagnosticStatus, "fleet/heartbeat", 1)
+        self._status = self.create_publisher(DiagnosticStatus, "fleet/status", 1)
         self._to_bridges = self.create_publisher(DiagnosticStatus, "fleet/orders", 1)
         waits = ReentrantCallbackGroup()
         for order in Order:
@@ -142,8 +143,9 @@ class PlannerNode(GroundNode):
         advice = outlook.advice if outlook else ""
         acknowledged = tuple(name for name, is_known in self._silent.items() if is_known)
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
+        self._heartbeat.publish(Heartbeat(self._sent_home, time_s).to_message())
         status = PlannerStatus(self._sent_home, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
-        self._heartbeat.publish(status.to_message())
+        self._status.publish(status.to_message())
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"
         text = "sent home" if loop.sent_home else "holding" if loop.held else "on duty"

@@ -72,10 +72,12 @@ def spin_until(context: Any, nodes: Sequence[Any], is_done: Callable[[], bool]) 
     """Run the nodes' callbacks in rounds.
 
     rclpy goes through every entity on each wake and takes one message from each. A large fleet cannot afford
-    a wake for every message, so this wakes at a fixed pace and empties the queues.
+    a wake for every message, so this wakes at a fixed pace and empties the queues. The pace is slower only if every
+    node allows that with a `round_s`.
     """
     from rclpy.executors import SingleThreadedExecutor
 
+    round_s = max(min((getattr(node, "round_s", 0.0) for node in nodes), default=0.0), _ROUND_S)
     executor = SingleThreadedExecutor(context=context)
     for node in nodes:
         executor.add_node(node)
@@ -83,7 +85,7 @@ def spin_until(context: Any, nodes: Sequence[Any], is_done: Callable[[], bool]) 
         while not is_done():
             started = time.monotonic()
             _run_ready_callbacks(executor, started + _LONGEST_ROUND_S)
-            time.sleep(max(started + _ROUND_S - time.monotonic(), 0.0))
+            time.sleep(max(started + round_s - time.monotonic(), 0.0))
     finally:
         for node in nodes:
             executor.remove_node(node)

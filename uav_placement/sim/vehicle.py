@@ -17,6 +17,7 @@ from uav_placement.mavlink.wire.protocol import (
 from uav_placement.mavlink.wire.transports import Transport
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.origin import Origin
+from uav_placement.model.site.point_origin import PointOrigin
 from uav_placement.sim.airframe import Airframe, Mode
 from uav_placement.sim.fault_schedule import FaultSchedule
 from uav_placement.sim.vehicle_events import VehicleEvents
@@ -26,6 +27,7 @@ from uav_placement.sim.vehicle_storage import PX4_PARAMETERS, VehicleStorage
 _BOOT_S = 4.0
 _IDLE_DISARM_S = 10.0
 _ECHO_S = 1.5
+_STEP_S_PER_VEHICLE, _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.001, 0.025, 0.1  # the longest still gives 10 Hz streams
 _ACCEPTED, _UNSUPPORTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_UNSUPPORTED
 _REJECTED = mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 # PX4 from mid-2026 denies a command that has anything but 0 or NaN in one of these.
@@ -42,7 +44,7 @@ class BuiltinVehicle:
     def __init__(
         self, transport: Transport, system_id: int, airframe: Airframe, origin: Origin, faults: Sequence[Fault] = ()
     ) -> None:
-        self.transport, self.airframe, self.origin = transport, airframe, origin
+        self.transport, self.airframe, self.origin = transport, airframe, PointOrigin.at(origin)
         self.mav = mavlink.MAVLink(self, system_id, AUTOPILOT_COMPONENT)
         self.mav.robust_parsing = True
         self.parameters: dict[str, float] = dict(PX4_PARAMETERS)
@@ -261,7 +263,8 @@ def _known(message: Message) -> Message:
 
 def run_vehicles(vehicles: Sequence[BuiltinVehicle], speed: float) -> None:
     """Step the vehicles for ever, at `speed` of their seconds per real second or as near as the computer allows."""
-    period_s = min(0.025, 0.25 / speed)
+    affordable_s = max(_STEP_S_PER_VEHICLE * len(vehicles), _SHORTEST_STEP_S)
+    period_s = min(affordable_s, _LONGEST_STEP_S, 0.25 / speed)
     last = time.monotonic()
     while True:
         time.sleep(max(last + period_s - time.monotonic(), 0.0))

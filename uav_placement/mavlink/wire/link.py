@@ -52,6 +52,7 @@ class Link:
         station_url = None if watch_only else settings.ground_station_url
         self._station, self._station_reader = station_url and open_transport(station_url), FrameReader()
         self._heartbeat_due = 0.0
+        self._unflushed: set[TelemetryLog] = set()
 
     @property
     def bytes_per_s(self) -> float | None:
@@ -73,12 +74,18 @@ class Link:
     def peers_kept_alive(self) -> set[Hashable]:
         return {channel.peer for channel in self.channels.values() if channel.wants_heartbeats}
 
+    def drop_backlog(self) -> None:
+        """What piled up while nobody polled would pass for news, and make the vehicle's clock seem to race."""
+        self._transport.read()
+
     def poll(self) -> None:
         """Read all that has arrived, and keep up our heartbeat."""
         now = time.monotonic()
         for data, sender in self._transport.read():
             for frame in self._reader.read(data, self._transport.keeps_packets):
                 self._deliver(frame, sender, now)
+        while self._unflushed:
+            self._unflushed.pop().flush()
         if self._station:
             for data, _ in self._station.read():
                 for frame in self._station_reader.read(data, self._station.keeps_packets):
@@ -95,6 +102,7 @@ class Link:
         self._transport.write(data, channel.peer)
         if channel.log:
             channel.log.add(data)
+            channel.log.flush()
 
     def close(self) -> None:
         for part in (self._transport, self._station, *(channel.log for channel in self.channels.values())):
@@ -127,6 +135,7 @@ class Link:
         # An autopilot may forward a neighbour's key.
         if channel.log and frame.message_id != mavlink.MAVLINK_MSG_ID_SETUP_SIGNING:
             channel.log.add(frame.data)
+            self._unflushed.add(channel.log)
         if from_autopilot:
             channel.receive(frame)
 

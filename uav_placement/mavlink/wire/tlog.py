@@ -13,11 +13,19 @@ class TelemetryLog:
             self._file = path.open("ab", buffering=0)
         except OSError as error:
             raise RunError(f"{path}: cannot write: {error.strerror}") from None
+        self._unwritten = bytearray()
 
     def add(self, frame: bytes) -> None:
-        # A full disk must not stop the link to a flying vehicle.
-        with suppress(OSError):
-            self._file.write((time.time_ns() // 1000).to_bytes(8, "big") + frame)
+        """It is written by the next `flush`."""
+        self._unwritten += (time.time_ns() // 1000).to_bytes(8, "big") + frame
+
+    def flush(self) -> None:
+        if self._unwritten:
+            # A full disk must not stop the link to a flying vehicle.
+            with suppress(OSError):
+                self._file.write(self._unwritten)
+            self._unwritten.clear()
 
     def close(self) -> None:
+        self.flush()
         self._file.close()

@@ -1,9 +1,10 @@
 """The status messages between nodes: a `DiagnosticStatus` whose values are JSON, so no interface is built."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeVar
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -17,6 +18,7 @@ T = TypeVar("T")
 
 ROUTE_LIFETIME_S = 5.0  # real seconds; a bridge ignores a route with an older stamp
 MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
+_ENCODER = json.JSONEncoder(default=lambda value: value.tolist())  # NumPy scalars come from the solvers
 _LEVELS = {"info": DiagnosticStatus.OK, "warning": DiagnosticStatus.WARN, "alarm": DiagnosticStatus.ERROR}
 _ALARMING = {Phase.LOST: DiagnosticStatus.ERROR, Phase.OVERRIDDEN: DiagnosticStatus.WARN}
 
@@ -41,32 +43,77 @@ class BridgeStatus:
             return DiagnosticStatus.ERROR
         return _ALARMING.get(state.phase, DiagnosticStatus.WARN if state.problem else DiagnosticStatus.OK)
 
-    def to_message(self) -> DiagnosticStatus:
+    def to_values(self) -> dict[str, Any]:
         state = self.state
         plain = {"phase": state.phase.value, "lands": ends_in_landing(state.waypoints)}
-        values = {**vars(self), "state": {**vars(state), **plain}}
-        return status(state.name, self.level(state), state.phase.value, values)
+        return {**vars(self), "state": {**vars(state), **plain}}
+
+    def to_message(self) -> DiagnosticStatus:
+        state = self.state
+        return status(state.name, self.level(state), state.phase.value, self.to_values())
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> "BridgeStatus":
+        fields = _known_fields(VehicleState, values["state"])
+        fields["phase"] = Phase(fields["phase"])
+        fields["alarms"] = tuple(map(Alarm._make, fields.get("alarms", ())))
+        if values["state"].get("lands") and (waypoints := fields.get("waypoints")):
+            fields["waypoints"] = (*waypoints[:-1], Touchdown(*waypoints[-1]))
+        return _known(cls, {**values, "state": VehicleState(**fields)})
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "BridgeStatus | None":
         with suppress(*MALFORMED):
-            values = read_values(message)
-            state = _known(VehicleState, {**values["state"], "phase": Phase(values["state"]["phase"])})
-            alarms = tuple(Alarm._make(alarm) for alarm in state.alarms)
-            waypoints = state.waypoints
-            if values["state"].get("lands") and waypoints:
-                waypoints = (*waypoints[:-1], Touchdown(*waypoints[-1]))
-            return _known(cls, {**values, "state": replace(state, alarms=alarms, waypoints=waypoints)})
+            return cls.from_values(read_values(message))
+        return None
+
+
+@dataclass
+class PackedStatus:
+    """A bridge's status as it came. Most are replaced unread, so it is parsed only when asked for, and once."""
+
+    name: str
+    text: str
+
+    @cached_property
+    def status(self) -> BridgeStatus | None:
+        with suppress(*MALFORMED):
+            return BridgeStatus.from_values(json.loads(self.text))
+        return None
+
+
+def pack_statuses(statuses: Iterable[BridgeStatus]) -> DiagnosticStatus:
+    return status("bridges", DiagnosticStatus.OK, "", {each.state.name: each.to_values() for each in statuses})
+
+
+def unpack_statuses(message: DiagnosticStatus) -> list[PackedStatus]:
+    return [PackedStatus(pair.key, pair.value) for pair in message.values]
+
+
+@dataclass(frozen=True)
+class Heartbeat:
+    """What the bridges need of the planner. It fits in one packet however large the fleet."""
+
+    sent_home: bool | None  # None until an order or the duration has decided it
+    time_s: float  # mission time, for a bridge that restarts
+
+    def to_message(self) -> DiagnosticStatus:
+        return status("planner", DiagnosticStatus.OK, "", vars(self))
+
+    @classmethod
+    def from_message(cls, message: DiagnosticStatus) -> "Heartbeat | None":
+        with suppress(*MALFORMED):
+            return _known(cls, read_values(message))
         return None
 
 
 @dataclass(frozen=True)
 class PlannerStatus:
-    """The planner's heartbeat."""
+    """What the nodes on the ground need of the planner."""
 
     sent_home: bool | None = None  # None until an order or the duration has decided it
     optimizer: str = ""
-    time_s: float = 0.0  # mission time, for a bridge that restarts
+    time_s: float = 0.0  # mission time
     advice: str = ""  # on spares and endurance
     stations: dict[str, Point3] = field(default_factory=dict)
     acknowledged: tuple[str, ...] = ()  # the vehicles whose silent bridges the operator knows of
@@ -108,8 +155,7 @@ def event_from_message(message: DiagnosticStatus) -> Event:
 
 
 def status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:
-    # NumPy scalars reach here from the solvers.
-    pairs = [KeyValue(key=key, value=json.dumps(value, default=lambda x: x.tolist())) for key, value in values.items()]
+    pairs = [KeyValue(key=key, value=_ENCODER.encode(value)) for key, value in values.items()]
     return DiagnosticStatus(level=level, name=name, message=text, values=pairs)
 
 
@@ -118,9 +164,13 @@ def read_values(message: DiagnosticStatus) -> dict[str, Any]:
 
 
 def _known(cls: type[T], values: Mapping[str, Any]) -> T:
+    return cls(**_known_fields(cls, values))
+
+
+def _known_fields(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:
     """Keys that a newer release adds are passed over, so that computers need not be upgraded together."""
     names = cls.__annotations__
-    return cls(**{key: _tuples(value) for key, value in values.items() if key in names})
+    return {key: _tuples(value) for key, value in values.items() if key in names}
 
 
 def _tuples(value: Any) -> Any:

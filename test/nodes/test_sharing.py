@@ -1,0 +1,106 @@
+import time
+from dataclasses import replace
+
+import pytest
+import yaml
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+from flights import small_mission
+from rclpy.parameter import Parameter
+from rclpy.qos import qos_profile_sensor_data
+
+from uav_placement.fleet.routes import Touchdown, ends_in_landing
+from uav_placement.fleet.state import Alarm, Phase, VehicleState
+from uav_placement.nodes import ground_node
+from uav_placement.nodes.ground_node import GroundNode
+from uav_placement.nodes.messages.status import BridgeStatus, pack_statuses, unpack_statuses
+from uav_placement.nodes.mission_node import MissionNode
+from uav_placement.nodes.ros import ros_context, spin_until
+from uav_placement.nodes.sharing.commons import Commons
+from uav_placement.nodes.sharing.status_feed import report_each_tick
+
+COUNT = 30
+NAMES = [f"uav{number + 1}" for number in range(COUNT)]
+
+
+def status_of(name, mission_time_s=None):
+    return BridgeStatus(VehicleState(name), 1, 1.0, mission_time_s, False, "Hold")
+
+
+@pytest.fixture
+def make(tmp_path, monkeypatch):
+    """Makes the nodes of one process."""
+    monkeypatch.setenv("ROS_DOMAIN_ID", "47")
+    path = tmp_path / "mission.yaml"
+    path.write_text(yaml.safe_dump(small_mission(COUNT)))
+    commons, nodes = Commons(), []
+    with ros_context() as context:
+
+        def make_node(kind, backend="builtin", **arguments):
+            values = [Parameter("mission", value=str(path)), Parameter("backend", value=backend)]
+            nodes.append(
+                kind(f"node{len(nodes)}", commons=commons, context=context, parameter_overrides=values, **arguments)
+            )
+            return nodes[-1]
+
+        yield make_node
+        for node in nodes:
+            node.destroy_node()
+
+
+def spin(nodes, condition):
+    deadline = time.monotonic() + 20
+    spin_until(nodes[0].context, nodes, lambda: condition() or time.monotonic() > deadline)
+    assert condition()
+
+
+def test_a_status_survives_both_ways_of_travelling():
+    route = ((1.0, 2.0, 30.0), Touchdown(1.0, 2.0, 0.0))
+    state = VehicleState("uav1", Phase.FLYING, True, (0.0, 1.0, 2.0), waypoints=route, alarms=(Alarm("low", False),))
+    sent = replace(status_of("uav1", 5.0), state=state, answers=((7, True, "confirmed"),))
+    (packed,) = unpack_statuses(pack_statuses([sent]))
+    for heard in (packed.status, BridgeStatus.from_message(sent.to_message())):
+        assert heard == sent and ends_in_landing(heard.state.waypoints) and heard.state.alarms[0].text == "low"
+
+
+@pytest.mark.parametrize("text", ["", "{", "[]", "3", '{"state": []}', '{"state": {"name": "uav1", "phase": "odd"}}'])
+def test_a_malformed_status_spoils_no_other(text):
+    message = pack_statuses([status_of("uav2")])
+    message.values = [KeyValue(key="uav1", value=text), *message.values]
+    assert [packed.status for packed in unpack_statuses(message)] == [None, status_of("uav2")]
+
+
+@pytest.mark.parametrize(("backend", "sizes"), [("builtin", {12, 7}), ("hardware", {1})])
+def test_every_status_arrives_and_real_ones_travel_alone(make, backend, sizes):
+    sender, first, second, heard_sizes = make(MissionNode, backend), make(GroundNode), make(GroundNode), set()
+    for name in [*NAMES, "stranger"]:
+        report_each_tick(sender, lambda name=name: status_of(name))
+    sender.create_subscription(
+        DiagnosticStatus, "fleet/bridges", lambda batch: heard_sizes.add(len(batch.values)), qos_profile_sensor_data
+    )
+    spin([sender, first, second], lambda: len(second.statuses) >= COUNT and heard_sizes >= sizes)
+    assert heard_sizes == sizes
+    assert first.statuses == {name: status_of(name) for name in NAMES}
+    assert all(first.statuses[name] is second.statuses[name] for name in NAMES)  # parsed once
+
+
+def test_fleets_in_one_process_share_nothing(make):
+    senders = [make(MissionNode, namespace=namespace) for namespace in ("red", "blue")]
+    red, blue = (make(GroundNode, namespace=namespace) for namespace in ("red", "blue"))
+    report_each_tick(senders[0], lambda: status_of("uav1"))
+    report_each_tick(senders[1], lambda: status_of("uav2"))
+    spin([*senders, red, blue], lambda: red.statuses and blue.statuses)
+    assert (list(red.statuses), list(blue.statuses)) == (["uav1"], ["uav2"])
+
+
+def test_a_long_start_up_is_no_mission_time(make, monkeypatch):
+    real_clock = time.monotonic
+    with monkeypatch.context() as earlier:
+        earlier.setattr(ground_node.time, "monotonic", lambda: real_clock() - 1000)
+        ground = make(GroundNode)
+    sender = make(MissionNode)
+    report_each_tick(sender, lambda: status_of("uav1", mission_time_s=2.0))
+    spin([sender, ground], lambda: ground.statuses)
+    assert 2.0 <= ground.mission_time_s() < 100
