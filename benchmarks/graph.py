@@ -1,4 +1,4 @@
-"""The real ROS graph with built-in vehicles: its cost at 30 UAVs, and how fast it answers a loss."""
+"""The real ROS graph with built-in vehicles: its cost at 30 and at 100 UAVs, and how fast it answers a loss."""
 
 import argparse
 import os
@@ -14,6 +14,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from fleet import walkers
 from flights import children_of, operating, wait_for
+from graph_hundred import cpu_seconds, hundred
 from nav_msgs.msg import Path as PathMessage
 from pymavlink import mavutil
 
@@ -39,11 +40,6 @@ def sent_commands(tlog):
     log = mavutil.mavlink_connection(str(tlog))
     messages = iter(lambda: log.recv_match(type=["COMMAND_INT", "COMMAND_LONG"]), None)
     return [(each._timestamp, FLIGHT_COMMANDS[each.command]) for each in messages if each.command in FLIGHT_COMMANDS]
-
-
-def cpu_seconds(pids):
-    fields = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
-    return sum(int(each[11]) + int(each[12]) for each in fields) / os.sysconf("SC_CLK_TCK")
 
 
 def scale(directory, seconds):
@@ -90,9 +86,23 @@ def loss(directory, seconds):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", default=["scale", "loss"])
-    parser.add_argument("--seconds", type=float, default=90, help="how long to watch, or to wait before the loss")
+    parser.add_argument("cases", nargs="*", default=["scale", "loss"], help="of scale, loss, hundred")
+    parser.add_argument("--seconds", type=float, help="how long to watch, or to wait before the loss (90; hundred: 40)")
+    parser.add_argument("--first-seed", type=int, default=1000, help="for hundred")
+    parser.add_argument("--runs", type=int, default=1, help="for hundred")
+    parser.add_argument("--uavs", type=int, default=100, help="for hundred")
+    parser.add_argument(
+        "--pad-spacing",
+        type=float,
+        default=450,
+        help="for hundred, in metres. From pads that are close together, vehicles leave in turn and take minutes",
+    )
     arguments = parser.parse_args()
+    seeds, is_met = range(arguments.first_seed, arguments.first_seed + arguments.runs), True
     for case in arguments.cases:
         with tempfile.TemporaryDirectory() as scratch:
-            {"scale": scale, "loss": loss}[case](Path(scratch), arguments.seconds)
+            if case == "hundred":
+                is_met &= hundred(Path(scratch), arguments.seconds or 40, seeds, arguments.uavs, arguments.pad_spacing)
+            else:
+                {"scale": scale, "loss": loss}[case](Path(scratch), arguments.seconds or 90)
+    sys.exit(0 if is_met else 1)
