@@ -59,6 +59,15 @@ class Screen:
     def wait_for(self, name, text):
         self.wait(lambda: text in self.text(name), repr(text))
 
+    def tap(self, *places):
+        """With a finger, at places of the map in metres."""
+        for place in places:
+            left, top = self.run("return view.toPixel(arguments[0])", place)
+            frame = self.browser.find_element("id", "map").rect
+            finger = {"x": frame["x"] + left, "y": frame["y"] + top}
+            for kind, points in (("touchStart", [finger]), ("touchEnd", [])):
+                self.browser.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
     def press(self, selector):
         button = self.browser.find_element("css selector", selector)
         self.wait(lambda: button.is_displayed() and button.is_enabled(), selector)

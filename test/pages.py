@@ -76,11 +76,11 @@ class Page:
     def state(self):
         return json.loads(self.request("GET", "/state.json").body)
 
-    def post(self, body, headers=None):
+    def post(self, body, headers=None, path="/order"):
         """As the page does. Returns the status and the answer."""
         own = {"Origin": f"http://{self.host}", "Authorization": f"Bearer {self.secret}"}
         own["Content-Type"] = "application/json"
-        response = self.request("POST", "/order", body, own | (headers or {}))
+        response = self.request("POST", path, body, own | (headers or {}))
         return response.status, json.loads(response.body)
 
     def order(self, order, target="fleet", headers=None, **more):

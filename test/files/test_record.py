@@ -9,6 +9,8 @@ from records import HOSTILE, SECONDS, record_flight, scripted_mission
 
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
+from uav_placement.files.records.markings_file import Marked, MarkingsLog
+from uav_placement.fleet.markings import Markings, Spot, Zone
 from uav_placement.model.errors import InputError
 
 
@@ -101,3 +103,18 @@ def test_default_directories_are_new(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     made = {new_record_directory(None) for _ in range(3)}
     assert len(made) == 3 and made == set(Path("flights").resolve().iterdir())
+
+
+def test_zones_and_spots_keep_their_times(tmp_path):
+    directory, _ = record_flight(tmp_path)
+    assert not read_record(directory).marks
+    zone, spot = Zone("zone1", ((100, 50), (200, 50), (200, 150))), Spot("spot2", (9, 9), 5, 2.5)
+    log = MarkingsLog(directory)
+    for time_s, zones, spots in ((4, (zone,), ()), (5, (zone,), ()), (8, (zone,), (spot,)), (20, (), (spot,))):
+        log.note(time_s, Markings(time_s, zones, spots))
+    record = read_record(directory)
+    assert record.marks == [Marked(zone, 4, 20), Marked(spot, 8, None)]
+    assert [record.marks[0].stands_at(time_s) for time_s in (3, 4, 19, 20)] == [False, True, True, False]
+    (directory / "markings.json").write_text('{"format": 1, "marks": [{"name": "zone1", "corners": []}]}')
+    with pytest.raises(InputError, match=r"markings\.json: .*no polygon"):
+        read_record(directory)

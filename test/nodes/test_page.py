@@ -19,6 +19,7 @@ from pages import sight_of
 from relay import LOOPBACK, free_port
 
 from uav_placement.files.mission import load_mission
+from uav_placement.files.records.flight_reader import read_record
 from uav_placement.fleet.state import Order, VehicleState
 from uav_placement.nodes.page import delivery
 from uav_placement.sim.airframe import Mode
@@ -124,11 +125,30 @@ def test_a_fleet_is_flown_from_the_page(tmp_path):
             screen.press("#confirm")
             screen.wait_for("answers", "uav1, uav2: confirmed")
 
+            screen.press("#mark-zone")
+            screen.tap((-100, -300), (100, -300), (0, 0))
+            screen.press("#drawing-done")
+            screen.wait_for("drawing-hint", "pad")
+            screen.press("#drawing-undo")
+            screen.tap((0, -150))
+            screen.press("#drawing-done")
+            screen.wait_for("questions", "own Return and fence")
+            screen.press("#confirm")
+            screen.wait_for("answers", "confirmed: zone1 is added, at every bridge")
+            screen.press("#mark-spot")
+            screen.tap((100, 60))
+            screen.press("#drawing-done")
+            screen.wait_for("answers", "confirmed: spot2 is added")
+
             os.kill(next(pid for pid, command in children_of(flight).items() if "viewer" in command), signal.SIGKILL)
             wait_for(lambda: "starting it again" in flight.output() and is_live(address), "the page's restart")
             screen.wait_for("coverage", "100 %")
-            screen.wait_for("people", "12 served")
+            screen.wait_for("people", "22 served")
             screen.wait_for("next-battery", " min")
+            screen.press("#mark-remove")
+            screen.tap((0, -250))
+            screen.press("#confirm")
+            screen.wait_for("answers", "confirmed: zone1 is removed")
 
             vehicles[1].airframe.switch(Mode.PILOT)
             screen.wait_for("alarm-rows", "uav2: ALARM")
@@ -150,6 +170,8 @@ def test_a_fleet_is_flown_from_the_page(tmp_path):
             screen.wait_for("notice", "The flight has ended")
             assert flight.wait(90) == 0 and "The flight has ended" in screen.text("notice")
     assert leaks(secret, flight, site.out, tmp_path / "ros") == [] and "Traceback" not in site.logs()
+    zone, spot = read_record(site.out).marks
+    assert zone.added_s <= spot.added_s < zone.removed_s and spot.removed_s is None and spot.mark.people == 10
 
 
 @needs_ros2

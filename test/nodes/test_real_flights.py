@@ -1,16 +1,23 @@
 """Whole missions on real autopilots in simulation, at a site 490 m above sea level."""
 
 import math
+import os
+import signal
+import time
 from contextlib import ExitStack
 from itertools import combinations
 
 import shapely
 from arducopter import arducopter, needs_arducopter
-from flights import crowds, operating, small_mission, wait_for
+from flights import children_of, crowds, operating, small_mission, wait_for
 from relay import LOOPBACK, Relay, free_port
 from sitl import Pilot, Witness, needs_px4, px4
 
 from uav_placement.files.mission import load_mission
+from uav_placement.files.records.flight_reader import read_record
+from uav_placement.fleet.marking_changes import Change
+from uav_placement.nodes.marking.service import call_mark
+from uav_placement.nodes.messages.status import PlannerStatus
 
 pytestmark = needs_px4
 
@@ -41,7 +48,7 @@ def bring_home(site, operator, flight, timeout_s=300):
     for vehicle in mission.fleet.roster:
         state = operator.state(vehicle.name)
         assert not state.airborne and math.dist(state.position[:2], vehicle.pad) < 4
-    assert site.summary()["min_separation_m"] >= mission.fleet.min_separation_m
+    assert len(site.names) == 1 or site.summary()["min_separation_m"] >= mission.fleet.min_separation_m
     assert "Traceback" not in site.logs() + flight.output()
     print(site.summary())
 
@@ -51,6 +58,29 @@ def test_px4_sih_follows_a_moved_crowd(tmp_path):
         flight = site.fly("px4-sih")
         print("station errors (m):", draw_over(operator, HERE), draw_over(operator, THERE))
         bring_home(site, operator, flight)
+
+
+def test_a_zone_added_across_the_route_is_flown_round_and_outlives_the_planner(tmp_path):
+    zone = shapely.box(230, -90, 270, 90)
+    with operating(tmp_path, small_mission(1, area={"min": [-200, -200], "max": [600, 200]})) as (site, operator):
+        flight, operator.users = site.fly("px4-sih", "--speed", "4"), crowds((480, 0))
+        corners = [number for corner in zone.exterior.coords[:4] for number in corner]
+        wait_for(lambda: operator.positions.get("uav1", (0,))[0] > 20, "the vehicle on its way", 200)
+        call = call_mark(operator, Change(zone=tuple(corners)), 10)
+        wait_for(lambda: call.advance(time.monotonic()), "an answer")
+        assert call.reply.accepted, call.reply
+        draw_over(operator, [(480, 0)])
+        assert operator.heard("braking: its route meets zone1")
+        os.kill(next(pid for pid, command in children_of(flight).items() if "planner" in command), signal.SIGKILL)
+        wait_for(lambda: "starting it again" in flight.output(), "the planner's end")
+        operator.planner = PlannerStatus()
+        wait_for(lambda: operator.planner.stations, "the new planner")
+        bring_home(site, operator, flight)
+    record = read_record(site.out)
+    gap_m = shapely.LineString(record.tracks["uav1"].xyz[:, :2]).distance(zone)
+    print(f"closest to the zone: {gap_m:.1f} m")
+    assert gap_m > 0 and not operator.heard("route refused")
+    assert [(each.mark.name, each.removed_s) for each in record.marks] == [("zone1", None)]
 
 
 def test_mission_through_a_relay_that_drops_30_percent(tmp_path):

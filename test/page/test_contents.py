@@ -111,6 +111,8 @@ def test_rows(tmp_path):
     assert shown(taken) == ("PILOT", "taken over", 50, 90, 0.1, "alarm")
     lost = replace(west, phase=Phase.LOST)
     assert shown(lost)[4] == 0.1 and shown(lost, now=12.0) == ("Unknown", "lost", 50, None, 12.1, "unknown")
+    assert shown(east, link_ages_s={"east": 2.5})[4] == 2.6
+    assert "does not hold" in rows.of(sight_of([east], without_zones=["east"]), 0.0)[0]["note"]
     parked = replace(east, phase=Phase.WAITING, airborne=False)
     assert (shown(parked)[-1], shown(replace(parked, can_start=True))[-1]) == ("no-go", "go")
     assert shown(VehicleState("east"), status_ages_s={"east": math.inf})[2:] == (None, None, None, "unknown")

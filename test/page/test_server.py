@@ -8,10 +8,10 @@ from dataclasses import replace
 from email.message import Message
 
 import pytest
-from pages import serving, sight_of
+from pages import Delivery, serving, sight_of
 from records import scripted_mission, vehicles_at
 
-from uav_placement.fleet.state import Phase, Reply
+from uav_placement.fleet.state import Order, Phase, Reply
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.page import exchange, server
 from uav_placement.nodes.page.guards import Guard, Refusal
@@ -108,22 +108,39 @@ def test_the_server_demands_confirmation(page, order):
 
 def test_each_vehicle_that_resume_takes_from_a_pilot_must_have_been_confirmed(page):
     page.show(sight_of([replace(EAST, **PILOTS), WEST]))
-    assert page.order("resume", "west")[0] == 200
+    assert page.order("resume", "west")[0] == 409  # a pilot may take it while the order travels
+    assert page.order("resume", "west", confirmed=["resume west"])[0] == 200
     questions = page.order("resume")[1]["questions"]
-    assert list(questions.values()) == ["This takes east from a pilot (it was switched to Position)."]
+    assert list(questions.values())[1:] == ["This takes east from a pilot (it was switched to Position)."]
     for west in (replace(WEST, **PILOTS), replace(WEST, phase=Phase.LOST)):  # while the question is on the screen
         page.show(sight_of([replace(EAST, **PILOTS), west]))
         status, answer = page.order("resume", confirmed=list(questions))
-        assert status == 409 and len(answer["questions"]) == 2
+        assert status == 409 and len(answer["questions"]) == 3
     assert page.order("resume", confirmed=list(answer["questions"]))[0] == 200
     assert page.sent == [("resume", "west"), ("resume", "fleet")]
 
 
 def test_a_resume_on_its_way_is_given_up_when_a_pilot_takes_over(page):
     page.reply = None
-    assert page.order("resume")[0] == 200
+    assert page.order("resume", confirmed=["resume fleet"])[0] == 200
     page.show(sight_of([replace(EAST, **PILOTS), WEST]))
     assert page.deliveries[0].is_closed and "taken over" in page.state()["orders"][0]["answer"]
+
+
+def test_a_zone_is_sent_only_once_it_is_sound_and_confirmed(page):
+    sent = []
+    page.feed.take_markings(lambda change: sent.append(change) or Delivery(Order.HOLD, "", page.reply))
+
+    def mark(**request):
+        return page.post(json.dumps(request | {"stamp": page.state()["stamp"]}), path="/mark")
+
+    over_east = [780, 250, 860, 250, 820, 400]
+    assert [mark(zone=zone)[0] for zone in ("1,2", [1, None], [10**400] * 6, over_east[:4])] == [400, 400, 422, 422]
+    status, answer = mark(zone=over_east)
+    assert status == 409 and "will leave unless held: east." in answer["questions"]["zone"] and not sent
+    assert mark(zone=over_east, confirmed=list(answer["questions"]))[0] == 200 and sent[0].zone == tuple(over_east)
+    page.show(sight_of(planner_age_s=9.0))
+    assert page.state()["orders"][0]["title"] == "Add no-fly zone" and mark(spot=[1, 2, 3])[0] == 503
 
 
 def test_an_answer_puts_the_refusal_first(page):

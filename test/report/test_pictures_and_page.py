@@ -10,12 +10,15 @@ from records import HOSTILE, USERS, record_flight, scripted_mission
 
 from uav_placement.cli.main import main
 from uav_placement.files.records.flight_reader import read_record
+from uav_placement.files.records.markings_file import MarkingsLog
+from uav_placement.fleet.markings import Markings, Zone
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.users import Users
 from uav_placement.optimizers.solve import Plan
 from uav_placement.report import palette
+from uav_placement.report.flight_picture import flight_picture
 from uav_placement.report.page import flight_page
 from uav_placement.report.plan_map import plan_map, write_plan_map
 
@@ -70,6 +73,11 @@ def test_thinning_a_long_flight_hides_no_close_call(tmp_path):
 
 def test_the_page_in_a_browser(tmp_path):
     directory, summary = record_flight(tmp_path)
+    log = MarkingsLog(directory)
+    log.note(10, Markings(1, (Zone("zone1", ((100, 50), (200, 50), (200, 150))),)))
+    log.note(20, Markings(2))
+    labels = [text.get_text() for text in flight_picture(read_record(directory)).axes[0].texts]
+    assert "zone1, from 0.2 to 0.3 min" in labels
     (directory / "report.html").write_text(flight_page(read_record(directory)), encoding="utf-8")
     with chromium() as browser:
         from selenium.webdriver.support.ui import WebDriverWait
@@ -85,6 +93,8 @@ def test_the_page_in_a_browser(tmp_path):
         assert HOSTILE in element("events").text and browser.title == "Flight of mission.yaml"
         assert "70 %" in element("vehicles").text and not element("cut-short").is_displayed()
         at_the_end = drawing()
+        zones_at = "return arguments[0].map((time) => (show(time), marksNow().length))"
+        assert browser.execute_script(zones_at, [9, 10, 19, 20, 30]) == [0, 1, 1, 0, 0]
         element("time").send_keys("\ue011")  # Home
         assert element("clock").text == "0:00 / 0:30" and "100 %" in element("vehicles").text
         assert drawing() != at_the_end

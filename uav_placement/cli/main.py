@@ -21,6 +21,7 @@ COMMANDS = {
     "configure": "write the failsafe parameters to the vehicles, with consent",
     "fly": "start the whole node graph",
     "order": "give an order to a flying fleet",
+    "mark": "add a no-fly zone or reported people to a flight",
     "report": "write a flight's HTML page",
     "export": "convert a plan or a flight for other tools",
     "compare": "run optimizers by missions by seeds",

@@ -25,6 +25,7 @@ from uav_placement.mavlink.wire.link import Link
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.clocks import VehicleClock
 from uav_placement.nodes.fleet_orders import OrderInbox, read_orders
+from uav_placement.nodes.marking.keeper import MarkingsKeeper
 from uav_placement.nodes.messages.frames import require_frame
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
@@ -72,6 +73,7 @@ class BridgeNode(MissionNode):
             speed=self.speed,
             memory=self._memory.memory,
         )
+        self._markings = MarkingsKeeper(self, uav, out, self._onboard.set_zones)
         self._crew = None if self.is_real else Crew(uav, self._onboard, self.mission)
         self._state = VehicleState(uav)
         self._inbox = OrderInbox(uav, partial(self._obey, is_named=False))
@@ -149,6 +151,9 @@ class BridgeNode(MissionNode):
             state = self._crew.tend(self._event_time_s, state, self._sent_home)
         # Once home for good, it must not pass this mission's clock or return on to the next planner.
         is_over = self._sent_home and not state.airborne
+        self._markings.set_over(is_over)
+        if is_over and not self._onboard.has_planner:
+            self._markings.part_with_planner()
         if is_over and state.phase is Phase.WAITING and not state.mishap:
             state = replace(state, problem="on the ground; the flight is over")
         self._state = state
@@ -162,11 +167,19 @@ class BridgeNode(MissionNode):
             mode=self._readings.mode,
             stamp_rate=self.ros_time.rate,
             answers=self._inbox.answers(),
+            link_age_s=self._link_age_s(),
+            markings_revision=self._markings.revision,
         )
         self._peers.tell(status, self._onboard.needs_peers, self._onboard.has_planner)
         self._topics.publish_status(status)
         self._topics.publish_position(state)
         return status
+
+    def _link_age_s(self) -> float | None:
+        readings = self._readings
+        fix_at = readings.fix.heard_at if readings.fix else -math.inf
+        age_s = time.monotonic() - max(readings.heartbeat_at, readings.gps_heard_at, fix_at)
+        return round(age_s, 2) if math.isfinite(age_s) else None
 
     def _announce_news(self) -> None:
         name = self._vehicle.name
@@ -213,7 +226,9 @@ class BridgeNode(MissionNode):
     def _hear_planner(self, heartbeat: Heartbeat) -> None:
         self._onboard.hear_planner()
         self._planner_time_s = heartbeat.time_s
-        if heartbeat.sent_home is not None:
+        if heartbeat.sent_home is None:
+            self._markings.part_with_planner()
+        else:
             self._sent_home = heartbeat.sent_home
         slack_s = max(self._mission_rate, self.speed)
         if self._mission_time_s is not None and heartbeat.time_s > self._mission_time_s + slack_s:

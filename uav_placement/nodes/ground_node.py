@@ -6,7 +6,9 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.state import Alarm, Phase, VehicleState, alarm_text
+from uav_placement.nodes.marking.topic import Copy, listen_to_markings
 from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, PlannerStatus
 from uav_placement.nodes.mission_node import NEWEST, MissionNode
 from uav_placement.nodes.sharing.status_feed import listen_to_bridges
@@ -31,6 +33,8 @@ class GroundNode(MissionNode):
         self._missed_at: dict[str, float] = {}
         self._time_s, self._time_read_at, self._rate = 0.0, time.monotonic(), 0.0
         self.has_begun = False
+        self.markings = Markings()
+        listen_to_markings(self, self._hear_markings)
         listen_to_bridges(self, self._hear_bridges)
         self.commons.listen(self, "fleet/status", NEWEST, PlannerStatus.from_message, self._hear_planner)
 
@@ -45,6 +49,14 @@ class GroundNode(MissionNode):
 
     def age_s(self, name: str) -> float:
         return time.monotonic() - self._heard_at.get(name, -math.inf)
+
+    def is_heard(self, name: str) -> bool:
+        return self.age_s(name) <= _BRIDGE_TIMEOUT_S
+
+    def bridges_behind(self, revision: int) -> list[str]:
+        """Those that have not shown that they hold this revision of the markings, or a later one."""
+        held = {name: status.markings_revision or 0 for name, status in self.statuses.items()}
+        return [name for name in self.names if held.get(name, 0) < revision]
 
     def mission_time_s(self) -> float:
         """Seconds since the first vehicle was ready. The bridges keep it, so it outlives any node on the ground."""
@@ -120,6 +132,11 @@ class GroundNode(MissionNode):
                 self._unread[packed.name] = packed
                 self._heard_at[packed.name] = now
                 self._missed_at.pop(packed.name, None)
+
+    def _hear_markings(self, copy: Copy) -> None:
+        """The planner's word stands, so that a page that outlives a flight does not show its zones in the next."""
+        if copy.is_planners or copy.markings.revision > self.markings.revision:
+            self.markings = copy.markings
 
     def _hear_planner(self, status: PlannerStatus) -> None:
         self.planner_status = status

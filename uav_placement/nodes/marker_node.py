@@ -1,9 +1,11 @@
 """Publishes the picture of the flight for RViz and the browser view."""
 
+from dataclasses import replace
 from typing import Any
 
 from visualization_msgs.msg import MarkerArray
 
+from uav_placement.fleet.markings import with_zones
 from uav_placement.fleet.tally import measure_service
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.markers import marker_array
@@ -30,4 +32,5 @@ class MarkerNode(GroundNode):
             service = measure_service(self._scenario, vehicles, users)
             stations = self.planner_status.stations
             stamp = self.header("").stamp
-            self._markers.publish(marker_array(self.mission, vehicles, service, stations, stamp, self.map_frame))
+            mission = replace(self.mission, airspace=with_zones(self.mission.airspace, self.markings.zones))
+            self._markers.publish(marker_array(mission, vehicles, service, stations, stamp, self.map_frame))

@@ -9,8 +9,10 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.node import Node
 from rclpy.qos import qos_profile_sensor_data
 
+from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.state import Order, Reply, VehicleState
 from uav_placement.model.errors import RunError
+from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
 from uav_placement.nodes.messages.status import BridgeStatus
 from uav_placement.nodes.orders import DISCOVERY_S, Calls, summarize
 from uav_placement.nodes.ros import spin_until
@@ -38,6 +40,11 @@ class Operator(Node):
         say("The planner does not answer; ordering each bridge.")
         refusals = grounded_refusals(order, self.states(bridges)) if order is Order.START else {}
         return summarize(self._call(order, [name for name in bridges if name not in refusals]) | refusals)
+
+    def mark(self, change: Change, in_degrees: bool) -> Reply:
+        call = call_mark(self, change, self._timeout_s, in_degrees)
+        spin_until(self.context, [self], lambda: call.advance(time.monotonic()))
+        return call.reply or NO_PLANNER
 
     def states(self, names: Sequence[str]) -> list[VehicleState]:
         """Of the named vehicles, or of all that can be found."""

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -19,15 +19,29 @@ def answer_pings(node: Any, name: str) -> None:
     node.create_service(Trigger, f"{name}/ping", lambda request, response: Trigger.Response(success=True))
 
 
-class _Call:
+def _trigger_reply(response: Any) -> Reply:
+    return Reply(response.success, response.message)
+
+
+class Call:
     """One order, sent once.
 
     A service that has not yet discovered its caller drops its answer, and an order is not safe to repeat. So a
     harmless ping goes first. Its client is announced after the order's, so an answer shows that both are known.
     """
 
-    def __init__(self, node: Any, name: str, order: Order, timeout_s: float) -> None:
-        self._client = node.create_client(Trigger, f"{name}/{order.value}")
+    def __init__(
+        self,
+        node: Any,
+        name: str,
+        service: str,
+        timeout_s: float,
+        kind: Any = Trigger,
+        request: Any = None,
+        read: Callable[[Any], Reply] = _trigger_reply,
+    ) -> None:
+        self._client = node.create_client(kind, f"{name}/{service}")
+        self._request, self._read = request or kind.Request(), read
         self._ping_client = node.create_client(Trigger, f"{name}/ping")
         self._timeout_s = timeout_s
         self._deadline = time.monotonic() + max(timeout_s, DISCOVERY_S)
@@ -40,7 +54,7 @@ class _Call:
     def reply(self) -> Reply | None:
         if self._future is None or not self._future.done():
             return None
-        return Reply(self._future.result().success, self._future.result().message)
+        return self._read(self._future.result())
 
     def advance(self, now: float) -> bool:
         """Whether it is over."""
@@ -48,7 +62,7 @@ class _Call:
             self._found_at = min(self._found_at, now)
             is_known = any(ping.done() for ping in self._pings)
             if is_known or now > min(self._found_at + _LONGEST_PINGING_S, self._deadline):
-                self._future = self._client.call_async(Trigger.Request())
+                self._future = self._client.call_async(self._request)
                 self._deadline = now + self._timeout_s
             elif now - self._pinged_at >= _PING_PERIOD_S and self._ping_client.service_is_ready():
                 self._pinged_at = now
@@ -63,7 +77,7 @@ class Calls:
     """
 
     def __init__(self, node: Any, names: Sequence[str], order: Order, timeout_s: float) -> None:
-        self._calls = {name: _Call(node, name, order, timeout_s) for name in names}
+        self._calls = {name: Call(node, name, order.value, timeout_s) for name in names}
 
     def is_done(self) -> bool:
         now = time.monotonic()

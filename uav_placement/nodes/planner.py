@@ -18,11 +18,15 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
 from uav_placement.fleet.dispatch.loop import FleetLoop
+from uav_placement.fleet.markings import Markings, with_zones
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order
 from uav_placement.model.errors import InputError
+from uav_placement.model.users import Users
 from uav_placement.nodes.fleet_orders import OrderBook
 from uav_placement.nodes.ground_node import GroundNode
+from uav_placement.nodes.marking.registrar import Registrar
+from uav_placement.nodes.marking.topic import Copy
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
 from uav_placement.nodes.orders import answer_pings
@@ -64,6 +68,8 @@ class PlannerNode(GroundNode):
         waits = ReentrantCallbackGroup()
         for order in Order:
             self.create_service(Trigger, f"fleet/{order.value}", partial(self._obey, order), callback_group=waits)
+        self._registrar = Registrar(self)
+        self._planned_for = Markings()
         answer_pings(self, "fleet")
         self.every(self.tick_s, self._tick)
         self.every(_HEARTBEAT_PERIOD_S, self._report)
@@ -86,9 +92,11 @@ class PlannerNode(GroundNode):
         users, fresh = self._users.read(time_s)
         if fresh:
             self._loop.set_users(time_s, users)
+        self._plan_for_markings(users)
         # After a restart, a vehicle that has not been heard yet may be anywhere.
         if len(self.statuses) < len(self.names) and time.monotonic() - self._started_at < _ROLL_CALL_S:
             return
+        self._registrar.tick()
         if self._sent_home is None and any(status.sent_home for status in self.statuses.values()):
             self._order(Order.RETURN, "the fleet was on its way home; carrying on")
         if time_s >= self._duration_s and not self._has_expired:
@@ -99,6 +107,18 @@ class PlannerNode(GroundNode):
             self._publish(name, route)
         for event in self._loop.take_events():
             self.announce(event)
+
+    def _plan_for_markings(self, users: Users) -> None:
+        before, self._planned_for = self._planned_for, self.markings
+        if self.markings.zones != before.zones:
+            self._loop.set_airspace(with_zones(self.mission.airspace, self.markings.zones))
+        if self.markings.spots != before.spots:
+            # At the feed's own last time, so that a spot does not make a stale feed look fresh.
+            self._loop.set_users(self._loop.replanner.forecast.time_s, users)
+
+    def _hear_markings(self, copy: Copy) -> None:
+        """Its own word comes back too, perhaps after it has made another change."""
+        super()._hear_markings(copy._replace(is_planners=False))
 
     def _watch_bridges(self, time_s: float) -> None:
         """A bridge cannot raise the alarm for its own silence."""
@@ -118,6 +138,7 @@ class PlannerNode(GroundNode):
         )
         if was_out and not self._is_out:
             self._loop, self._sent_home, self._has_expired = self._new_loop(), None, False
+            self._planned_for = Markings()
         return self._is_out
 
     def _publish(self, name: str, route: Route) -> None:

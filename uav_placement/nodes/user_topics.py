@@ -7,6 +7,7 @@ from geometry_msgs.msg import PoseArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix, PointCloud2
 
+from uav_placement.fleet.markings import with_spots
 from uav_placement.model.errors import InputError
 from uav_placement.model.user_feed import UserFeed
 from uav_placement.model.users import Users
@@ -32,7 +33,7 @@ class UserTopics:
         node.create_subscription(NavSatFix, "users/fix", self._keep_fix, _MANY_SENDERS)
 
     def read(self, time_s: float) -> tuple[Users, bool]:
-        """The users, and whether anything usable has come since the last call."""
+        """The users with the marked spots, and whether the topics have brought anything usable since the last call."""
         snapshots, fixes, fresh = self._snapshots, self._fixes, False
         self._snapshots, self._fixes = {}, {}
         for topic, message in snapshots.items():
@@ -48,7 +49,7 @@ class UserTopics:
                 fresh = True
             except InputError as error:
                 self._warn("fix", f"message ignored: {error}")
-        return self._feed.users(time_s), fresh
+        return with_spots(self._feed.users(time_s), self._node.markings.spots), fresh
 
     def _keep(self, topic: str, message: bytes | PointCloud2) -> None:
         self._snapshots.pop(topic, None)  # so that the newest is applied last

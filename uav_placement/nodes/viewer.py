@@ -13,7 +13,7 @@ from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS, NEWEST
-from uav_placement.nodes.page.delivery import ServiceDelivery
+from uav_placement.nodes.page.delivery import ChangeDelivery, ServiceDelivery
 from uav_placement.nodes.page.feed import PERIOD_S, PageFeed
 from uav_placement.nodes.page.joining import with_flights_parameters
 from uav_placement.nodes.page.link import DEFAULT_PORT, LOOPBACK, SECRET_VARIABLE, new_secret
@@ -34,6 +34,7 @@ class ViewerNode(GroundNode):
         self._user_topics = UserTopics(self)
         exchange = self._server.exchange
         self._feed = PageFeed(exchange, self.mission, self.is_real, self._users, partial(ServiceDelivery, self))
+        self._feed.take_markings(partial(ChangeDelivery, self))
         self._planner_heard_at = self._coverage_heard_at = -math.inf
         self._coverage = 0.0
         self.create_subscription(DiagnosticStatus, "fleet/status", self._note_planner, NEWEST, raw=True)
@@ -63,6 +64,9 @@ class ViewerNode(GroundNode):
             board=self.planner_status.board,
             sent_home=bool(self.planner_status.sent_home),
             coverage=self._coverage if now - self._coverage_heard_at < _OLDEST_COVERAGE_S else None,
+            link_ages_s={name: status.link_age_s for name, status in self.statuses.items()},
+            markings=self.markings,
+            without_zones=self.bridges_behind(self.markings.revision) if self.markings.zones else (),
         )
 
     def _users(self) -> Users:

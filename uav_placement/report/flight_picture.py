@@ -5,7 +5,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from uav_placement.files.records.flight_reader import FlightRecord
+from uav_placement.files.records.markings_file import Marked
 from uav_placement.fleet.losses.causes import CAUSES, mean_losses
+from uav_placement.fleet.markings import Zone
 from uav_placement.report import palette
 from uav_placement.report.drawing import add_legend, draw_airspace, draw_network, draw_users, new_figure, view_bounds
 from uav_placement.report.losses import COLOURS, loss_steps
@@ -54,9 +56,28 @@ def _draw_map(axes: Axes, record: FlightRecord) -> None:
     for index, track in enumerate(record.tracks.values()):
         flown = track.xyz[track.time_s <= time_s, :2]
         axes.plot(*flown.T, color=palette.PATH, linewidth=1, alpha=0.8, label=None if index else "Flown so far")
+    for marked in record.marks:
+        _draw_mark(axes, marked, time_s)
     names, positions = showcase_fleet(record)
     draw_network(axes, record.scenario, positions, names)
     axes.set_title(f"After {time_s / 60:.1f} minutes", fontsize=10)
+
+
+def _draw_mark(axes: Axes, marked: Marked, time_s: float) -> None:
+    """One that does not stand at the map's moment is only dotted."""
+    mark, stands = marked.mark, marked.stands_at(time_s)
+    style = "-" if stands else ":"
+    if isinstance(mark, Zone):
+        colour, place = palette.NO_FLY, max(mark.corners, key=lambda corner: corner[1])
+        offset = (0, 8)
+        hatch = "///" if stands else None
+        axes.fill(*np.transpose(mark.corners), fill=False, edgecolor=colour, hatch=hatch, linestyle=style)
+    else:
+        colour, place, offset = "black", mark.at, (0, -16)  # a vehicle's name is written above
+        axes.scatter(*place, s=140, facecolors="none", edgecolors=colour, linestyle=style)
+    until = "" if marked.removed_s is None else f" to {marked.removed_s / 60:.1f}"
+    text = f"{mark.name}, from {marked.added_s / 60:.1f}{until} min"
+    axes.annotate(text, place, offset, textcoords="offset points", ha="center", color=colour, size=8, parse_math=False)
 
 
 def _draw_losses(axes: Axes, record: FlightRecord) -> None:

@@ -22,6 +22,25 @@ function drawAirspace(pen, view, site) {
   stroke(pen, view.toPixels(site.zones), colour("no_fly"), 2, zoneHatching);
 }
 
+// Those that were marked in flight, after drawAirspace. Each is drawn by itself, since they may overlap.
+function drawAddedZones(pen, view, zones) {
+  for (const { name, corners } of zones) {
+    const pixels = corners.map(view.toPixel);
+    stroke(pen, [[...pixels, pixels[0]]], colour("no_fly"), 3, zoneHatching);
+    const [left, top] = pixels.reduce((highest, pixel) => (pixel[1] < highest[1] ? pixel : highest));
+    write(pen, name, left, top - 6, "center", colour("no_fly"));
+  }
+}
+
+function drawSpots(pen, view, spots) {
+  for (const { name, at, people } of spots) {
+    const [left, top] = view.toPixel(at);
+    circle(pen, [left, top], 10, "white", 6);
+    circle(pen, [left, top], 10, INK, 3);
+    write(pen, `${name}: ${people}`, left, top + 27, "center", INK);
+  }
+}
+
 function drawFootprints(pen, view, vehicles) {
   const reaching = vehicles.filter((vehicle) => vehicle.footprint);
   for (const { at, footprint } of reaching) {

@@ -29,6 +29,8 @@ function vehiclesNow() {
   });
 }
 
+const marksNow = () => data.marks.filter((mark) => mark.added_s <= now && now < (mark.removed_s ?? Infinity));
+
 function usersNow() {
   if (!data.users.length || data.coverage[locate(data.times, now)[0]] === null) return [];
   const [before, after, share] = locate(data.users.map((sample) => sample.time), now);
@@ -54,11 +56,14 @@ function drawMap(vehicles, users) {
   // Shadows move with the fleet, so they are shown only at the moment that they were worked out for.
   if (Math.abs(now - data.showcase) < 1) drawPicture(pen, view, shadowsPicture);
   drawAirspace(pen, view, data);
+  const marks = marksNow();
+  drawAddedZones(pen, view, marks.filter((mark) => mark.corners));
   drawFootprints(pen, view, vehicles);
   const served = users.filter((user) => user.by >= 0);
   const unserved = users.filter((user) => user.by < 0);
   stroke(pen, view.toPixels(served.map(({ at, by }) => [at, vehicles[by].at])), `${colour("served")}28`);
   drawUsers(pen, view, { xy: [...served, ...unserved].flatMap((user) => user.at), served: served.length });
+  drawSpots(pen, view, marks.filter((mark) => mark.at));
   drawFleet(pen, vehicles);
   drawScaleBar(pen, view);
 }
@@ -162,6 +167,7 @@ function addLegend() {
     ["●", "served", "served"], ["✖", "unserved", "not served"], ["▲", "uav", data.ground ? "UAV" : "UAV and footprint"],
     ["◆", "troubled_uav", "lost, held or taken over"], ["━", "path", "last 3 minutes"],
     ["╍", "backhaul", "backhaul", data.backhaul.length], ...siteLegend(data),
+    ["▨", "no_fly", "zone added in flight", data.marks.some((mark) => mark.corners)],
   ]);
   if (data.ground) addShadowLegend(add(byId("legend"), "li"));
 }

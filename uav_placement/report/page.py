@@ -77,6 +77,7 @@ def _page_data(record: FlightRecord) -> dict[str, Any]:
         "showcase": showcase_s(record),
         "bounds": listed((low, high)),
         **airspace_data(record.airspace),
+        "marks": [each.to_values() for each in record.marks],
         "pictures": [] if record.airspace.ground.is_flat else picture_urls(record, low, high),
         "gateway": record.backhaul and record.backhaul.gateway,
         "backhaul": backhaul,

@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.board import Board
 from uav_placement.fleet.dispatch.loop import FleetLoop
+from uav_placement.fleet.marking_changes import Change, changed
+from uav_placement.fleet.markings import Markings, with_spots, with_zones
 from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.pads import check_pads
@@ -107,6 +109,7 @@ class Simulation:
             for vehicle in fleet.roster
         }
         self._crews = [Crew(name, onboard, mission) for name, onboard in self.onboard.items()]
+        self.markings = Markings()
         self.loop: FleetLoop | None = self._new_loop()
         self._states: deque[list[VehicleState]] = deque(maxlen=imperfections.lag_s + 1)
         self._routes: deque[dict[str, Route]] = deque([{}] * imperfections.lag_s)
@@ -123,15 +126,28 @@ class Simulation:
             for aircraft in self.aircraft.values():
                 aircraft.step(time_s, STEP_S)
 
+    def mark(self, change: Change, tells_planner: bool = True) -> None:
+        """Between two ticks. Raises `InputError` if it is refused."""
+        airspace = self._mission.airspace
+        vehicles = self._states[-1] if self._states else []
+        self.markings = changed(self.markings, change, airspace, self._mission.fleet, vehicles)
+        for onboard in self.onboard.values():
+            onboard.set_zones(self.markings.zones)
+        if self.loop and tells_planner and not change.spot:
+            self.loop.set_airspace(with_zones(airspace, self.markings.zones))
+
     def _may_yet_land(self, state: VehicleState) -> bool:
         airframe = self.aircraft[state.name].airframe
         return airframe.armed and not (state.taken_by == Taker.PILOT.value and not state.returning)
 
     def _new_loop(self) -> FleetLoop:
-        return FleetLoop(self._mission.scenario(), self._mission.fleet, self._planner, self._policy)
+        loop = FleetLoop(self._mission.scenario(), self._mission.fleet, self._planner, self._policy)
+        if self.markings.zones:
+            loop.set_airspace(with_zones(self._mission.airspace, self.markings.zones))
+        return loop
 
     def _tick(self, time_s: float, on_duty: bool) -> Tick:
-        users, faults = self._crowd.at(time_s), self._mission.faults
+        users, faults = with_spots(self._crowd.at(time_s), self.markings.spots), self._mission.faults
         active = {fault.kind for fault in faults if fault.is_active(time_s)}
         peers = self._states[0] if self._states else []
         vehicles = [

@@ -1,4 +1,4 @@
-"""What a bridge keeps on disk, so that a restart in the same flight forgets no pad, fall or pilot."""
+"""What a bridge keeps on disk, so that a restart in the same flight forgets no pad, fall, pilot or zone."""
 
 import json
 from contextlib import suppress
@@ -6,6 +6,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from uav_placement.files.atomic import write_json
+from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.onboard.whereabouts import Memory
 from uav_placement.model.errors import InputError, RunError
 
@@ -23,6 +24,23 @@ class MemoryFile:
             # A full disk must not stop the bridge of a flying vehicle.
             with suppress(InputError, RunError):
                 write_json(self._path, asdict(memory))
+
+
+class MarkingsMemory:
+    """A file that cannot be read counts as none: the bridge then shows as not holding them, and is sent them again."""
+
+    def __init__(self, record: str, uav: str) -> None:
+        self._path = Path(record, "logs", f"{uav}.markings.json") if record else None
+        self.markings = Markings()
+        if self._path:
+            with suppress(OSError, ValueError, KeyError, TypeError):
+                self.markings = Markings.from_values(json.loads(self._path.read_text()))
+
+    def keep(self, markings: Markings) -> None:
+        if self._path and markings != self.markings:
+            self.markings = markings
+            with suppress(InputError, RunError):
+                write_json(self._path, markings.to_values())
 
 
 def _read(path: Path) -> Memory:

@@ -3,7 +3,7 @@
 import csv
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
@@ -16,6 +16,7 @@ from shapely.geometry import shape
 
 from uav_placement.files.records.flight_writer import COLUMNS
 from uav_placement.files.records.ground_file import GROUND_FILE, read_ground
+from uav_placement.files.records.markings_file import Marked, read_markings
 from uav_placement.files.text import read_versioned_json
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.state import Event
@@ -71,6 +72,7 @@ class FlightRecord:
     summary: dict[str, Any]
     is_complete: bool  # if not, `summary` was worked out from the rows that are there
     losses: list[LossRow] | None = None  # None in a record from before they were kept
+    marks: Sequence[Marked] = ()  # made in flight; `airspace` has only the mission's zones
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -96,7 +98,7 @@ def read_record(directory: str | Path) -> FlightRecord:
     summary = _summarize(tracks, metrics)
     if is_complete:
         summary |= _stored_summary(directory / "summary.json", summary)
-    users, losses = _users(directory), _losses(directory)
+    users, losses, marks = _users(directory), _losses(directory), read_markings(directory)
     events = [
         Event(time_s, text, uav, warning=level != "info", alarm=level == "alarm")
         for time_s, uav, level, text in sorted(_rows(directory, "events"), key=lambda row: row[0])
@@ -122,6 +124,7 @@ def read_record(directory: str | Path) -> FlightRecord:
             summary,
             is_complete,
             losses,
+            marks,
         )
     except (KeyError, TypeError, ValueError, AttributeError, shapely.errors.ShapelyError) as error:
         problem = f"the key {error} is missing" if isinstance(error, KeyError) else error

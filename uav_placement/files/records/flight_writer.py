@@ -16,6 +16,7 @@ from shapely.geometry import mapping
 from uav_placement.files.atomic import write_json, write_text
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.ground_file import GROUND_FILE, write_ground
+from uav_placement.files.records.markings_file import MARKINGS_FILE, MarkingsLog
 from uav_placement.files.text import FORMAT, as_cell
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.settings import Vehicle
@@ -44,7 +45,7 @@ def new_record_directory(chosen: Path | None) -> Path:
         TemporaryFile(dir=directory).close()
     except OSError as error:
         raise InputError(f"{chosen or 'flights'}: cannot write in this directory: {error.strerror}") from None
-    for name in ("flight.json", "summary.json", GROUND_FILE, *(f"{table}.csv" for table in COLUMNS)):
+    for name in ("flight.json", "summary.json", GROUND_FILE, MARKINGS_FILE, *(f"{table}.csv" for table in COLUMNS)):
         if (directory / name).exists():
             raise InputError(f"{directory}: already holds {name}, as a flight record does; choose another --out")
     return directory.resolve()
@@ -79,6 +80,7 @@ class FlightRecorder:
         self._users_due_s = 0.0
         self._last_event_s = 0.0
         self._newest_losses: LossRow | None = None
+        self.markings = MarkingsLog(self._directory)
         self.alarms: list[dict[str, object]] = []
         for name, columns in COLUMNS.items():
             self._append(name, [columns])

@@ -157,7 +157,8 @@ BLIND_REQUESTS: Mapping[Request, Sequence[_Granted]] = {
 _ALONG_A_ROUTE = {Act.GO_TO, Act.PAUSE, Act.LAND}
 ACTS: Mapping[State, Set[Act]] = {
     **dict.fromkeys(State, frozenset()),
-    **dict.fromkeys({State.PARKED, State.CLEARED_HELD, State.HELD, State.ORPHANED}, frozenset({Act.PAUSE})),
+    **dict.fromkeys({State.PARKED, State.CLEARED_HELD, State.HELD}, frozenset({Act.PAUSE})),
+    State.ORPHANED: {Act.PAUSE, Act.GO_TO},  # it takes no route, but leaves a zone that is added over it
     State.LAUNCHING: {Act.TAKE_OFF, Act.PAUSE},
     **dict.fromkeys({State.FLYING, State.RECALLED, *OWN_ROUTE}, _ALONG_A_ROUTE),
     **dict.fromkeys(SECOND_RUNG, frozenset({Act.PAUSE, Act.RETURN})),

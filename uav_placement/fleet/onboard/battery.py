@@ -2,6 +2,7 @@
 
 import math
 
+from uav_placement.fleet.onboard.added_zones import AddedZones
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.felt_wind import FeltWind
 from uav_placement.fleet.onboard.states import Battery
@@ -14,7 +15,7 @@ from uav_placement.model.wind import CALM, Wind, airspeed_m_s
 
 _TRUST_IN_MODEL = 0.02  # of a battery; reports are whole percents, so the first few say little
 _LEAST_CORRECTION = 0.5
-_DETOUR = 1.5
+_DETOUR, _KNOWN_DETOUR = 1.5, 1.1
 _WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
 _TOUCHDOWN_S = 40.0
@@ -58,6 +59,7 @@ class BatteryGauge:
         self._looked_from = (math.inf, math.inf)
         self._highest_floor_z = -math.inf  # on the straight way home from there
         self.level = 1.0
+        self.added_zones: AddedZones | None = None
 
     @property
     def endurance_s(self) -> float:
@@ -85,7 +87,9 @@ class BatteryGauge:
         climb_m = self._climb_home_m(position, home)
         hills_s = over_and_down_s(climb_m) + climbing_surcharge_s(climb_m)
         wind_s = _WIND_MARGIN * self._cost.surcharge_s([position, home], self._speed_m_s, self._winds)
-        return self.endurance_s - _DETOUR * flight_time_s([position, home], self._speed_m_s) - hills_s - wind_s
+        straight_s = flight_time_s([position, home], self._speed_m_s)
+        way_s = max(_DETOUR * straight_s + wind_s, self._round_zones_s(position, home, straight_s, wind_s))
+        return self.endurance_s - way_s - hills_s
 
     def swapped(self) -> None:
         """With no report to go by, a vehicle that is cleared again is taken to have a full battery."""
@@ -127,6 +131,14 @@ class BatteryGauge:
         self._if_windy.modelled += in_wind
         used = max(in_calm * self._if_calm.factor, in_wind * self._if_windy.factor)
         self.level = max(self.level - used, 0.0)
+
+    def _round_zones_s(self, position: Point3, home: Point3, straight_s: float, wind_s: float) -> float:
+        """A zone that is added in flight can make the way home far longer than the usual allowance."""
+        if self.added_zones is None:
+            return 0.0
+        straight_m = math.dist(position[:2], home[:2])
+        more_m = max(self.added_zones.way_home_m(position, home) - straight_m, 0.0)
+        return _KNOWN_DETOUR * (straight_s + wind_s) * (1 + more_m / max(straight_m, self._speed_m_s * straight_s))
 
     def _climb_home_m(self, position: Point3, home: Point3) -> float:
         """To get over what lies between."""

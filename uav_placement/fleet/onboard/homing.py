@@ -18,7 +18,7 @@ from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.airspace import Airspace
 
-_ANNOUNCE_S = 4.0  # real seconds: more than twice the time that a peer's news takes
+ANNOUNCE_S = 4.0  # real seconds: more than twice the time that a peer's news takes
 _RETRY_S = 4.0
 _UNHEARD_STAGGER_S = 20.0
 _LEAST_SLACK_S, _LONGEST_FAILSAFE_S = 90.0, 600.0
@@ -26,13 +26,16 @@ _LEAST_SLACK_S, _LONGEST_FAILSAFE_S = 90.0, 600.0
 
 class Homing:
     def __init__(self, vehicle: Vehicle, fleet: FleetSettings, airspace: Airspace, speed: float, time_s: float) -> None:
-        self._vehicle, self._clearance_m, self._announce_s = vehicle, fleet.clearance_m, _ANNOUNCE_S * speed
+        self._vehicle, self._clearance_m, self._announce_s = vehicle, fleet.clearance_m, ANNOUNCE_S * speed
         self._router = Router(airspace, fleet)
         self._fleet, self._cost = fleet, WindCost(vehicle, fleet)
-        self._ranks = {member.name: member.index for member in fleet.roster}
         self._begun_s = self._waiting_since = self._retry_at = time_s
         self._announced_at = 0.0
         self.announced: tuple[Point3, ...] = ()
+
+    def set_airspace(self, airspace: Airspace) -> None:
+        self._router.set_airspace(airspace)
+        self.announced = ()
 
     def next_route(
         self,
@@ -72,12 +75,14 @@ class Homing:
         return ()
 
     def _obstacles(self, peers: Sequence[VehicleState], can_wait: bool) -> Obstacles:
-        def gives_way(peer: VehicleState) -> bool:
-            return peer.announcing and self._ranks[peer.name] > self._vehicle.index
-
-        states = (replace(peer, waypoints=()) if gives_way(peer) else peer for peer in peers)
-        highest_z = self._router.heights.highest_z
         if not can_wait:
             # A lost peer's way home cannot stay shut for ever; its last known place does.
-            states = (replace(state, phase=Phase.HOLDING) if state.phase is Phase.LOST else state for state in states)
-        return Obstacles((prism for state in states for prism in claim_of(state, highest_z)), self._clearance_m)
+            peers = [replace(peer, phase=Phase.HOLDING) if peer.phase is Phase.LOST else peer for peer in peers]
+        return peers_claims(self._vehicle, self._fleet, peers, self._router.heights.highest_z)
+
+
+def peers_claims(vehicle: Vehicle, fleet: FleetSettings, peers: Sequence[VehicleState], highest_z: float) -> Obstacles:
+    """Less the announcements that must give way to this vehicle's."""
+    later = {member.name for member in fleet.roster if member.index > vehicle.index}
+    states = (replace(peer, waypoints=()) if peer.announcing and peer.name in later else peer for peer in peers)
+    return Obstacles((prism for state in states for prism in claim_of(state, highest_z)), fleet.clearance_m)

@@ -1,10 +1,11 @@
 """One vehicle's onboard logic: gathers the facts, moves its authority along, and reports."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from functools import lru_cache, partial
 
+from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.onboard.aircraft import Aircraft, Taker, Telemetry
 from uav_placement.fleet.onboard.alarms import Alarms, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
@@ -13,6 +14,7 @@ from uav_placement.fleet.onboard.battery import BatteryGauge
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.phases import phase_of
+from uav_placement.fleet.onboard.route_check import route_objection
 from uav_placement.fleet.onboard.states import (
     CLEARANCE,
     FIRST_RUNG,
@@ -35,6 +37,7 @@ from uav_placement.fleet.onboard.whereabouts import BLANK_MEMORY, Memory, Wherea
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
+from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import SIMULATED_ORIGIN, Origin
 
@@ -46,6 +49,11 @@ _CRAFTS = {
     Taker.HOLDING_FAILSAFE: Craft.HELD_BY_FAILSAFE,
 }
 _WARNING_SHOWN_S, _WARNING_REPEATED_S = 15.0, 30.0
+_NEW_ZONE_S = 10.0  # real seconds in which a route may still come that was planned without it
+
+
+def _take_off_judge(fleet: FleetSettings, airspace: Airspace) -> Callable[..., str]:
+    return lru_cache(maxsize=1)(partial(take_off_objection, fleet=fleet, airspace=airspace))
 
 
 class Onboard:
@@ -62,7 +70,8 @@ class Onboard:
         speed: float = 1.0,
         memory: Memory = BLANK_MEMORY,
     ) -> None:
-        self._name, self._aircraft = vehicle.name, aircraft
+        self._name, self._aircraft, self._fleet = vehicle.name, aircraft, fleet
+        self._former_airspace = (airspace, -math.inf)  # before the newest zones, and when they came
         self._events: list[Event] = []
         self._gate = Gate(aircraft, State.GROUNDED if memory.mishap else State.UNKNOWN)
         self._steering = Steering(self._gate, vehicle, fleet, airspace, speed, self._warn)
@@ -72,7 +81,7 @@ class Onboard:
         self._first_memory = memory
         self._whereabouts = Whereabouts(memory, airspace.ground)
         self._alarms = Alarms(vehicle.name, origin, airspace.ground, self._events)
-        self._judge_take_off = lru_cache(maxsize=1)(partial(take_off_objection, fleet=fleet, airspace=airspace))
+        self._judge_take_off = _take_off_judge(fleet, airspace)
         self._open_orders: list[OpenOrder] = []
         self._reported = VehicleState(vehicle.name)
         self._time_s = 0.0
@@ -99,8 +108,20 @@ class Onboard:
 
     @property
     def needs_peers(self) -> bool:
-        """Whether it finds its own way down, and so must know where the others are."""
-        return self.state in OWN_ROUTE | {State.RETURNING, State.LANDING}
+        """Whether it finds its own way down or out of a zone, and so must know where the others are."""
+        return self._steering.is_escaping or self.state in OWN_ROUTE | {State.RETURNING, State.LANDING}
+
+    def set_zones(self, zones: tuple[Zone, ...]) -> None:
+        """All that have been added in flight. A route that meets a new one is braked at the next step."""
+        before = self._steering.added
+        if zones == before.zones:
+            return
+        former = self._former_airspace[0] if self._has_new_zones else before.airspace
+        self._former_airspace = (former, self._watchdogs.real_s)
+        self._steering.set_zones(zones)
+        added = self._steering.added
+        self._gauge.added_zones = added if zones else None
+        self._judge_take_off = _take_off_judge(self._fleet, added.airspace)
 
     def hear_planner(self) -> None:
         self._watchdogs.hear_planner()
@@ -136,7 +157,8 @@ class Onboard:
         if not telemetry.armed and route.waypoints and is_landing(route.waypoints[0]):
             objection = "it is on the ground already"
         if objection:
-            self._deadlines.refused_routes += 1
+            if not self._was_good_until_now(telemetry.position, route):
+                self._deadlines.refused_routes += 1
             self._warn(f"route refused: {objection}")
             return Reply.refused(objection)
         self._watchdogs.hear_route()
@@ -169,6 +191,14 @@ class Onboard:
         self._open_orders.append(OpenOrder(request, granted, taken_from, expires_at_s, reply))
         self._answer(self._settle(self._aircraft.telemetry())[0])
         return reply
+
+    @property
+    def _has_new_zones(self) -> bool:
+        return self._watchdogs.real_s - self._former_airspace[1] < _NEW_ZONE_S
+
+    def _was_good_until_now(self, start: Point3, route: Route) -> bool:
+        former, margin_m = self._former_airspace[0], self._fleet.position_margin_m
+        return self._has_new_zones and not route_objection(former, start, route.waypoints, margin_m)
 
     def _settle(self, telemetry: Telemetry, seconds: float = 0.0) -> tuple[Telemetry, Facts]:
         craft = self._craft(telemetry, seconds)

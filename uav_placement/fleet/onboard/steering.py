@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Sequence
 
+from uav_placement.fleet.markings import Zone
+from uav_placement.fleet.onboard.added_zones import AddedZones, zone_in_the_way
 from uav_placement.fleet.onboard.aircraft import Telemetry
+from uav_placement.fleet.onboard.escape import Escape
 from uav_placement.fleet.onboard.follower import Follower
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.handover import Handover
@@ -39,6 +42,10 @@ class Steering:
     ) -> None:
         self._gate, self._vehicle, self._fleet, self._airspace, self._speed = gate, vehicle, fleet, airspace, speed
         self._follower = Follower(gate, vehicle.speed_m_s, airspace.heights, self.objection, warn)
+        self._warn = warn
+        self.added = AddedZones(airspace, fleet)
+        self._unchecked: list[Zone] = []  # those that the present route has not been held against
+        self._escape: Escape | None = None
         self._homing: Homing | None = None
         self._handover: Handover | None = None
         self._has_no_way_home = False
@@ -46,7 +53,19 @@ class Steering:
 
     @property
     def announced(self) -> tuple[Point3, ...]:
-        return self._homing.announced if self._homing else ()
+        finder = self._escape or self._homing
+        return finder.announced if finder else ()
+
+    @property
+    def is_escaping(self) -> bool:
+        return self._escape is not None
+
+    def set_zones(self, zones: tuple[Zone, ...]) -> None:
+        self._unchecked = [zone for zone in zones if zone in self._unchecked or zone not in self.added.zones]
+        self.added = AddedZones(self.added.mission, self._fleet, zones)
+        self._airspace, self._escape = self.added.airspace, None
+        if self._homing:
+            self._homing.set_airspace(self._airspace)
 
     def reach(self, telemetry: Telemetry) -> tuple[Point3, ...]:
         """Where the vehicle may still fly to."""
@@ -59,7 +78,7 @@ class Steering:
 
     def enter(self, state: State, time_s: float, telemetry: Telemetry, is_urgent: bool) -> None:
         before, self._gate.state = self._gate.state, state
-        self._handover = None
+        self._handover = self._escape = None
         self._has_no_way_home = False
         if {before, state} <= OWN_ROUTE and self._homing:
             return
@@ -76,6 +95,7 @@ class Steering:
             self._gate.pause()  # withdraws the take-off
 
     def follow(self, time_s: float, telemetry: Telemetry, waypoints: Sequence[Point3]) -> None:
+        self._escape = None
         if waypoints:
             self._follower.start(time_s, telemetry, waypoints)
         else:
@@ -97,8 +117,10 @@ class Steering:
             if was_interrupted != self._was_interrupted and not telemetry.landing:
                 self._follower.brake(time_s, telemetry)
             if not telemetry.position_doubt:
+                self._brake_for_new_zones(time_s, telemetry)
                 self._follower.step(time_s, telemetry)
-                self._go_home(time_s, telemetry, own, peers)
+                if not self._leave_zones(time_s, telemetry, peers):
+                    self._go_home(time_s, telemetry, own, peers)
 
     def has_failed(self, telemetry: Telemetry) -> bool:
         state = self._gate.state
@@ -129,6 +151,38 @@ class Steering:
             self._handover.send()
         elif not telemetry.overridden:
             self._gate.pause()
+
+    def _brake_for_new_zones(self, time_s: float, telemetry: Telemetry) -> None:
+        if not self._unchecked or telemetry.position is None:
+            return
+        zones, self._unchecked = self._unchecked, []
+        ahead = self._follower.reach(telemetry)
+        if not ahead or telemetry.landing:
+            return
+        if zone := zone_in_the_way(zones, [telemetry.position, *ahead], self._fleet.position_margin_m):
+            self._follower.brake(time_s, telemetry)
+            self._warn(f"braking: its route meets {zone.name}")
+
+    def _leave_zones(self, time_s: float, telemetry: Telemetry, peers: Sequence[VehicleState]) -> bool:
+        """Whether it hovers in an added zone, and is finding its way out. The operator's hold outranks that."""
+        position, added = telemetry.position, self.added
+        if position is None or not added.hold(position) or self._follower.reach(telemetry):
+            self._escape = None
+            return False
+        if self._gate.state is State.HELD:
+            self._warn("it is held inside a no-fly zone; resume lets it leave")
+            return False
+        if self._escape is None:
+            self._escape = Escape(self._vehicle, self._fleet, added.router, added.mission, self._speed, time_s)
+            if self._homing:
+                self._homing.announced = ()
+        if route := self._escape.next_route(time_s, position, peers):
+            self._escape = None
+            self._follower.start(time_s, telemetry, route)
+            self._warn("leaving a no-fly zone by itself")
+        elif self._escape.is_blocked:
+            self._warn("it is inside a no-fly zone, and its ways out are blocked")
+        return True
 
     def _go_home(self, time_s: float, telemetry: Telemetry, own: VehicleState, peers: Sequence[VehicleState]) -> None:
         if self._homing is None or telemetry.position is None or self._follower.reach(telemetry):

@@ -33,6 +33,8 @@ class BridgeStatus:
     mode: str
     stamp_rate: float = 1.0  # seconds of `clock_ns` per real second
     answers: tuple[tuple[int, bool, str], ...] = ()  # to the fleet's recent orders, by their ids
+    link_age_s: float | None = None  # real seconds since its vehicle's last message; None if there was none
+    markings_revision: int | None = None  # of those that it holds; None from a release that knows no markings
 
     def reply_to(self, order_id: int) -> Reply | None:
         return next((Reply(accepted, text) for number, accepted, text in self.answers if number == order_id), None)

@@ -1,15 +1,19 @@
 """Carries one of the page's orders to the services that `uav-placement order` calls, without ever waiting."""
 
+import time
 from collections.abc import Collection, Sequence
 from typing import Any
 
+from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.state import Order, Reply
+from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
 from uav_placement.nodes.operator import grounded_refusals
 from uav_placement.nodes.orders import Calls, summarize
 from uav_placement.nodes.page.desk import FLEET
 from uav_placement.nodes.page.sight import Sight
 
 _TIMEOUT_S = 8.0
+_MARKING_TIMEOUT_S = 10.0
 
 
 class ServiceDelivery:
@@ -43,6 +47,23 @@ class ServiceDelivery:
 
     def _call(self, names: Sequence[str]) -> Calls:
         return Calls(self._clients, names, self._order, _TIMEOUT_S)
+
+
+class ChangeDelivery:
+    """A change to the markings goes to the planner alone."""
+
+    def __init__(self, node: Any, change: Change) -> None:
+        self._clients = _Clients(node)
+        self._call = call_mark(self._clients, change, _MARKING_TIMEOUT_S)
+
+    def advance(self, sight: Sight) -> Reply | None:
+        return (self._call.reply or NO_PLANNER) if self._call.advance(time.monotonic()) else None
+
+    def yield_to_newer(self, names: Collection[str]) -> None:
+        """No order undoes it."""
+
+    def close(self) -> None:
+        self._clients.destroy()
 
 
 class _Clients:

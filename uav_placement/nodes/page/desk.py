@@ -35,43 +35,45 @@ Deliver = Callable[[Order, str], Delivery]  # to a vehicle, or to FLEET
 @dataclass
 class _Given:
     id: int
-    order: Order
-    target: str
-    confirmed: Sequence[str]
+    title: str
     time_s: float
     delivery: Delivery
+    order: Order | None = None  # None for a change to the markings
+    target: str = FLEET
+    confirmed: Sequence[str] = ()
     reply: Reply | None = None
 
 
 class OrderDesk:
     def __init__(self, deliver: Deliver, alarms: AlarmBook) -> None:
         self._deliver, self._alarms = deliver, alarms
-        self._sight = Sight()
+        self.sight = Sight()
         self._given: list[_Given] = []
 
     def give(self, request: Json) -> Json:
         """What needs confirming is judged here and now, not by the page when it was drawn."""
-        names = [state.name for state in self._sight.vehicles]
+        names = [state.name for state in self.sight.vehicles]
         order, target, confirmed, last_alarm = _parse(request, names)
-        questions = _questions(order, target, self._sight)
+        questions = _questions(order, target, self.sight)
         if not questions.keys() <= set(confirmed):
             raise Refusal(HTTPStatus.CONFLICT, "it needs confirming", questions=questions)
-        under_way = [given for given in self._given if given.reply is None]
-        if len(under_way) >= _MOST_OPEN:
-            raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, "too many orders wait for an answer; try again in a moment")
+        under_way = self._under_way()
         addressed = names if target == FLEET else [target]
         if order is Order.ACKNOWLEDGE:
             self._alarms.acknowledge(addressed, last_alarm)
         else:
             for given in under_way:
                 given.delivery.yield_to_newer(addressed)
-        number = self._given[-1].id + 1 if self._given else 1
-        self._given.append(_Given(number, order, target, confirmed, self._sight.time_s, self._deliver(order, target)))
-        self.update(self._sight)
-        return {"id": number}
+        title = f"{order.value.capitalize()} {'whole fleet' if target == FLEET else target}"
+        return self._add(title, self._deliver(order, target), order, target, confirmed)
+
+    def follow(self, title: str, send: Callable[[], Delivery]) -> Json:
+        """Something other than an order, whose answer is shown among theirs."""
+        self._under_way()
+        return self._add(title, send())
 
     def update(self, sight: Sight) -> None:
-        self._sight = sight
+        self.sight = sight
         for given in self._given:
             if given.reply is None:
                 given.reply = _overtaken(given, sight) or given.delivery.advance(sight)
@@ -85,7 +87,8 @@ class OrderDesk:
         return [
             {
                 "id": given.id,
-                "order": given.order.value,
+                "title": given.title,
+                "order": given.order and given.order.value,
                 "target": given.target,
                 "time": round(given.time_s),
                 "accepted": given.reply and given.reply.accepted,
@@ -93,6 +96,26 @@ class OrderDesk:
             }
             for given in reversed(self._given)
         ]
+
+    def _under_way(self) -> list[_Given]:
+        """Refuses if there is no room for one more."""
+        under_way = [given for given in self._given if given.reply is None]
+        if len(under_way) >= _MOST_OPEN:
+            raise Refusal(HTTPStatus.TOO_MANY_REQUESTS, "too many orders wait for an answer; try again in a moment")
+        return under_way
+
+    def _add(
+        self,
+        title: str,
+        delivery: Delivery,
+        order: Order | None = None,
+        target: str = FLEET,
+        agreed: Sequence[str] = (),
+    ) -> Json:
+        number = self._given[-1].id + 1 if self._given else 1
+        self._given.append(_Given(number, title, self.sight.time_s, delivery, order, target, agreed))
+        self.update(self.sight)
+        return {"id": number}
 
 
 def _parse(request: Json, names: Sequence[str]) -> tuple[Order, str, list[str], int]:
@@ -109,15 +132,18 @@ def _parse(request: Json, names: Sequence[str]) -> tuple[Order, str, list[str], 
     return Order(request["order"]), request["target"], confirmed, last_alarm
 
 
-def _questions(order: Order, target: str, sight: Sight) -> dict[str, str]:
+def _questions(order: Order | None, target: str, sight: Sight) -> dict[str, str]:
     """What the operator must have agreed to, each under a key that the request then names."""
     who = "Every vehicle" if target == FLEET else target
     if order is Order.START:
         return {f"start {target}": f"{who} may arm and take off at once. Are the pads clear?"}
     if order is Order.LAND:
         return {f"land {target}": f"{who} comes down where it is now, not on its pad. Is the ground below clear?"}
-    questions = {}
-    for state in sight.vehicles if order is Order.RESUME else ():
+    if order is not Order.RESUME:
+        return {}
+    # A pilot may take over while the order travels, and the service cannot tell whether that was known.
+    questions = {f"resume {target}": f"{who} flies on, even if a pilot has just taken it. Is no pilot about to?"}
+    for state in sight.vehicles:
         if target not in (FLEET, state.name):
             continue
         if state.taken_by:

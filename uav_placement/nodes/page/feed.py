@@ -6,12 +6,14 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 
 from uav_placement.files.mission import Mission
+from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.state import Event
 from uav_placement.model.users import Users
 from uav_placement.nodes.page.alarms import AlarmBook
 from uav_placement.nodes.page.desk import Deliver, OrderDesk
 from uav_placement.nodes.page.exchange import Document, Exchange, Json
 from uav_placement.nodes.page.history import CoverageHistory
+from uav_placement.nodes.page.marking_desk import DeliverChange, MarkingDesk
 from uav_placement.nodes.page.rows import VehicleRows, next_batteries
 from uav_placement.nodes.page.service import ServiceView, view_service
 from uav_placement.nodes.page.sight import Sight, notice
@@ -41,9 +43,13 @@ class PageFeed:
         self._service: ServiceView | None = None
         self._coming_service: Future[ServiceView] | None = None
         self._service_due_at = self._history_due_at = 0.0
+        self._markings: Markings | None = None
         self._began_at = time.monotonic()
         self.publish("site.json", Document.of(site_data(mission, is_real)))
         exchange.actions["/order"] = self._desk.give
+
+    def take_markings(self, deliver: DeliverChange) -> None:
+        self._exchange.actions["/mark"] = MarkingDesk(self._mission, self._desk, deliver).give
 
     def publish(self, name: str, document: Document) -> None:
         self._exchange.documents[f"/{name}"] = document
@@ -63,6 +69,9 @@ class PageFeed:
         if now >= self._history_due_at:
             self._history_due_at = now + _SLOW_PERIOD_S
             self.publish("coverage.json", Document.of(self._history.points))
+        if sight.markings != self._markings:
+            self._markings = sight.markings
+            self.publish("markings.json", Document.of(sight.markings.to_values()))
         if self._relief and self._relief.done():
             self.publish("relief.jpg", self._relief.result())
             self._relief = None

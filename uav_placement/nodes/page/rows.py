@@ -14,6 +14,7 @@ from uav_placement.nodes.page.sight import Sight
 
 _TROUBLED = (Phase.LOST, Phase.OVERRIDDEN, Phase.HOLDING)
 _NEXT_BATTERIES = 3
+_NO_ZONES = "its bridge does not hold the marked zones"
 
 
 class VehicleRows:
@@ -30,15 +31,18 @@ class VehicleRows:
     def _row(self, state: VehicleState, sight: Sight, now: float, is_heard: bool) -> Json:
         assignment = _assignment(sight, state.name)
         is_live = is_heard and state.phase is not Phase.LOST
-        # A status does not say how old the vehicle's last message is, only when the link counts as lost.
-        link_age_s = sight.status_ages_s[state.name] + now - self._lost_at.get(state.name, now)
+        link_age_s = sight.link_ages_s.get(state.name)
+        if link_age_s is None:  # an older bridge says only when the link counts as lost
+            link_age_s = now - self._lost_at.get(state.name, now)
+        link_age_s += sight.status_ages_s[state.name]
+        lacks_zones = state.name in sight.without_zones
         return {
             "name": state.name,
             "flownBy": _flown_by(state) if is_live else "Unknown",
             "doing": _doing(state, assignment),
-            "note": state.problem,
+            "note": "; ".join(filter(None, [_NO_ZONES * lacks_zones, state.problem])),
             "airborne": state.airborne,
-            "troubled": state.phase in _TROUBLED or bool(state.alarms or state.mishap),
+            "troubled": state.phase in _TROUBLED or bool(state.alarms or state.mishap or lacks_zones),
             "battery": _rounded(state.battery, 2) if state.position else None,
             "leavesIn": _rounded(assignment.leaves_in_s, 0) if is_live and state.airborne else None,
             "linkAge": _rounded(link_age_s, 1),

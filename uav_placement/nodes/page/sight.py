@@ -1,10 +1,11 @@
 """What the page's node knows of the flight at one moment, and whether that can be trusted."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from uav_placement.fleet.board import Board
+from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.state import VehicleState
 from uav_placement.nodes.page.exchange import Json
 
@@ -22,6 +23,9 @@ class Sight:
     board: Board = field(default_factory=Board)
     sent_home: bool = False
     coverage: float | None = None
+    link_ages_s: Mapping[str, float | None] = field(default_factory=dict)  # as of each bridge's last status
+    markings: Markings = field(default_factory=Markings)
+    without_zones: Collection[str] = ()  # the vehicles whose bridges do not hold those of `markings`
 
     @property
     def has_planner(self) -> bool:

@@ -75,6 +75,7 @@ async function loadPicture(name) {
 
 const LOADERS = {
   "site.json": async (name) => tell("site", await (await get(name, 15000)).json()),
+  "markings.json": async (name) => tell("markings", await (await get(name, 15000)).json()),
   "coverage.json": async (name) => tell("history", await (await get(name, 15000)).json()),
   "users.bin": async (name) => tell("users", unpackUsers(await (await get(name, 15000)).arrayBuffer())),
   "relief.jpg": async (name) => tell("relief", await loadPicture(`${name}?${flight.state.versions[name]}`)),

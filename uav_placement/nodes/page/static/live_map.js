@@ -23,8 +23,10 @@ function drawMap(site, state) {
   view.measure();
   if (site.ground) drawPicture(pen, view, flight.relief);
   drawAirspace(pen, view, site);
+  drawAddedZones(pen, view, flight.markings?.zones ?? []);
   drawFootprints(pen, view, vehicles);
   if (flight.users && state.people) drawUsers(pen, view, flight.users);
+  drawSpots(pen, view, flight.markings?.spots ?? []);
   drawPads(pen, site.pads);
   drawRoutes(pen, vehicles);
   drawBackhaul(pen, view, links.filter((link) => link.every(Boolean)), site.gateway);
@@ -32,6 +34,7 @@ function drawMap(site, state) {
     circle(pen, view.toPixel(at), doubt * view.scale, colour("troubled_uav"), 2);
   }
   drawVehicles(pen, view, vehicles, 11);
+  drawDraft(pen);
   drawScaleBar(pen, view);
 }
 

@@ -19,28 +19,29 @@ async function give(request) {
     const { status, reason, questions } = await post("order", request);
     const isRefused = status !== 200 && !questions;
     showUnsent(isRefused ? [`✗ ${orderText(request)} was not given: ${reason}`, "failed"] : null);
-    if (questions) ask(request, questions);
+    if (questions) ask(orderText(request), request.order, questions, (confirmed) => give({ ...request, confirmed }));
   } catch {
     showUnsent([`✗ ${orderText(request)}: no answer, so it may not have been given. Use the terminal.`, "failed"]);
   }
 }
 
-function ask(request, questions) {
+// `proceed` gets the keys of the questions that were agreed to.
+function ask(title, verb, questions, proceed) {
   const confirm = byId("confirm");
-  setText(byId("question-title"), `${orderText(request)}?`);
+  setText(byId("question-title"), `${title}?`);
   setLines(byId("questions"), Object.values(questions).map((text) => [text]));
-  setText(confirm, `Yes, ${request.order}`);
+  setText(confirm, `Yes, ${verb}`);
   confirm.disabled = true;
   setTimeout(() => (confirm.disabled = false), DOUBLE_TAP_MS);
   confirm.onclick = () => {
     dialog.close();
-    give({ ...request, confirmed: Object.keys(questions) });
+    proceed(Object.keys(questions));
   };
   if (!dialog.open) dialog.showModal();
 }
 
 function answerLine(given) {
-  const heading = `${clockText(given.time)} ${orderText(given)}`;
+  const heading = `${clockText(given.time)} ${given.title}`;
   if (given.answer === null) return [`… ${heading}: waiting for the answer`];
   return given.accepted ? [`✓ ${heading} → ${given.answer}`, "accepted"] : [`✗ ${heading} → ${given.answer}`, "failed"];
 }

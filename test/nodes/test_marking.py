@@ -1,0 +1,127 @@
+"""How the markings are asked for, answered, kept and forgotten. test_page.py flies with the real topic."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import pytest
+from records import USERS, scripted_mission, vehicles_at
+
+pytest.importorskip("rclpy", reason="rclpy is not installed")
+
+from rclpy.parameter import Parameter
+
+from uav_placement.fleet.dispatch.loop import FleetLoop
+from uav_placement.fleet.marking_changes import Change
+from uav_placement.fleet.markings import Markings, Spot, Zone
+from uav_placement.fleet.state import VehicleState
+from uav_placement.model.errors import InputError
+from uav_placement.nodes.ground_node import GroundNode
+from uav_placement.nodes.marking import registrar
+from uav_placement.nodes.marking.keeper import MarkingsKeeper
+from uav_placement.nodes.marking.service import read_change
+from uav_placement.nodes.planner import PlannerNode
+from uav_placement.nodes.sharing.commons import Commons
+
+MARKED = Markings(7, (Zone("zone1", ((100, 50), (200, 50), (200, 150))),), (Spot("spot2", (9, 9), 5, 5),), 2)
+
+
+class Process:
+    """Stands in for a node."""
+
+    executor = None
+    bridges_behind = GroundNode.bridges_behind
+
+    def __init__(self, mission):
+        self.mission, self.commons, self.sent, self.events = mission, Commons(), [], []
+        self.resolve_topic_name, self.announce, self.mission_time_s = str, self.events.append, float
+        self.create_service = lambda *arguments, **options: None
+
+    def create_publisher(self, *arguments):
+        return SimpleNamespace(publish=self.sent.append)
+
+    def create_subscription(self, kind, topic, hear, qos):
+        self.hear = hear
+
+
+def test_a_bridge_keeps_them_through_a_restart_and_not_into_the_next_flight(tmp_path):
+    def start():
+        node, enforced = Process(scripted_mission(tmp_path)), []
+        return node, enforced, MarkingsKeeper(node, "east", str(tmp_path), enforced.append)
+
+    ground = Process(None)
+    publish = registrar.markings_publisher(ground, "planner")
+    publish(MARKED)
+    publish(Markings(6))
+    node, enforced, keeper = start()
+    for message in ground.sent:
+        node.hear(message)
+    keeper.part_with_planner()
+    assert enforced[-1] == MARKED.zones and keeper.revision == 7
+    node, enforced, keeper = start()
+    assert enforced == [MARKED.zones]
+    keeper.set_over(True)
+    assert keeper.revision == 7 and start()[2].revision == 0
+    next_node, _, next_keeper = start()
+    next_node.hear(node.sent[-1])
+    assert next_keeper.revision == 0
+    next_node.hear(node.sent[0])
+    assert next_keeper.revision == 7
+    keeper.part_with_planner()
+    assert enforced[-1] == ()
+
+
+def test_the_answer_names_the_bridges_that_do_not_hold_a_zone(tmp_path, monkeypatch):
+    monkeypatch.setattr(registrar, "ORDER_LIFETIME_S", -1)
+    monkeypatch.setattr(registrar, "_REPEAT_S", 0)
+    node = Process(scripted_mission(tmp_path))
+    node.names, node.markings, node.is_heard = ["new", "old", "unheard"], Markings(), bool
+    node.vehicles = lambda reckoned=False: vehicles_at(0)
+    node.statuses = {"new": SimpleNamespace(markings_revision=7), "old": SimpleNamespace(markings_revision=None)}
+    desk, change = registrar.Registrar(node), Change(zone=(700, 50, 800, 50, 800, 150))
+    desk.tick()
+    with pytest.raises(InputError, match="not yet heard"):  # or it would replace the zones that a bridge holds
+        desk._make(change)
+    node.markings = MARKED
+    desk.tick()
+    answer = desk._make(change)
+    node.statuses["new"].markings_revision = node.markings.revision
+    desk.tick()
+    assert list(node.markings.by_name) == ["zone1", "zone3", "spot2"] and not answer.result().accepted
+    assert answer.result().message.endswith(
+        "unheard: will learn of it once heard; old: cannot, being of an older release"
+    )
+
+
+def test_a_spot_does_not_hide_a_stale_feed(tmp_path):
+    mission = scripted_mission(tmp_path)
+    planner = SimpleNamespace(mission=mission, markings=MARKED, _planned_for=Markings())
+    planner._settings, planner._policy, planner._solver = mission.planner, "follow", None
+    loop = planner._loop = PlannerNode._new_loop(planner)
+    loop.set_users(0.0, USERS.subset([0]))
+    PlannerNode._plan_for_markings(planner, USERS)
+    loop.step(mission.fleet.feed_timeout_s + 1, [VehicleState("east"), VehicleState("west")])
+    assert loop.feed_is_stale and loop.replanner.forecast.users is USERS
+
+
+def test_spots_alone_are_served_where_there_is_no_feed(tmp_path):
+    mission = scripted_mission(tmp_path)
+    loop = FleetLoop(mission.scenario(), mission.fleet, replace(mission.planner, evaluations=100))
+    planner = SimpleNamespace(mission=mission, markings=MARKED, _planned_for=Markings(), _loop=loop)
+    PlannerNode._plan_for_markings(planner, USERS)
+    states = [replace(state, home=(500.0, 300.0, 0.0), endurance_s=900.0) for state in vehicles_at(5)]
+    for time_s in (100.0, 111.0):
+        loop.step(time_s, states)
+    assert loop.stations and not loop.feed_is_stale
+
+
+def test_a_request_in_degrees_and_bad_ones(tmp_path):
+    origin = scripted_mission(tmp_path).origin
+
+    def read(**values):
+        return read_change([Parameter(name, value=value).to_parameter_msg() for name, value in values.items()], origin)
+
+    place = list(map(float, origin.to_lat_lon(300, -40)))
+    assert read(spot=[*place, 12.0], degrees=True).spot == pytest.approx((300, -40, 12), abs=0.01)
+    for values in ({"zone": "1,2"}, {"zones": [1.0]}, {"zone": [500.0, 8.0], "degrees": True}):
+        with pytest.raises(InputError):
+            read(**values)

@@ -1,0 +1,51 @@
+"""The zones that were added in flight, as one bridge holds them."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import shapely
+
+from uav_placement.fleet.markings import Zone, with_zones
+from uav_placement.fleet.routing import Router, ground_length_m
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.model.arrays import Point3
+from uav_placement.model.site.airspace import Airspace
+
+_LOOK_AGAIN_M = 25.0
+
+_shared_router = lru_cache(maxsize=2)(Router)
+
+
+class AddedZones:
+    """Its answers are remembered until the vehicle has moved, so that a tick costs no geometry."""
+
+    def __init__(self, mission: Airspace, fleet: FleetSettings, zones: tuple[Zone, ...] = ()) -> None:
+        self.mission, self.zones, self._fleet = mission, zones, fleet
+        self.airspace = with_zones(mission, zones)
+        self._clear_around: tuple[Sequence[float], float] = ((0.0, 0.0), -1.0)  # a centre and a radius
+        self._way_home: tuple[Sequence[float], float] = ((math.inf, math.inf), 0.0)  # from where, and how long
+
+    @cached_property
+    def router(self) -> Router:
+        return _shared_router(self.airspace, self._fleet)
+
+    def hold(self, position: Point3) -> bool:
+        """Whether it is inside one."""
+        centre, radius_m = self._clear_around
+        if not self.zones or math.dist(position[:2], centre) < radius_m:
+            return False
+        gap_m = float(shapely.distance([zone.shape for zone in self.zones], shapely.Point(position[:2])).min())
+        self._clear_around = (position[:2], gap_m)
+        return gap_m == 0
+
+    def way_home_m(self, position: Point3, home: Point3) -> float:
+        """Over the ground and round the zones. Without any it is 0, and not worked out."""
+        if self.zones and math.dist(position[:2], self._way_home[0]) > _LOOK_AGAIN_M:
+            self._way_home = (position[:2], ground_length_m(self.router.direct(position, home)))
+        return self._way_home[1]
+
+
+def zone_in_the_way(zones: Sequence[Zone], route: Sequence[Point3], margin_m: float) -> Zone | None:
+    track = shapely.LineString([point[:2] for point in route])
+    return next((zone for zone in zones if zone.shape.distance(track) < margin_m), None)

@@ -1,0 +1,66 @@
+"""A bridge's copy of the markings, which outlives every node on the ground, and the bridge itself."""
+
+from collections.abc import Callable
+from functools import partial
+
+from uav_placement.files.records.bridge_memory import MarkingsMemory
+from uav_placement.fleet.markings import Markings, Zone
+from uav_placement.nodes.marking.topic import TOPIC, Copy, listen_to_markings, markings_publisher
+from uav_placement.nodes.mission_node import MissionNode
+
+
+class _Offer:
+    """The newest copy that any bridge of this process passes on."""
+
+    def __init__(self, node: MissionNode) -> None:
+        self._publish = markings_publisher(node, "bridges")
+        self._copies: dict[str, Markings] = {}
+        self._revision = 0
+
+    def set(self, uav: str, markings: Markings) -> None:
+        self._copies[uav] = markings
+        newest = max(self._copies.values(), key=lambda each: each.revision)
+        if newest.revision != self._revision:
+            self._revision = newest.revision
+            self._publish(newest)
+
+
+class MarkingsKeeper:
+    """`enforce` is given the zones whenever they change."""
+
+    def __init__(self, node: MissionNode, uav: str, record: str, enforce: Callable[[tuple[Zone, ...]], None]) -> None:
+        self._uav, self._enforce = uav, enforce
+        self._memory = MarkingsMemory(record, uav)
+        self._offer = node.commons.one((node.resolve_topic_name(TOPIC), _Offer), partial(_Offer, node))
+        self._is_over = False
+        self._hold(self._memory.markings)
+        listen_to_markings(node, self._hear)
+
+    @property
+    def revision(self) -> int:
+        return self._markings.revision
+
+    def set_over(self, is_over: bool) -> None:
+        """Once home for good it passes nothing on, but still holds its copy, since `start` may undo the return."""
+        if is_over != self._is_over:
+            self._is_over = is_over
+            self._pass_on()
+
+    def part_with_planner(self) -> None:
+        """The planner has gone, or another has come. After a flight, the next must begin with nothing marked."""
+        if self._is_over and self.revision:
+            self._hold(Markings())
+
+    def _hear(self, copy: Copy) -> None:
+        if copy.markings.revision > self.revision:
+            self._hold(copy.markings)
+
+    def _hold(self, markings: Markings) -> None:
+        self._markings = markings
+        self._enforce(markings.zones)
+        self._pass_on()
+
+    def _pass_on(self) -> None:
+        lasting = Markings() if self._is_over else self._markings
+        self._memory.keep(lasting)
+        self._offer.set(self._uav, lasting)
