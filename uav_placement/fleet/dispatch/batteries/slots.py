@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from uav_placement.fleet.state import VehicleState
 
 _SHARED_SLOT_S, _OWN_SLOT_S = 60.0, 22.0  # between landings, on pads too close to use together and on others
-_PADS_FOR_ONE_WAY_IN = 3
+_PADS_FOR_ONE_WAY_IN = 13
 
 
 def landing_deadlines_s(flying: Sequence[VehicleState], clearance_m: float) -> dict[str, float]:
@@ -18,7 +18,7 @@ def landing_deadlines_s(flying: Sequence[VehicleState], clearance_m: float) -> d
     pads = np.array([state.home for state in last_first]).reshape(-1, 3)[:, :2]
     is_shared = (cdist(pads, pads) < clearance_m).sum(axis=1) > 1
     # A wide field of pads has many ways in, which are used side by side.
-    own_slot_s = _OWN_SLOT_S / max(math.sqrt(len(pads) / _PADS_FOR_ONE_WAY_IN), 1.0)
+    own_slot_s = _OWN_SLOT_S / max(len(pads) / _PADS_FOR_ONE_WAY_IN, 1.0)
     deadlines_s: dict[str, float] = {}
     lands_in_s = math.inf
     for state, shares in zip(last_first, is_shared, strict=True):

@@ -17,7 +17,7 @@ _MOST_ROWS, _ROWS_PER_UAV = 600, 60
 _WALKING_SHARE = 0.1
 
 # Moments at which stations are judged, and how much each counts. At the last, every vehicle has arrived.
-_WALKING = ((6.0, 0.2), (12.0, 0.25), (20.0, 0.2), (32.0, 0.15), (50.0, 0.1), (75.0, 0.1))
+_WALKING = ((4.0, 0.15), (9.0, 0.2), (14.0, 0.2), (22.0, 0.17), (35.0, 0.15), (60.0, 0.13))
 _STANDING = ((10.0, 0.04), (30.0, 0.06), (60.0, 0.9))
 
 

@@ -11,7 +11,7 @@ from uav_placement.fleet.routing import CLIMB_M_S, SINK_M_S
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Floats, Ints, Point3
 
-_RAMPS_S, _RAMPS_M = 6.5, 50.0  # what speeding up and braking add to a hop that is at least this long
+_RAMPS_S, _RAMPS_M = 5.2, 50.0  # what speeding up and braking add to a hop that is at least this long
 _THERE_M = 4.0
 _FARTHEST_FOLLOWED_S = 45.0
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from uav_placement.fleet.dispatch.stations.forecast import Future
-from uav_placement.model.arrays import Bools, Floats, Ints
+from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.batch import BatchScorer, power_table, reach_table
 from uav_placement.model.radio.rates import full_rate_mbps, sum_rate_mbps
 from uav_placement.model.scenario import Scenario
@@ -18,6 +18,9 @@ from uav_placement.model.serving import UNSERVED
 
 _NEIGHBOURS = 12
 _NEAREST_USERS = 300
+_SOFT_EDGE_M = 10.0
+_TURNS = 60
+_SOFT_EDGE_OF_SINR = 0.3
 
 
 class Prospects(ABC):
@@ -62,33 +65,35 @@ def prospects_for(scenario: Scenario, future: Future, tracks: Floats) -> Prospec
 
 
 class _Circles(Prospects):
-    """A UAV gains the users in its circle whom no other reaches."""
+    """A UAV gains the users in its circle whom no other reaches. A walker on the very edge counts for half."""
 
-    turns_affordable = 100
+    turns_affordable = _TURNS
 
     def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
         super().__init__(scenario, future, tracks)
         self._reach_table = reach_table(scenario.radio.model.alone, scenario.airspace.heights)
+        self._edge_m = _SOFT_EDGE_M if future.is_walking else 1e-6
         self._reached = np.array([self._reaches(track) for track in tracks])
         self._heard = self._reached.sum(axis=0)
 
     def gains(self, uav: int, tracks: Floats) -> Floats:
-        reach_m = np.interp(tracks[..., 2], *self._reach_table).clip(0)
-        low = tracks[..., :2].min(axis=0) - reach_m.max()
-        high = tracks[..., :2].max(axis=0) + reach_m.max()
-        times, users = np.nonzero(self._heard <= self._reached[uav])
+        reach_m = np.interp(tracks[..., 2], *self._reach_table)
+        low = tracks[..., :2].min(axis=0) - reach_m.max() - self._edge_m
+        high = tracks[..., :2].max(axis=0) + reach_m.max() + self._edge_m
+        missing = 1 - (self._heard - self._reached[uav])
+        times, users = np.nonzero(missing > 1e-6)
         xy = self._xy[times, users]
         is_near = ((xy >= low[times]) & (xy <= high[times])).all(axis=1)
         times, users, (east, north) = times[is_near], users[is_near], xy[is_near].T
-        ground_m2 = np.square(tracks[:, times, 0] - east) + np.square(tracks[:, times, 1] - north)
+        ground_m = np.sqrt(np.square(tracks[:, times, 0] - east) + np.square(tracks[:, times, 1] - north))
         worth = np.zeros((len(times), tracks.shape[1]))
         worth[np.arange(len(times)), times] = self._shares[users]
-        return np.asarray((ground_m2 < np.square(reach_m)[:, times]) @ worth)
+        return np.asarray(np.minimum(self._served(reach_m[:, times] - ground_m), missing[times, users]) @ worth)
 
     def may_gain(self, uav: int, step_m: float) -> bool:
         track = self._tracks[uav]
         reach_m = np.interp(track[:, 2], *self._reach_table).max()
-        gaps_m = cdist(self._xy[self._heard == 0], track[:, :2])
+        gaps_m = cdist(self._xy[self._heard < 1 - 1e-6], track[:, :2])
         return bool(gaps_m.min(initial=np.inf) < reach_m + step_m)
 
     def move(self, uav: int, track: Floats) -> None:
@@ -97,16 +102,18 @@ class _Circles(Prospects):
         self._reached[uav] = self._reaches(track)
         self._heard += self._reached[uav]
 
-    def _reaches(self, track: Floats) -> Bools:
-        reach_m = np.interp(track[:, 2:], *self._reach_table).clip(0)
-        ground_m2 = np.square(self._xy[..., 0] - track[:, :1]) + np.square(self._xy[..., 1] - track[:, 1:2])
-        return np.asarray(ground_m2 < np.square(reach_m))
+    def _reaches(self, track: Floats) -> Floats:
+        ground_m = np.sqrt(np.square(self._xy[..., 0] - track[:, :1]) + np.square(self._xy[..., 1] - track[:, 1:2]))
+        return self._served(np.interp(track[:, 2:], *self._reach_table) - ground_m)
+
+    def _served(self, inside_m: Floats) -> Floats:
+        return np.asarray((inside_m / self._edge_m + 0.5).clip(0, 1))
 
 
 class _Interfering(Prospects):
     """A UAV gains those whom it serves, and loses those whom it drowns. Powers are multiples of the noise."""
 
-    turns_affordable = 100
+    turns_affordable = _TURNS
 
     def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
         super().__init__(scenario, future, tracks)
@@ -125,7 +132,10 @@ class _Interfering(Prospects):
         signal = np.maximum(own, best)
         sinr = signal / np.maximum(total - best + np.minimum(own, best), 1)
         is_covered = sinr >= self._link.threshold
-        values = is_covered @ self._shares[users]
+        softness = _SOFT_EDGE_OF_SINR if self._future.is_walking else 1e-6
+        values = ((sinr / self._link.threshold - 1) / softness + 0.5).clip(0, 1) @ self._shares[users].astype(
+            np.float32
+        )
         if self._rate_worth:
             serving = np.where(is_covered, np.where(own > best, uav, others.argmax(axis=0)), UNSERVED)
             nearby = replace(self._scenario, users=self._future.users.subset(users))

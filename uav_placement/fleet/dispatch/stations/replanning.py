@@ -30,7 +30,7 @@ from uav_placement.optimizers.solve import solve
 POLICIES = ("follow", "static", "chase")
 _REPRODUCIBLE_EVALUATIONS, _EVALUATIONS_PER_UAV = 2000, 400
 _LIVE_TIME_LIMIT_S, _WARM_TIME_LIMIT_S = 1.0, 0.5
-_REPLANS_PER_PROPOSAL = 3
+_REPLANS_PER_PROPOSAL, _QUICK_EVALUATIONS = 6, 1000
 _MOVED_M = 20.0
 _WALKS_ON_S = 30.0
 _JUMPED_SHARE = 0.3
@@ -136,14 +136,17 @@ class Replanner:
     def _revision(
         self, scenario: Scenario, stations: Sequence[Point3], holders: Mapping[int, VehicleState], must_propose: bool
     ) -> Revision:
-        proposes = must_propose or self._replans % _REPLANS_PER_PROPOSAL == 0
+        settings, proposes = self._budgeted(), must_propose or self._replans % _REPLANS_PER_PROPOSAL == 0
+        if not proposes and _has_quick_answers(scenario, settings):
+            settings = replace(
+                settings, evaluations=min(settings.evaluations or _QUICK_EVALUATIONS, _QUICK_EVALUATIONS)
+            )
+            proposes = True
         self._proposal_owed = not must_propose  # the optimizer gets the last word on a crowd that has stopped
         states = [holders.get(number) for number in self._revised_numbers] or [None] * len(stations)
         speeds_m_s = [self._speeds_m_s[state.name] if state else self._fleet.speed_m_s for state in states]
         motion, velocities = Motion.of(stations, states, speeds_m_s), self.forecast.velocities()
-        return Revision(
-            scenario, self._budgeted(), velocities, motion, self._fleet.travel_cost, self._replans, proposes
-        )
+        return Revision(scenario, settings, velocities, motion, self._fleet.travel_cost, self._replans, proposes)
 
     def _start(self, time_s: float, job: Callable[[], Revised]) -> None:
         if self._executor:
@@ -220,6 +223,12 @@ def _with_room(scenario: Scenario, fleet: FleetSettings) -> Scenario:
         slack_m = min(2 * fleet.position_margin_m, _MOST_LINK_SLACK * backhaul.range_m)
         backhaul = replace(backhaul, range_m=backhaul.range_m - slack_m)
     return replace(scenario, min_separation_m=fleet.clearance_m + SPARE_ROOM_M, backhaul=backhaul)
+
+
+def _has_quick_answers(scenario: Scenario, settings: PlannerSettings) -> bool:
+    """Whether a plan from a few hundredths of a second is good enough to be worth asking for at every replan."""
+    is_plain = scenario.ground.is_flat and not (scenario.backhaul or scenario.radio.model.shared)
+    return is_plain and settings.optimizer == "auto"
 
 
 def _solve_afresh(scenario: Scenario, settings: PlannerSettings, warm_start: Floats | None = None) -> Revised:

@@ -18,7 +18,7 @@ from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import solve
 
 _WHOLE_UP_TO, _NEIGHBOURHOOD = 16, 8  # UAVs
-_PROPOSAL_AHEAD_S = 35.0
+_PROPOSAL_AHEAD_S = 20.0
 _WORTH_A_BREAK = 1.4  # times the present service, for a plan that cannot be reached with the backhaul whole
 
 

@@ -17,7 +17,8 @@ from uav_placement.model.scenario import Scenario
 _WIDE_STEPS = (0.04, 0.09, 0.17, 0.33, 0.7)  # of a footprint's radius
 _MIDDLE_STEPS = (0.04, 0.09, 0.17, 0.3)
 _FINE_STEPS = (0.02, 0.045, 0.08)
-_HEAT = 0.4  # in users
+_NEXT_HOP_S = 14.0
+_HEAT = 0.25  # in users
 _DIRECTIONS = 12
 _HEIGHT_STEPS = (0.7, 0.87, 1.15, 1.4)  # where UAVs interfere, height sets the size of a cell
 _COSTLIEST_MOVE = 4.0  # in footprint radii; so that a crowd is worth serving however far away it is
@@ -53,7 +54,7 @@ class Tracker:
                     continue
                 sites = np.vstack([plan[uav], self.stations[uav], self._sites_around(plan[uav], offsets)])
                 sites = np.vstack([sites, far_sites]) if may_go_far else sites
-                tracks = self.motion.tracks(uav, sites, times_s)
+                tracks = self.motion.tracks(uav, sites, times_s) + self._drifts[uav]
                 gains = prospects.gains(uav, tracks)
                 is_legal = self._is_legal(plan, uav, sites)
                 if relays:
@@ -136,7 +137,7 @@ class Tracker:
         return waits_s
 
     def _tracks(self, plan: Floats, waits_s: Floats | float = 0.0) -> Floats:
-        return self.motion.tracks(np.arange(len(plan)), plan, self.future.flight_times_s, waits_s)
+        return self.motion.tracks(np.arange(len(plan)), plan, self.future.flight_times_s, waits_s) + self._drifts
 
     def _sites_around(self, station: Floats, offsets: Floats) -> Floats:
         airspace = self.scenario.airspace
@@ -160,6 +161,16 @@ class Tracker:
         radii = np.minimum(travel_m / self._radius_m, _COSTLIEST_MOVE) + _COST_OF_STARTING
         cost_per_radius = self.travel_cost * (weights.coverage + weights.rate) / len(self.stations)
         return np.where(travel_m > 1.0, cost_per_radius * radii, 0.0)
+
+    @cached_property
+    def _drifts(self) -> Floats:
+        """Later replans will take each station along with its users, so it need not run ahead of them now."""
+        future, drifts = self.future, np.zeros((len(self.stations), len(self.future.times_s), 3))
+        if future.is_walking and self.scenario.ground.is_flat and self.scenario.network is None:
+            weights = (cdist(self.stations[:, :2], future.users.xy) < self._radius_m) * future.users.weight
+            velocities = weights @ future.velocities / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9)
+            drifts[..., :2] = velocities[:, None] * (future.times_s[:, None] - _NEXT_HOP_S).clip(0)
+        return drifts
 
     @cached_property
     def _radius_m(self) -> float:

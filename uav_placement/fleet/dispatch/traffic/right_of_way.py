@@ -11,7 +11,7 @@ from uav_placement.fleet.dispatch.traffic.ways import Ways
 from uav_placement.fleet.routes import is_landing
 from uav_placement.model.arrays import Point3
 
-_DUE_AFTER_S = 25.0
+_DUE_AFTER_S, _DUE_FOR_LANDING_S = 25.0, 6.0
 _LASTS_S = 120.0
 
 
@@ -29,6 +29,8 @@ class RightOfWay:
     def review(self, goals: Mapping[str, Point3]) -> None:
         if self.grant is None or not self._is_still_needed(self.grant, goals):
             self.grant = self._next(goals)
+        elif not is_landing(self.grant.goal):
+            self.grant = self._next({name: goal for name, goal in goals.items() if is_landing(goal)}) or self.grant
 
     def _is_still_needed(self, grant: Grant, goals: Mapping[str, Point3]) -> bool:
         flight, goal = self._ledger.flights[grant.holder], goals.get(grant.holder)
@@ -45,7 +47,8 @@ class RightOfWay:
             if (flight := ledger.flights[name]).waiting_since is not None
         ]
         for _, since_s, name in sorted(waiting):
-            if ledger.time_s - since_s > _DUE_AFTER_S:
+            is_first_for_landing = is_landing(goals[name]) and since_s == ledger.flights[name].waiting_since
+            if ledger.time_s - since_s > (_DUE_FOR_LANDING_S if is_first_for_landing else _DUE_AFTER_S):
                 ledger.flights[name].had_way_at = ledger.time_s
                 if way := self._way(name, goals[name]):
                     return Grant(name, goals[name], Obstacles(along(way), self._clearance_m))

@@ -14,6 +14,7 @@ from uav_placement.model.arrays import Point3
 
 _FIRST_PATIENCE_S = 15.0
 _WAIT_FOR_A_LANE_S = 40.0
+_LONG_DESCENT_M = 20.0
 _QUEUED_SLACK_S, _SHUT_OUT_SLACK_S = 80.0, 180.0
 
 
@@ -37,7 +38,8 @@ class Ways:
             if self._lanes.is_rush and not state.airborne and waited_s < _WAIT_FOR_A_LANE_S:
                 return route
         patience_s = _FIRST_PATIENCE_S + 2 * waited_s
-        return route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
+        route = route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
+        return route[:2] if route and _sinks_before_crossing_the_pads(route) else route
 
     def diversion(self, name: str, pad: Point3, obstacles: Obstacles) -> list[Point3] | None:
         """Land beside the pads when the battery cannot wait for ours; sooner if it may never come free."""
@@ -72,3 +74,10 @@ class Ways:
             return None
         route = [state.position, Touchdown.under(state.position, self._router.heights.ground)]
         return route if obstacles.allows(route) else None
+
+
+def _sinks_before_crossing_the_pads(route: list[Point3]) -> bool:
+    """Such a route is flown in two parts, or it would shut the pads on its way for as long as it sinks."""
+    start, below, end = route[0], route[1], route[-1]
+    is_elsewhere = math.dist(start[:2], end[:2]) > ON_GOAL_M
+    return is_landing(end) and is_elsewhere and start[:2] == below[:2] and start[2] - below[2] > _LONG_DESCENT_M
