@@ -19,7 +19,7 @@ from uav_placement.optimizers.solve import solve
 
 _WHOLE_UP_TO, _NEIGHBOURHOOD = 16, 8  # UAVs
 _PROPOSAL_AHEAD_S = 20.0
-_WORTH_A_BREAK = 1.4  # times the present service, for a plan that cannot be reached with the backhaul whole
+_WORTH_A_BREAK = 2.0  # times the present service, for a plan that cannot be reached with the backhaul whole
 
 
 @dataclass(frozen=True, eq=False)

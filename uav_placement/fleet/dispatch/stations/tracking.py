@@ -75,7 +75,7 @@ class Tracker:
 
     def _schedule(self, turns: int) -> list[tuple[tuple[float, ...], float]]:
         """The steps and the heat of each sweep."""
-        sweeps = turns // len(self.stations) if self.future.is_walking and not self.scenario.network else 0
+        sweeps = turns // len(self.stations) if self.future.is_walking else 0
         one_user = 1 / len(self.future.users)
         heats = np.linspace(_HEAT * one_user, 0.0, max(sweeps - 2, 0), endpoint=False).tolist()
         return [(_WIDE_STEPS, 0.0), *((_MIDDLE_STEPS, heat) for heat in heats), (_FINE_STEPS, 0.0)]
