@@ -8,6 +8,7 @@ from grounds import over, ridge
 from scenarios import square_scenario
 
 from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.tally import FlightTally, closest_approach_m
@@ -172,3 +173,9 @@ def test_the_closest_approach_is_found_between_two_that_end_far_apart():
     start = np.array([(-50, 0, 0), (50, 3, 0), (0, 500, 0), (0, 510, 0.0)])
     end = np.array([(50, 0, 0), (-50, 3, 0), (0, 500, 0), (0, 510, 0.0)])
     assert closest_approach_m(start, end) == pytest.approx(3)
+
+
+def test_people_deep_in_an_added_zone_are_no_fault_of_the_plan():
+    tally = tally_for(1)
+    tally.losses.zones = (Zone("zone1", ((0, 300), (250, 300), (250, 700), (0, 700))),)
+    assert points(fly(tally, range(11), serving(25))) == {"beyond_fleet": 75}

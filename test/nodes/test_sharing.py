@@ -11,14 +11,18 @@ from flights import small_mission
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 
+from uav_placement.cli.fly_console import choose_rows
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.state import Alarm, Phase, VehicleState
 from uav_placement.nodes import ground_node
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.messages.status import BridgeStatus, pack_statuses, unpack_statuses
+from uav_placement.nodes.messages.status import BridgeStatus, Heartbeat, PlannerStatus, pack_statuses, unpack_statuses
 from uav_placement.nodes.mission_node import MissionNode
+from uav_placement.nodes.peers import Peers
 from uav_placement.nodes.ros import ros_context, spin_until
+from uav_placement.nodes.sharing import lone_statuses
 from uav_placement.nodes.sharing.commons import Commons
+from uav_placement.nodes.sharing.heartbeats import listen_to_planner
 from uav_placement.nodes.sharing.status_feed import report_each_tick
 
 COUNT = 30
@@ -104,3 +108,48 @@ def test_a_long_start_up_is_no_mission_time(make, monkeypatch):
     report_each_tick(sender, lambda: status_of("uav1", mission_time_s=2.0))
     spin([sender, ground], lambda: ground.statuses)
     assert 2.0 <= ground.mission_time_s() < 100
+
+
+def repeat(node, topic, message):
+    publisher = node.create_publisher(DiagnosticStatus, topic, 1)
+    node.every(0.05, lambda: publisher.publish(message))
+    return publisher
+
+
+def test_a_bridge_is_heard_on_its_own_topic_only_while_it_is_in_no_batch(make, monkeypatch):
+    monkeypatch.setattr(lone_statuses, "_PATIENCE_S_PER_VEHICLE", 0.0)
+    sender, ground = make(MissionNode), make(GroundNode)
+    publisher = repeat(sender, "uav1/status", status_of("uav1").to_message())
+    spin([sender, ground], lambda: ground.statuses == {"uav1": status_of("uav1")})
+    report_each_tick(sender, lambda: status_of("uav1"))
+    spin([sender, ground], lambda: publisher.get_subscription_count() == 0)
+
+
+def test_a_planner_without_heartbeats_is_heard(make):
+    node, heard = make(MissionNode), []
+    listen_to_planner(node, heard.append)
+    repeat(node, "fleet/status", PlannerStatus(True, "mine", 7.0).to_message())
+    spin([node], lambda: Heartbeat(True, 7.0) in heard)
+
+
+@pytest.mark.parametrize("time_s", ["soon", None, float("inf"), 10**400], ids=["text", "null", "infinite", "huge"])
+def test_a_heartbeat_with_no_usable_time_is_dropped(time_s):
+    assert Heartbeat.from_message(Heartbeat(False, time_s).to_message()) is None
+
+
+def test_peers_speak_and_hear_as_older_releases_do(make):
+    node, told = make(MissionNode), []
+    peers = Peers(node, "uav1")
+    node.create_subscription(DiagnosticStatus, "fleet/peers", told.append, qos_profile_sensor_data)
+    repeat(node, "fleet/peers", status_of("uav2").to_message())
+    node.every(0.05, lambda: peers.tell(status_of("uav1"), True, False))
+    spin([node], lambda: peers.states() and status_of("uav1") in map(BridgeStatus.from_message, told))
+
+
+def test_the_console_shows_a_large_fleets_troubled_vehicles_first():
+    states = [VehicleState(name, Phase.FLYING, True) for name in NAMES]
+    states[-2:] = replace(states[-2], phase=Phase.LOST), replace(states[-1], alarms=(Alarm("low", False),))
+    shown, rest = choose_rows(states)
+    assert [state.name for state in shown[:3]] == ["uav30", "uav29", "uav1"]
+    assert rest == "Not shown: 14 flying"
+    assert choose_rows(states[-3:]) == (states[-3:], "")

@@ -1,6 +1,7 @@
 """What `fly` shows while the fleet is out: a live table, and the events above it."""
 
 import time
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -23,6 +24,7 @@ from uav_placement.nodes.page.link import PageLink
 
 _STYLES = {Phase.LOST: "bold red", Phase.OVERRIDDEN: "bold yellow", Phase.HOLDING: "yellow", Phase.FLYING: "green"}
 _EVENT_STYLES = {"info": "", "warning": "yellow", "alarm": "bold white on red"}
+_MOST_ROWS = 16
 _PLAIN_PERIOD_S = 10.0
 _BELL_PERIOD_S = 5.0
 _LONGEST_WAIT_FOR_ALL_S = 120.0
@@ -73,7 +75,8 @@ class FlightConsole(GroundNode):
         numbers = (Column(title, justify="right") for title in (*axes, "Battery"))
         title = f"{clock(self.mission_time_s())}   {covered}   energy {energy:.1f} Wh"
         table = Table("UAV", "State", "Mode", *numbers, "Note", title=title, title_style="bold", box=box.SIMPLE_HEAD)
-        for state in self.vehicles():
+        shown, table.caption = choose_rows(self.vehicles())
+        for state in shown:
             status = self.statuses.get(state.name)
             table.add_row(
                 state.name,
@@ -112,6 +115,21 @@ class FlightConsole(GroundNode):
         if event.warning or event.text not in {phase.value for phase in Phase}:
             line = event_line(replace(event, time_s=self._last_event_s))
             self._console.print(Text(line, _EVENT_STYLES[event.level]), soft_wrap=True)
+
+
+def choose_rows(states: list[VehicleState]) -> tuple[list[VehicleState], str]:
+    """The vehicles to show, and a line on the rest. A fleet too large for a screen has its troubled ones first."""
+    if len(states) <= _MOST_ROWS:
+        return states, ""
+    ranked = sorted(states, key=_trouble, reverse=True)
+    phases = Counter(state.phase.value for state in ranked[_MOST_ROWS:])
+    counts = ", ".join(f"{count} {phase}" for phase, count in phases.most_common())
+    return ranked[:_MOST_ROWS], f"Not shown: {counts}"
+
+
+def _trouble(state: VehicleState) -> tuple[bool, ...]:
+    is_out_of_hand = state.phase in (Phase.LOST, Phase.OVERRIDDEN)
+    return bool(state.alarms), is_out_of_hand, bool(state.problem), state.airborne
 
 
 def _position_cells(state: VehicleState, ground: Ground) -> list[str]:

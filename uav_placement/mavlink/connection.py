@@ -16,8 +16,8 @@ from uav_placement.mavlink.wire.framing import Frame
 from uav_placement.mavlink.wire.link import Channel, Link
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, Message, mavlink
 from uav_placement.mavlink.wire.tlog import TelemetryLog
+from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
 from uav_placement.model.site.origin import Origin
-from uav_placement.model.site.point_origin import PointOrigin
 
 _ASK_PERIOD_S = 0.25
 _OVERDUE_HEARTBEAT_S = 1.3
@@ -29,7 +29,7 @@ _PING_LIFETIME_S = 3.0
 class Connection:
     def __init__(self, link: Link, system_id: int, origin: Origin, tlog: Path | None = None) -> None:
         self.link, self.system_id = link, system_id
-        self.readings = Readings(PointOrigin.at(origin))
+        self.readings = Readings(FastScalarOrigin.at(origin))
         self.commander = Commander(system_id, link.settings.system_id, self._send_command)
         self.events = EventReceiver(link, system_id, self.commander, self.send)
         self.reasons = Reasons(self.readings, self.events)

@@ -31,6 +31,7 @@ from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, 
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
 from uav_placement.nodes.orders import answer_pings
 from uav_placement.nodes.peers import Peers
+from uav_placement.nodes.sharing.heartbeats import listen_to_planner
 from uav_placement.nodes.sharing.status_feed import report_each_tick
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.nodes.vehicle_topics import VehicleTopics
@@ -91,7 +92,7 @@ class BridgeNode(MissionNode):
 
         self._topics, self._peers = VehicleTopics(self, uav, self._readings), Peers(self, uav)
         self.create_subscription(Path, f"{uav}/waypoints", self._follow, LATCHED)
-        self.commons.listen(self, "fleet/heartbeat", NEWEST, Heartbeat.from_message, self._hear_planner)
+        listen_to_planner(self, self._hear_planner)
         self.commons.listen(self, "fleet/orders", NEWEST, read_orders, self._inbox.hear)
         waits = ReentrantCallbackGroup()
         for order in Order:

@@ -1,4 +1,4 @@
-"""Publishes the picture of the flight for RViz and the browser view."""
+"""Publishes the picture of the flight for RViz."""
 
 from dataclasses import replace
 from typing import Any

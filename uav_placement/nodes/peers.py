@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from uav_placement.fleet.state import Phase, VehicleState
-from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, pack_statuses, unpack_statuses
+from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus
 from uav_placement.nodes.mission_node import MissionNode
 
 _TOPIC = "fleet/peers"
@@ -46,18 +46,17 @@ class Peers:
         has_new_route = state.phase is Phase.RETURNING and state.waypoints != self._told.waypoints
         if has_new_route or state.airborne != self._told.airborne or now - self._told_at >= _PERIOD_S:
             self._told_at, self._told = now, state
-            message = pack_statuses([status])
+            message = status.to_message()  # as every release reads it
             message.hardware_id = _ASKING if needs_peers else ""
             self._publisher.publish(message)
 
-    def _hear(self, news: tuple[list[PackedStatus], bool]) -> None:
-        statuses, is_asking = news
-        for packed in statuses:
-            if packed.name in self._names:
-                self._heard[packed.name] = (time.monotonic(), packed)
-                if is_asking:
-                    self._asked_at = time.monotonic()
+    def _hear(self, news: tuple[PackedStatus, bool]) -> None:
+        packed, is_asking = news
+        if packed.name in self._names:
+            self._heard[packed.name] = (time.monotonic(), packed)
+            if is_asking:
+                self._asked_at = time.monotonic()
 
 
-def _read(message: DiagnosticStatus) -> tuple[list[PackedStatus], bool]:
-    return unpack_statuses(message), message.hardware_id == _ASKING
+def _read(message: DiagnosticStatus) -> tuple[PackedStatus, bool]:
+    return PackedStatus.of(message), message.hardware_id == _ASKING

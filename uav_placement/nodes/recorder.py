@@ -53,6 +53,7 @@ class RecorderNode(GroundNode):
         time_s, vehicles = self.mission_time_s(), self.vehicles(reckoned=True)
         users, _ = self._users.read(time_s)
         self._recorder.markings.note(time_s, self.markings)
+        self._tally.losses.zones = self.markings.zones
         on_duty = not self.planner_status.sent_home
         if self.has_begun:
             last_s, before = self._last or (0.0, vehicles)

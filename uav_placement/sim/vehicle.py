@@ -16,8 +16,8 @@ from uav_placement.mavlink.wire.protocol import (
 )
 from uav_placement.mavlink.wire.transports import Transport
 from uav_placement.model.faults import Fault
+from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
 from uav_placement.model.site.origin import Origin
-from uav_placement.model.site.point_origin import PointOrigin
 from uav_placement.sim.airframe import Airframe, Mode
 from uav_placement.sim.fault_schedule import FaultSchedule
 from uav_placement.sim.vehicle_events import VehicleEvents
@@ -44,7 +44,7 @@ class BuiltinVehicle:
     def __init__(
         self, transport: Transport, system_id: int, airframe: Airframe, origin: Origin, faults: Sequence[Fault] = ()
     ) -> None:
-        self.transport, self.airframe, self.origin = transport, airframe, PointOrigin.at(origin)
+        self.transport, self.airframe, self.origin = transport, airframe, FastScalarOrigin.at(origin)
         self.mav = mavlink.MAVLink(self, system_id, AUTOPILOT_COMPONENT)
         self.mav.robust_parsing = True
         self.parameters: dict[str, float] = dict(PX4_PARAMETERS)

@@ -9,6 +9,7 @@ from uav_placement.fleet.losses.causes import LossRow, mean_losses
 from uav_placement.fleet.losses.chain import Places, coverage_at, mend, stations_of
 from uav_placement.fleet.losses.fresh_plans import Snapshot, ceilings
 from uav_placement.fleet.losses.spans import Ceiling, Span
+from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.scenario import Scenario
@@ -36,6 +37,7 @@ class LossAccount:
         self._stations: frozenset[Point3] = frozenset()
         self._planned_for: Users | None = None  # until the stations have been judged on them
         self._best_of_plan = 0.0
+        self.zones: tuple[Zone, ...] = ()  # added in flight, and standing now
         self.newest_row: LossRow | None = None  # of those that can grow no more
 
     def add(
@@ -112,7 +114,7 @@ class LossAccount:
         """They thin out, and stay evenly spread over the flight."""
         if self._snapshots and time_s - self._snapshots[-1].time_s < self._snapshot_period_s:
             return
-        self._snapshots.append(Snapshot(time_s, users, sorted(self._stations)))
+        self._snapshots.append(Snapshot(time_s, users, sorted(self._stations), self.zones))
         if len(self._snapshots) > _MOST_SNAPSHOTS:
             del self._snapshots[1::2]
             self._snapshot_period_s = (time_s - self._snapshots[0].time_s) / (len(self._snapshots) - 1)

@@ -9,6 +9,7 @@ import numpy as np
 
 from uav_placement.fleet.losses.chain import coverage_at
 from uav_placement.fleet.losses.spans import Ceiling, Span
+from uav_placement.fleet.markings import Zone, with_zones
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.scenario import Objective, Scenario
 from uav_placement.model.users import Users
@@ -28,6 +29,7 @@ class Snapshot:
     time_s: float
     users: Users
     stations: list[Point3]
+    zones: tuple[Zone, ...]  # added in flight
 
 
 class _Planner:
@@ -47,9 +49,10 @@ class _Planner:
     def has_time_for(self, users: Users) -> bool:
         return time.monotonic() + _WORK_PER_USER * len(users) / _WORK_PER_SECOND < self._deadline
 
-    def place(self, users: Users, count: int, start: Floats) -> tuple[Floats, float]:
+    def place(self, snapshot: Snapshot, count: int, start: Floats) -> tuple[Floats, float]:
         """Positions, and what they cover. Like any plan it keeps the radio's margins, and is judged without them."""
-        scenario = replace(self._scenario, users=users, count=count)
+        users, airspace = snapshot.users, with_zones(self._scenario.airspace, snapshot.zones)
+        scenario = replace(self._scenario, users=users, count=count, airspace=airspace)
         plan = solve(scenario, PlannerSettings(evaluations=self._work_per_plan), start[:count])
         self._work_left -= max(plan.evaluations, _WORK_PER_USER * len(users))
         judged = replace(scenario, radio=scenario.radio.without_margins())
@@ -66,23 +69,23 @@ def ceilings(
     first, *others = _spread(snapshots)
     if scenario.count > MOST_UAVS or not planner.has_time_for(first.users):
         return None
-    positions, coverage = planner.place(first.users, scenario.count, np.reshape(first.stations, (-1, 3)))
-    by_time_s, planned = {first.time_s: coverage}, [(first.users, coverage)]
+    positions, coverage = planner.place(first, scenario.count, np.reshape(first.stations, (-1, 3)))
+    by_time_s, planned = {first.time_s: coverage}, [(first, coverage)]
 
     # As shares of what the full fleet covers. Other sizes are interpolated.
     by_size = {0: 0.0, scenario.count: 1.0}
     size = _usual_shortage(spans, scenario.count)
     if size and coverage and planner.has_time_for(first.users):
-        by_size[size] = min(planner.place(first.users, size, positions)[1] / coverage, 1.0)
+        by_size[size] = min(planner.place(first, size, positions)[1] / coverage, 1.0)
 
     for snapshot in others:
-        known = [coverage for users, coverage in planned if _is_same(users, snapshot.users)]
+        known = [coverage for earlier, coverage in planned if _is_same(earlier, snapshot)]
         if known:
             by_time_s[snapshot.time_s] = known[0]
         elif planner.has_work_left and planner.has_time_for(snapshot.users):
-            _, coverage = planner.place(snapshot.users, scenario.count, np.reshape(snapshot.stations, (-1, 3)))
+            _, coverage = planner.place(snapshot, scenario.count, np.reshape(snapshot.stations, (-1, 3)))
             by_time_s[snapshot.time_s] = coverage
-            planned.append((snapshot.users, coverage))
+            planned.append((snapshot, coverage))
     full = _interpolated(by_time_s, [span.sampled_s for span in spans])
     shares = _interpolated(by_size, [span.in_service for span in spans])
     return [Ceiling(share * coverage, coverage) for share, coverage in zip(shares, full, strict=True)]
@@ -101,8 +104,10 @@ def _usual_shortage(spans: Sequence[Span], count: int) -> int | None:
     return round(sum(span.in_service * span.duty_s for span in short) / sum(span.duty_s for span in short))
 
 
-def _is_same(one: Users, other: Users) -> bool:
-    return all(np.array_equal(getattr(one, name), getattr(other, name)) for name in ("xy", "weight", "demand_mbps"))
+def _is_same(one: Snapshot, other: Snapshot) -> bool:
+    columns = ("xy", "weight", "demand_mbps")
+    has_same_users = all(np.array_equal(getattr(one.users, name), getattr(other.users, name)) for name in columns)
+    return has_same_users and one.zones == other.zones
 
 
 def _interpolated(known: dict[float, float] | dict[int, float], wanted: Sequence[float]) -> list[float]:

@@ -1,6 +1,7 @@
 """The status messages between nodes: a `DiagnosticStatus` whose values are JSON, so no interface is built."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -17,7 +18,7 @@ from uav_placement.model.arrays import Point3
 T = TypeVar("T")
 
 ROUTE_LIFETIME_S = 5.0  # real seconds; a bridge ignores a route with an older stamp
-MALFORMED = (ValueError, TypeError, KeyError, AttributeError)
+MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 _ENCODER = json.JSONEncoder(default=lambda value: value.tolist())  # NumPy scalars come from the solvers
 _LEVELS = {"info": DiagnosticStatus.OK, "warning": DiagnosticStatus.WARN, "alarm": DiagnosticStatus.ERROR}
 _ALARMING = {Phase.LOST: DiagnosticStatus.ERROR, Phase.OVERRIDDEN: DiagnosticStatus.WARN}
@@ -77,6 +78,12 @@ class PackedStatus:
     name: str
     text: str
 
+    @classmethod
+    def of(cls, message: DiagnosticStatus) -> "PackedStatus":
+        """From a message that holds one status alone."""
+        members = ",".join(f"{json.dumps(pair.key)}:{pair.value}" for pair in message.values)
+        return cls(message.name, f"{{{members}}}")
+
     @cached_property
     def status(self) -> BridgeStatus | None:
         with suppress(*MALFORMED):
@@ -104,8 +111,13 @@ class Heartbeat:
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "Heartbeat | None":
+        """A planner's whole status will do too. Its larger values are not parsed."""
         with suppress(*MALFORMED):
-            return _known(cls, read_values(message))
+            texts = {pair.key: pair.value for pair in message.values}
+            sent_home = json.loads(texts.get("sent_home", "null"))
+            time_s = float(json.loads(texts.get("time_s", "0")))
+            if texts and isinstance(sent_home, bool | None) and math.isfinite(time_s):
+                return cls(sent_home, time_s)
         return None
 
 

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import logging
 import math
 import time
 from collections.abc import Callable
@@ -78,6 +79,9 @@ class Exchange:
                 answer.set_result(action(body))
             except Refusal as refusal:
                 answer.set_exception(refusal)
+            except Exception as error:  # no request may take the page from the operator
+                logging.getLogger(__name__).exception("the page could not carry out a request")
+                answer.set_exception(Refusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"it failed: {error}"))
 
 
 def _check_is_recent(stamp: object) -> None:

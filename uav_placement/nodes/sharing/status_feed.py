@@ -8,6 +8,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, pack_statuses, unpack_statuses
 from uav_placement.nodes.mission_node import MissionNode
+from uav_placement.nodes.sharing.lone_statuses import LoneStatuses
 
 _TOPIC = "fleet/bridges"
 # A real network drops a message with any of its packets, and one status fills most of a packet.
@@ -35,7 +36,13 @@ def report_each_tick(node: MissionNode, tick: Callable[[], BridgeStatus]) -> Non
 
 
 def listen_to_bridges(node: MissionNode, hear: Callable[[list[PackedStatus]], None]) -> None:
+    def watch_for_lone_bridges() -> LoneStatuses:
+        lone = LoneStatuses(node)
+        node.commons.listen(node, _TOPIC, _qos(node), unpack_statuses, lone.note_batch)
+        return lone
+
     node.commons.listen(node, _TOPIC, _qos(node), unpack_statuses, hear)
+    node.commons.one((node.resolve_topic_name(_TOPIC), LoneStatuses), watch_for_lone_bridges).listeners.append(hear)
 
 
 def _qos(node: MissionNode) -> QoSProfile:

@@ -12,11 +12,11 @@ _ECCENTRICITY_SQUARED = 1 - (_MINOR_M / _MAJOR_M) ** 2
 _MEAN_RADIUS_M = 6_371_000.0
 
 
-class PointOrigin(Origin):
+class FastScalarOrigin(Origin):
     """Gives what `Origin` gives, to within a micrometre."""
 
     @classmethod
-    def at(cls, origin: Origin) -> "PointOrigin":
+    def at(cls, origin: Origin) -> "FastScalarOrigin":
         return cls(origin.lat, origin.lon, origin.alt_amsl)
 
     def to_map(self, lat: Any, lon: Any) -> tuple[Any, Any]:
