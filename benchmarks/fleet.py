@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 from joblib import Parallel, delayed
 from random_hills import judge_over_hills
-from random_missions import judge, mission_from
+from random_missions import judge, judge_large, mission_from
 
 from uav_placement.fleet.tally import FlightTally
 from uav_placement.sim.fast_time import Simulation
@@ -80,6 +80,10 @@ def hills(args):
     safety(args, judge_over_hills)
 
 
+def large(args):
+    safety(args, judge_large)
+
+
 def following(args):
     for policy in args.policies:
         show(f"walkers, {policy}", walkers(), 1800, policy, args)
@@ -102,26 +106,20 @@ def endurance(args):
 
 
 def speed(args):
+    speeds = []
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, "mission.yaml")
         path.write_text(yaml.safe_dump(walkers(10)))
-        started = time.perf_counter()
-        command = [
-            sys.executable,
-            "-m",
-            "uav_placement",
-            "simulate",
-            path,
-            "--duration",
-            "1800",
-            "--out",
-            f"{directory}/out",
-        ]
-        subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
-    print(f"simulate, 10 UAVs and 200 users: {1800 / (time.perf_counter() - started):.0f} times real time")
+        for seed in args.seeds:
+            options = ["--duration", "1800", "--seed", str(seed), "--out", f"{directory}/{seed}"]
+            command = [sys.executable, "-m", "uav_placement", "simulate", path, *options]
+            started = time.perf_counter()
+            subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
+            speeds.append(1800 / (time.perf_counter() - started))
+    print(f"simulate, 10 UAVs and 200 users: {statistics.mean(speeds):.0f} times real time, at least {min(speeds):.0f}")
 
 
-CASES = {safety: 1000, hills: 300, following: 3, kaist: 1, endurance: 1, speed: 1}
+CASES = {safety: 1000, hills: 300, large: 30, following: 10, kaist: 10, endurance: 10, speed: 10}
 
 if __name__ == "__main__":
     by_name = {case.__name__: case for case in CASES}

@@ -87,22 +87,16 @@ def loss(directory, seconds):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["scale", "loss"], help="of scale, loss, hundred")
-    parser.add_argument("--seconds", type=float, help="how long to watch, or to wait before the loss (90; hundred: 40)")
+    parser.add_argument("--seconds", type=float, help="how long to watch, or to wait before the loss (90; hundred: 70)")
     parser.add_argument("--first-seed", type=int, default=1000, help="for hundred")
-    parser.add_argument("--runs", type=int, default=1, help="for hundred")
+    parser.add_argument("--runs", type=int, default=10, help="for hundred")
     parser.add_argument("--uavs", type=int, default=100, help="for hundred")
-    parser.add_argument(
-        "--pad-spacing",
-        type=float,
-        default=450,
-        help="for hundred, in metres. From pads that are close together, vehicles leave in turn and take minutes",
-    )
     arguments = parser.parse_args()
     seeds, is_met = range(arguments.first_seed, arguments.first_seed + arguments.runs), True
     for case in arguments.cases:
         with tempfile.TemporaryDirectory() as scratch:
             if case == "hundred":
-                is_met &= hundred(Path(scratch), arguments.seconds or 40, seeds, arguments.uavs, arguments.pad_spacing)
+                is_met &= hundred(Path(scratch), arguments.seconds or 70, seeds, arguments.uavs)
             else:
                 {"scale": scale, "loss": loss}[case](Path(scratch), arguments.seconds or 90)
     sys.exit(0 if is_met else 1)

@@ -151,8 +151,8 @@ def watch(site, watcher, seconds):
     return figures | {"slowest vehicle's s per real s": min(rates)}
 
 
-def run(directory, seed, seconds, uavs, pad_spacing_m):
-    document = walkers(uavs, base=[2500, 2500], pad_spacing_m=pad_spacing_m) | {
+def run(directory, seed, seconds, uavs):
+    document = walkers(uavs, base=[2500, 2500]) | {
         "area": {"min": [0, 0], "max": [5000, 5000]},
         "users": {"generate": {"count": 2000, "mobility": "random_waypoint", "seed": seed}},
     }
@@ -183,12 +183,12 @@ def misses(figures, uavs):
     return [name for name, is_met in checks.items() if not is_met]
 
 
-def hundred(directory, seconds, seeds, uavs, pad_spacing_m):
+def hundred(directory, seconds, seeds, uavs):
     """Returns whether every run met the target."""
     runs = []
     for seed in seeds:
         print(f"seed {seed}: {uavs} UAVs, {uavs + len(GROUND_NODES)} nodes expected", flush=True)
-        runs.append(figures := run(directory / str(seed), seed, seconds, uavs, pad_spacing_m))
+        runs.append(figures := run(directory / str(seed), seed, seconds, uavs))
         print("  " + "; ".join(f"{name} {figures[name]:{form}}" for name, (form, _) in FIGURES.items()))
         missed = misses(figures, uavs)
         print(f"  FAILED: {'; '.join(missed)}" if missed else "  met", flush=True)

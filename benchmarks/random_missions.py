@@ -28,12 +28,12 @@ def mission_from(document):
         return load_mission(path)
 
 
-def random_mission(seed, kinds=FAULTS):
+def random_mission(seed, kinds=FAULTS, fleet_sizes=(2, 30)):
     """The mission's document, its duration and its imperfections."""
     rng = np.random.default_rng(seed)
-    total = int(rng.integers(2, 31))
+    total = int(rng.integers(*fleet_sizes, endpoint=True))
     spares = int(rng.integers(0, total // 4 + 1))
-    side = round(rng.uniform(700, 1500))
+    side = round(rng.uniform(700, 1500) * max(math.sqrt(total / 30), 1))
     spacing = float(rng.choice([8, 30, 40])) if total <= 12 else float(rng.choice([30, 40]))
     room = spacing * math.ceil(math.sqrt(total)) * 0.75 + 25
     base = rng.uniform(room, side - room, 2).round()
@@ -62,7 +62,7 @@ def random_mission(seed, kinds=FAULTS):
         "no_fly": [[list(point) for point in zone.exterior.coords[:-1]] for zone in zones],
         "users": {
             "generate": {
-                "count": 60,
+                "count": 2 * max(total, 30),
                 "layout": str(rng.choice(["uniform", "clustered"])),
                 "mobility": str(rng.choice(["static", "random_waypoint"])),
                 "speed_m_s": [1, 3],
@@ -85,7 +85,16 @@ def random_mission(seed, kinds=FAULTS):
     flaws = Imperfections(lag_s=int(rng.integers(0, 3)), loss=0.1, noise_m=1.0, pace=(0.8, 1.1), drain=(0.9, 1.3))
     flaws = replace(flaws, shared_link=bool(rng.integers(2)))
     stated, flaws = random_wind(seed, flaws)
-    return document | stated, duration_s, flaws
+    return document | stated | random_network(seed, document), duration_s, flaws
+
+
+def random_network(seed, document):
+    """A fifth of missions relay to a gateway at the base, and in a tenth the UAVs interfere."""
+    rng = np.random.default_rng([seed, 2])
+    draw = rng.random()
+    if draw < 0.2:
+        return {"backhaul": {"range_m": round(rng.uniform(200, 500)), "gateway": document["fleet"]["base"]}}
+    return {"radio": {"link": "sinr", "max_path_loss_db": 100.0}} if draw < 0.3 else {}
 
 
 def random_wind(seed, flaws):
@@ -120,6 +129,10 @@ def is_ours(aircraft):
 
 def judge(seed, kinds=FAULTS):
     return judge_mission(seed, *random_mission(seed, kinds))
+
+
+def judge_large(seed):
+    return judge_mission(seed, *random_mission(seed, fleet_sizes=(40, 100)))
 
 
 def judge_mission(seed, document, duration_s, flaws, land=None):

@@ -2,57 +2,20 @@
 
 import csv
 import json
-import math
 from dataclasses import replace
 
 import numpy as np
 import pytest
 import yaml
-from random_missions import judge, judge_mission, mission_from, random_mission
+from fast_flights import all_on_their_pads, coverage, crowd, document, fly
+from random_missions import judge, judge_mission, random_mission
 
 from uav_placement.cli.main import main
 from uav_placement.fleet.state import Order, Phase
-from uav_placement.fleet.tally import FlightTally
 from uav_placement.model.users import StillCrowd, Users
-from uav_placement.sim.fast_time import Imperfections, Simulation
+from uav_placement.sim.fast_time import Imperfections
 
 CENTRES = [(-250, 200), (250, 200), (0, -300)]
-
-
-def document(count=3, **keys):
-    return {
-        "area": {"min": [-500, -500], "max": [500, 500]},
-        "radio": {"link": "range", "radius_m": 80},
-        "altitude": {"min": 20, "max": 80},
-        "planner": {"evaluations": 300},
-        "fleet": {"count": count, "base": [0, 0]} | keys.pop("fleet", {}),
-    } | keys
-
-
-def crowd(*centres):
-    return StillCrowd(Users.at_points([(x + dx, y + dy) for x, y in centres for dx in (-20, 20) for dy in (-20, 20)]))
-
-
-def fly(keys, users, duration_s, during=lambda simulation, tick: None, **options):
-    mission = mission_from(keys)
-    simulation = Simulation(mission, users, **options)
-    tally, moments, events = FlightTally(mission.scenario(), mission.fleet), [], []
-    for tick in simulation.run(duration_s):
-        moments.append(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty))
-        events += [f"{event.uav}: {event.text}" for event in tick.events]
-        during(simulation, tick)
-    assert (tally.summary()["min_separation_m"] or math.inf) >= mission.fleet.min_separation_m
-    tracks = np.array([state.position for moment in moments for state in moment.vehicles])
-    assert mission.airspace.contains_xy(tracks).all()
-    return moments, "\n".join(events)
-
-
-def coverage(moment):
-    return moment.service.evaluation.coverage
-
-
-def all_on_their_pads(moment):
-    return all(not state.airborne and math.dist(state.position, state.home) < 2 for state in moment.vehicles)
 
 
 # In 1241, bridges go home without the planner while a lost vehicle sinks onto its pad.

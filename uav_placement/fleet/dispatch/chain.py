@@ -48,7 +48,8 @@ class Chain:
 
     def reroute(self, uav: int, route: ArrayLike) -> None:
         self._points[uav] = self._along(np.array(route, dtype=float))
-        self._linked[uav] = self._linked[:, uav] = self._links(self._points[uav][None])[0]
+        links = self._links(self._points[uav][None])[0]
+        self._linked[uav], self._linked[:, uav] = links, links
 
     def _links(self, routes: Floats) -> Bools:
         """From each of (routes, points, 3) to each vehicle, and then the gateway."""

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
+from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
@@ -71,7 +72,7 @@ class Duty:
             return None
         return max(self._spans_s[name] - (time_s - self._reviewed_s), 0.0)
 
-    def review_batteries(self, time_s: float, states: Mapping[str, VehicleState], stations: Sequence[Point3]) -> None:
+    def review_batteries(self, time_s: float, states: Mapping[str, VehicleState], plan: Replanner) -> None:
         self._spent = {name for name in self._spent if states[name].airborne}
         ready = {name for name, state in states.items() if state.phase is Phase.READY}
         if time_s - self._reviewed_s < _BATTERY_REVIEW_S and ready == self._ready:
@@ -83,9 +84,10 @@ class Duty:
             if span_s <= 0 and name not in self._spent:
                 self._spent.add(name)
                 self._events.append(Event(time_s, f"leaving with {states[name].battery or 0:.0%} of its battery", name))
+        stations = list(plan.stations.values())
         self._fit = {name for name in ready if self._has_charge(states[name], stations)}
         self._send_relief(time_s, states)
-        self._call_stand_in(time_s, states)
+        self._call_stand_in(time_s, states, plan)
 
     def goals(
         self, time_s: float, states: Mapping[str, VehicleState], stations: Mapping[int, Point3], awaits_plan: bool
@@ -142,6 +144,8 @@ class Duty:
         on_the_ground = self._fit - set(self.posts) - set(self._relieving)
         in_service = (Phase.READY, Phase.WAITING, Phase.FLYING, Phase.LANDING)
         spares = sum(state.phase in in_service and not state.wants_home for state in states.values()) - len(self.posts)
+        if self._radio.model.shared:
+            spares = len(states)  # so that nobody is relieved early: each trip drowns the cells on its way
         if not (waiting and on_the_ground):
             return
         name = min(waiting, key=waiting.__getitem__)
@@ -158,22 +162,25 @@ class Duty:
             self._relieving[spare] = name
             self._events.append(Event(time_s, f"starting to relieve {name}", spare))
 
-    def _call_stand_in(self, time_s: float, states: Mapping[str, VehicleState]) -> None:
-        """When no spare will come for a relay, a vehicle from the end of the chain gives up its own station."""
+    def _call_stand_in(self, time_s: float, states: Mapping[str, VehicleState], plan: Replanner) -> None:
+        """When no spare will come for a relay, the end of a branch that matters less gives up its own station."""
         spans_s = self._unrelieved()
         relays = [name for name in spans_s if self._relays.is_needed(name)]
         if not relays:
             return
         relay = min(relays, key=spans_s.__getitem__)
-        trips_s = {
-            name: self.rotation.trip_s(name, self.posts[name], self.posts[relay])
+        slacks_s = {
+            name: spans_s[relay] - self.rotation.trip_s(name, self.posts[name], self.posts[relay])
             for name in spans_s
             if name not in relays and spans_s[name] > spans_s[relay] and states[name].phase is Phase.FLYING
         }
-        stand_in = min(trips_s, key=trips_s.__getitem__, default=None)
-        if stand_in and spans_s[relay] <= trips_s[stand_in] + _STAND_IN_AHEAD_S:
-            self._relieving[stand_in] = relay
-            self._events.append(Event(time_s, f"leaving its station to take over from the relay {relay}", stand_in))
+        if min(slacks_s.values(), default=math.inf) > _STAND_IN_AHEAD_S:
+            return
+        # On a tie, the relay leaves and nobody moves.
+        missed_least = max([relay, *slacks_s], key=lambda name: plan.coverage_without(self.numbers[name]))
+        if missed_least != relay and slacks_s[missed_least] <= _STAND_IN_AHEAD_S:
+            self._relieving[missed_least] = relay
+            self._events.append(Event(time_s, f"leaving its station to take over from the relay {relay}", missed_least))
 
     def _can_hand_over(self, name: str, spare_at: Point3) -> bool:
         station, near_m = self.posts[name], 2 * self._fleet.clearance_m

@@ -92,7 +92,7 @@ class FleetLoop:
         self._watch_feed(time_s)
         self._duty.rotation.observe(states.values())
         self.replanner.limit_to(time_s, self._duty.rotation.usable(self._router.airspace))
-        self._duty.review_batteries(time_s, states, list(self.replanner.stations.values()))
+        self._duty.review_batteries(time_s, states, self.replanner)
         available = self._duty.available(states)
         count = min(len(available), self._fleet.on_station)
         if not self.held and self._has_mustered(time_s, len(available)):

@@ -20,6 +20,7 @@ from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.errors import InputError
+from uav_placement.model.evaluator import evaluate
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import suggestion
 from uav_placement.model.site.airspace import Airspace
@@ -84,6 +85,10 @@ class Replanner:
             self._scenario = replace(self._scenario, airspace=usable.airspace or self._scenario.airspace)
             self._planned_count = 0
             self._drop_unusable()
+
+    def coverage_without(self, number: int) -> float:
+        others = [station for key, station in self.stations.items() if key != number]
+        return evaluate(replace(self._scenario, users=self.forecast.users), others).coverage
 
     def is_behind(self, count: int) -> bool:
         """Whether the stations are for fewer UAVs than can serve, and better ones are on their way."""

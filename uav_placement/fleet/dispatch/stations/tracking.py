@@ -87,7 +87,7 @@ class Tracker:
         if waits_s is None or travel_m.max() > self.scenario.objective.movement.max_travel_m:
             return -np.inf
         values = self.values(self._tracks(plan, waits_s))
-        if self.scenario.network and (values < self.lowest_values).any():
+        if self.scenario.network and (values < self.staying_values - self.deepest_dips).any():
             return -np.inf
         return float(values @ self.future.importance - self._costs(plan, self.stations).sum())
 
@@ -100,8 +100,13 @@ class Tracker:
         return float(self._scorers[-1].objective(plan[None])[0])
 
     @cached_property
-    def lowest_values(self) -> Floats:
-        return (1 - _DEEPEST_DIP) * self.values(self._tracks(self.stations))
+    def staying_values(self) -> Floats:
+        return self.values(self._tracks(self.stations))
+
+    @property
+    def deepest_dips(self) -> Floats:
+        """Walkers are replanned for all the time, but a standing crowd repays one deep dip."""
+        return _DEEPEST_DIP * self.staying_values if self.future.is_walking else np.full(1, np.inf)
 
     def chain(self, plan: Floats) -> Chain:
         """While every vehicle is on its way to this plan."""
@@ -124,7 +129,7 @@ class Tracker:
             started = []
             for uav in waiting:
                 route = self.routes(uav, plan[uav, None])
-                if all(verdict[0] for verdict in chain.judge(uav, route)):
+                if chain.judge(uav, route)[0][0] and chain.judge(uav, route[:, -1:])[1][0]:
                     chain.reroute(uav, route[0])
                     started.append(uav)
             if not started:
@@ -201,8 +206,7 @@ class _Relays:
         keeps_others, stays_connected = self._moving.judge(uav, tracker.routes(uav, sites))
         is_on_its_way = tracker.future.flight_times_s < tracker.motion.arrivals_s(uav, sites)[:, None]
         gains[is_on_its_way & ~stays_connected[:, None]] = 0.0
-        deepest_dip = tracker.lowest_values * _DEEPEST_DIP / (1 - _DEEPEST_DIP)
-        is_gentle = (gains[0] - gains <= deepest_dip).all(axis=1)
+        is_gentle = (gains[0] - gains <= tracker.deepest_dips).all(axis=1)
         return np.asarray(np.logical_and(*self._standing.judge(uav, sites[:, None])) & keeps_others & is_gentle)
 
     def move(self, uav: int, site: Floats) -> None:

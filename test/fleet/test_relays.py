@@ -1,0 +1,80 @@
+"""Make before break."""
+
+import numpy as np
+import pytest
+from fast_flights import coverage, crowd, document, fly
+from grounds import terrain
+
+from uav_placement.fleet.dispatch.chain import Chain
+from uav_placement.model.radio.backhaul import Backhaul, Network
+from uav_placement.model.site.ground import FLAT
+
+RELAYED = {"range_m": 310, "gateway": [-450, 0]}
+
+
+def chain(*routes, gateway=(0, 0), ground=FLAT):
+    return Chain(Network(Backhaul(100, gateway, 30), ground, 2e9), routes, 100)
+
+
+def at(x, y=0):
+    return x, y, 30
+
+
+def test_a_relay_may_move_only_where_every_point_of_its_way_holds_both_links():
+    line = chain([at(90)], [at(170)], [at(260)])
+    assert line.dependants(0).tolist() == [False, True, True] and not line.dependants(2).any()
+    ways = np.array([[at(90), at(75)], [at(90), at(65)], [at(90), at(105)], [at(90, 70), at(90)]])
+    keeps_others, stays_connected = line.judge(0, ways)
+    assert keeps_others.tolist() == [True, False, False, False]
+    assert stays_connected.tolist() == [True, True, False, False]
+
+
+def test_two_moves_that_are_each_harmless_are_not_allowed_together():
+    line, outwards = chain([at(90)], [at(170)]), np.array([[at(170), at(185)]])
+    assert line.judge(1, outwards)[1][0]
+    line.reroute(0, [at(90), at(75)])
+    assert line.connected().all() and not line.judge(1, outwards)[1][0]
+
+
+def test_without_a_gateway_the_largest_group_is_the_network():
+    line = chain([at(0)], [at(90)], [at(180)], [at(270)], [at(900)], gateway=None)
+    assert line.connected().tolist() == [True, True, True, True, False]
+    assert line.dependants(1).tolist() == [True, False, False, False, False]
+
+
+def test_a_way_that_passes_behind_a_hill_breaks_the_link_though_both_ends_are_in_sight():
+    hill = terrain(lambda x, y: 60 * np.exp(-((x - 40) ** 2 + y**2) / 200), (-200, -200, 200, 200), 2)
+    way = np.array([[at(70, -60), at(70, 60)]])
+    assert chain([at(70, -60)], ground=hill).judge(0, way[:, 1:])[1][0]
+    assert not chain([at(70, -60)], ground=hill).judge(0, way)[1][0]
+
+
+def test_the_far_end_of_a_chain_is_served_through_every_swap():
+    keys = document(3, backhaul=RELAYED, fleet={"spares": 3, "battery_wh": 50, "swap_time_s": 60})
+    moments, events = fly(keys, crowd((450, 0)), 1300)
+    assert events.count("relieved by") >= 5 and all(coverage(moment) == 1 for moment in moments[120:1300])
+
+
+def test_a_chain_follows_a_walking_crowd_without_a_break():
+    class Walking:
+        def at(self, time_s):
+            return crowd((350, min(-300 + time_s, 250))).users
+
+    moments, _ = fly(document(3, backhaul=RELAYED), Walking(), 560)
+    network = Network(Backhaul(310, (-450, 0)), FLAT, 2e9)
+    assert all(network.connected(moment.service.positions).all() for moment in moments[100:560])
+    assert np.mean([coverage(moment) for moment in moments[100:560]]) > 0.9
+
+
+@pytest.mark.parametrize("stand_in", [True, False])
+def test_with_no_spare_the_end_of_a_branch_takes_over_from_a_tired_relay(stand_in, monkeypatch):
+    if not stand_in:
+        monkeypatch.setattr("uav_placement.fleet.dispatch.duty.Duty._call_stand_in", lambda *arguments: None)
+    users = crowd((100, 0), (100, 10), (-200, 300))
+    keys = document(3, backhaul=RELAYED, fleet={"swap_time_s": 1000, "vehicles": [{}, {}, {}]})
+    first, _ = fly(keys, users, 80)
+    relay = first[80].service.names[np.linalg.norm(first[80].service.positions[:, :2] - (-450, 0), axis=1).argmin()]
+    keys["fleet"]["vehicles"][int(relay[-1]) - 1] = {"battery_wh": 30}
+    moments, events = fly(keys, users, 500)
+    assert (f"take over from the relay {relay}" in events) == stand_in
+    assert (min(coverage(moment) for moment in moments[80:500]) >= 2 / 3) == stand_in
