@@ -44,7 +44,7 @@ class Chain:
         keeps_others = np.ones(len(routes), dtype=bool)
         for group in np.unique(groups[: self._count][self.dependants(uav)]):
             keeps_others &= is_connected & links[:, groups == group].any(axis=1)
-        return keeps_others, is_connected
+        return keeps_others, np.asarray(is_connected)
 
     def reroute(self, uav: int, route: ArrayLike) -> None:
         self._points[uav] = self._along(np.array(route, dtype=float))
