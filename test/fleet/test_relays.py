@@ -6,6 +6,7 @@ from fast_flights import coverage, crowd, document, fly
 from grounds import terrain
 
 from uav_placement.fleet.dispatch.chain import Chain
+from uav_placement.fleet.marking_changes import Change
 from uav_placement.model.radio.backhaul import Backhaul, Network
 from uav_placement.model.site.ground import FLAT
 
@@ -69,7 +70,7 @@ def test_a_chain_follows_a_walking_crowd_without_a_break():
 @pytest.mark.parametrize("stand_in", [True, False])
 def test_with_no_spare_the_end_of_a_branch_takes_over_from_a_tired_relay(stand_in, monkeypatch):
     if not stand_in:
-        monkeypatch.setattr("uav_placement.fleet.dispatch.duty.Duty._call_stand_in", lambda *arguments: None)
+        monkeypatch.setattr("uav_placement.fleet.dispatch.reliefs.Reliefs.call_stand_in", lambda *arguments: None)
     users = crowd((100, 0), (100, 10), (-200, 300))
     keys = document(3, backhaul=RELAYED, fleet={"swap_time_s": 1000, "vehicles": [{}, {}, {}]})
     first, _ = fly(keys, users, 80)
@@ -78,3 +79,31 @@ def test_with_no_spare_the_end_of_a_branch_takes_over_from_a_tired_relay(stand_i
     moments, events = fly(keys, users, 500)
     assert (f"take over from the relay {relay}" in events) == stand_in
     assert (min(coverage(moment) for moment in moments[80:500]) >= 2 / 3) == stand_in
+
+
+def test_one_that_is_no_fresher_does_not_stand_in():
+    keys = document(3, backhaul=RELAYED, fleet={"battery_wh": 40, "swap_time_s": 1000})
+    _, events = fly(keys, crowd((100, 0), (100, 10), (-200, 300)), 600)
+    assert events.count("leaving with") == 3 and "take over" not in events
+
+
+def test_a_relay_leaves_a_new_zone_on_the_planners_route_though_the_chain_breaks():
+    def drop_a_zone(simulation, tick):
+        if tick.time_s == 120:
+            x, y, _ = min(simulation.loop.stations.values())
+            simulation.mark(Change(zone=(x - 70, y - 70, x + 70, y - 70, x + 70, y + 70, x - 70, y + 70)))
+            centres.append((x, y))
+
+    centres, keys = [], document(3, backhaul={"range_m": 170, "gateway": [0, 0]})
+    moments, events = fly(keys, crowd((130, 0), (280, 0), (430, 0)), 150, drop_a_zone)
+    assert (abs(moments[140].service.positions[:, :2] - centres).max(axis=1) > 70).all() and "by itself" not in events
+
+
+def test_under_interference_nobody_is_relieved_by_a_spare_on_the_ground():
+    def note_heights(simulation, tick):
+        if any("relieved by" in event.text for event in tick.events):
+            lowest_m.append(min(state.position[2] for state in tick.vehicles))
+
+    lowest_m, keys = [], document(1, radio={"link": "sinr"}, fleet={"spares": 1, "battery_wh": 35})
+    fly(keys, crowd((40, 0)), 400, note_heights)
+    assert lowest_m and min(lowest_m) > 18

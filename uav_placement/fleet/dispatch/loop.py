@@ -8,6 +8,7 @@ from dataclasses import replace
 from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.dispatch.batteries.rotation import Outlook, Rotation
 from uav_placement.fleet.dispatch.duty import Duty
+from uav_placement.fleet.dispatch.reliefs import Reliefs
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.traffic.control import Traffic
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
@@ -44,7 +45,8 @@ class FleetLoop:
         scenario = replace(scenario, airspace=router.airspace)
         self.replanner = Replanner(scenario, fleet, planner, policy, executor, self._events)
         self._lanes, relays = Lanes(router, scenario), Relays(scenario.network)
-        self._duty = Duty(router, rotation, relays, scenario.radio, fleet, self._events)
+        reliefs = Reliefs(router, rotation, relays, scenario.radio, fleet.clearance_m, self._events)
+        self._duty = Duty(scenario.ground, rotation, reliefs, self._events)
         self._traffic = Traffic(router, self._lanes, relays, fleet, self._events)
         self.sent_home = self.held = self.feed_is_stale = False
         self.outlook: Outlook | None = None

@@ -13,7 +13,7 @@ from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Flight, Ledger
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.dispatch.traffic.right_of_way import Grant, RightOfWay
-from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.dispatch.traffic.ways import Ways, first_part
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
 from uav_placement.fleet.settings import FleetSettings
@@ -23,13 +23,14 @@ from uav_placement.model.arrays import Point3
 _RETRY_S = 3.0
 _DIVERT_AFTER_S = 20.0
 _WORTH_BRAKING_M = 100.0
+_LONG_WAY_M = 100.0
 _HOLD_THE_CHAIN_S = 45.0  # while nobody is on the way who could take its links over
 
 
 class Traffic:
     def __init__(self, router: Router, lanes: Lanes, relays: Relays, fleet: FleetSettings, events: list[Event]) -> None:
         self._lanes, self._relays, self._events = lanes, relays, events
-        self._heights, self._clearance_m = router.heights, fleet.clearance_m
+        self._router, self._clearance_m = router, fleet.clearance_m
         self._ledger = Ledger(fleet, router.heights)
         self._ways = Ways(self._ledger, router, lanes, fleet)
         self._right_of_way = RightOfWay(self._ledger, self._ways, relays, fleet.clearance_m)
@@ -120,14 +121,15 @@ class Traffic:
             return
         if time_s < flight.retry_at:
             return
-        is_too_high = state.position[2] > self._heights.ceiling_at(state.position) + SPARE_ROOM_M / 2
-        if not is_too_high and self._holds_the_chain(name, [state.position, goal]):
+        is_too_high = state.position[2] > self._router.heights.ceiling_at(state.position) + SPARE_ROOM_M / 2
+        is_out_of_bounds = is_too_high or not self._router.airspace.contains_xy(state.position)
+        if not is_out_of_bounds and self._holds_the_chain(name, [state.position, goal]):
             flight.waiting_since = None
             return
         if flight.waiting_since is None:
             flight.waiting_since = time_s
         route = self._route(name, goal)
-        if route and (is_too_high or not self._holds_the_chain(name, route)):
+        if route and (is_out_of_bounds or not self._holds_the_chain(name, route)):
             self._send(name, route, goal)
             flight.waiting_since = flight.relaying_since = None
             return
@@ -140,7 +142,7 @@ class Traffic:
         grant, waited_s = self._right_of_way.grant, self._waited_s(name)
         obstacles = self._ledger.obstacles(name, more=grant.way.prisms if grant and grant.holder != name else ())
         if route := self._ways.towards(name, goal, obstacles, waited_s):
-            return route
+            return first_part(route)
         if is_landing(goal) and waited_s > _DIVERT_AFTER_S and (route := self._ways.diversion(name, goal, obstacles)):
             text = f"its pad is blocked and its battery is low; landing at ({route[-1][0]:.0f}, {route[-1][1]:.0f})"
             self._events.append(Event(self._ledger.time_s, text, name, warning=True))
@@ -155,9 +157,22 @@ class Traffic:
         flight, time_s = self._ledger.flights[name], self._ledger.time_s
         if name in self._must_leave or self._relays.allows(name, route):
             return False
-        if flight.relaying_since is None or self._lanes.has_someone_coming(name):
+        if flight.relaying_since is None or self._is_help_coming(name):
             flight.relaying_since = time_s
         return time_s - flight.relaying_since < _HOLD_THE_CHAIN_S
+
+    def _is_help_coming(self, relay: str) -> bool:
+        """Whether another vehicle is on a long way to somewhere within its reach."""
+        states, network = self._ledger.states, self._relays.network
+        position = states[relay].position
+        assert network and position
+        for name, state in states.items():
+            goal = self._ledger.flights[name].heading_for
+            if name == relay or not (goal and state.position and state.waypoints) or is_landing(goal):
+                continue
+            if math.dist(goal, position) < network.range_m and math.dist(goal, state.position) > _LONG_WAY_M:
+                return True
+        return False
 
     def _should_turn(self, state: VehicleState, flight: Flight, goal: Point3) -> bool:
         """Whether to brake now, rather than finish a route whose goal has changed."""

@@ -30,7 +30,6 @@ class Lanes:
         self._scenario = replace(scenario, backhaul=None, min_separation_m=0.0, objective=objective)
         self._states: Mapping[str, VehicleState] = {}
         self._travellers: set[str] = set()
-        self._homing: set[str] = set()
 
     def set_users(self, users: Users) -> None:
         if self._scenario.radio.model.shared:
@@ -38,7 +37,6 @@ class Lanes:
 
     def observe(self, states: Mapping[str, VehicleState], goals: Mapping[str, Point3]) -> None:
         self._states = states
-        self._homing = {name for name, goal in goals.items() if is_landing(goal)}
         self._travellers = {
             name
             for name, goal in goals.items()
@@ -48,10 +46,6 @@ class Lanes:
     @property
     def is_rush(self) -> bool:
         return len(self._travellers) >= _RUSH_FROM
-
-    def has_someone_coming(self, but: str) -> bool:
-        """Whether another vehicle is flying out on a long trip."""
-        return any(name != but and self._states[name].waypoints for name in self._travellers - self._homing)
 
     def wanted(self, name: str, goal: Point3, speed_m_s: float) -> Sequence[float]:
         """The lanes to try in turn, or none where the direct way is best."""

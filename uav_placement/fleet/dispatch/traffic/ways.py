@@ -38,8 +38,7 @@ class Ways:
             if self._lanes.is_rush and not state.airborne and waited_s < _WAIT_FOR_A_LANE_S:
                 return route
         patience_s = _FIRST_PATIENCE_S + 2 * waited_s
-        route = route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
-        return route[:2] if route and _sinks_before_crossing_the_pads(route) else route
+        return route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
 
     def diversion(self, name: str, pad: Point3, obstacles: Obstacles) -> list[Point3] | None:
         """Land beside the pads when the battery cannot wait for ours; sooner if it may never come free."""
@@ -76,8 +75,9 @@ class Ways:
         return route if obstacles.allows(route) else None
 
 
-def _sinks_before_crossing_the_pads(route: list[Point3]) -> bool:
-    """Such a route is flown in two parts, or it would shut the pads on its way for as long as it sinks."""
+def first_part(route: list[Point3]) -> list[Point3]:
+    """A landing that begins with a long descent is flown in two parts, or it would shut the pads meanwhile."""
     start, below, end = route[0], route[1], route[-1]
     is_elsewhere = math.dist(start[:2], end[:2]) > ON_GOAL_M
-    return is_landing(end) and is_elsewhere and start[:2] == below[:2] and start[2] - below[2] > _LONG_DESCENT_M
+    sinks_first = start[:2] == below[:2] and start[2] - below[2] > _LONG_DESCENT_M
+    return route[:2] if is_landing(end) and is_elsewhere and sinks_first else route
