@@ -15,6 +15,7 @@ from uav_placement.fleet.tally import FlightTally, closest_approach_m
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.users import Users
+from uav_placement.model.wind import Wind
 
 GROUPS = {people: (100.0 + 300 * place, 500.0) for place, people in enumerate((30, 25, 20, 12, 8, 4, 1))}
 USERS = Users.at_points(list(GROUPS.values()), list(GROUPS))
@@ -179,3 +180,11 @@ def test_people_deep_in_an_added_zone_are_no_fault_of_the_plan():
     tally = tally_for(1)
     tally.losses.zones = (Zone("zone1", ((0, 300), (250, 300), (250, 700), (0, 700))),)
     assert points(fly(tally, range(11), serving(25))) == {"beyond_fleet": 75}
+
+
+def test_people_whom_the_wind_puts_out_of_reach_are_not_blamed_on_the_plan():
+    users = Users.at_points([(100, 500), (1900, 500)], [1, 3])
+    scenario = square_scenario(users, 1, side_m=2000.0, radio=RANGE)
+    for wind, lost in ((None, {"weak_plan": 50, "beyond_fleet": 25}), (Wind(12, 270), {"beyond_fleet": 75})):
+        tally = FlightTally(scenario, FleetSettings(count=1, base=(100.0, 500.0), battery_wh=50, wind=wind))
+        assert points(fly(tally, range(10), serving(30), users=users)) == lost

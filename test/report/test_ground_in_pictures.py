@@ -47,7 +47,7 @@ def test_the_report_holds_its_own_ground(tmp_path):
     directory, _ = record_flight(tmp_path, ground=ridge(-160.0))
     page, _ = write_report(directory)
     data = json.loads(re.search(r'application/json">(.*)</script>', page.read_text())[1])
-    assert data["ground"]["picture"].startswith("data:image/jpeg") and page.stat().st_size < 1e6
+    assert data["pictures"][0].startswith("data:image/jpeg") and page.stat().st_size < 1e6
     assert set(data["vehicles"][0]["height"]) == {50} and not any(data["vehicles"][0]["footprint"])
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from uav_placement.fleet.board import Board
+from uav_placement.fleet.dispatch.batteries.reach import usable_in_stated_wind
 from uav_placement.fleet.losses.account import LossAccount
 from uav_placement.fleet.losses.causes import LossRow
 from uav_placement.fleet.settings import FleetSettings
@@ -130,7 +131,8 @@ class FlightTally:
 
     def __init__(self, scenario: Scenario, fleet: FleetSettings) -> None:
         self._scenario = scenario
-        self.losses = LossAccount(scenario)
+        usable = usable_in_stated_wind(scenario.airspace, fleet).airspace if fleet.wind else None
+        self.losses = LossAccount(replace(scenario, airspace=usable or scenario.airspace))
         self._energy = EnergyMeter(fleet)
         self._flying: dict[str, Point3] = {}
         self._last: Moment | None = None

@@ -100,11 +100,9 @@ class Revision:
         for site in sites:
             site = _within_reach(scenario, plan, site)
             grown = np.vstack([plan, site])
-            if (
-                not violations(replace(soon, starts=grown), grown)
-                and (more := evaluate(soon, grown).coverage) > coverage
-            ):
-                plan, coverage = grown, more
+            after = evaluate(replace(soon, starts=grown), grown)
+            if after.coverage > coverage and not after.violations:
+                plan, coverage = grown, after.coverage
         return plan[len(stations) :]
 
     def _neighbourhood_proposal(self, future: Future, plan: Floats) -> tuple[Ints, Floats]:

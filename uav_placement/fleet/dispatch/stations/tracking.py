@@ -23,6 +23,9 @@ _DIRECTIONS = 12
 _HEIGHT_STEPS = (0.7, 0.87, 1.15, 1.4)  # where UAVs interfere, height sets the size of a cell
 _COSTLIEST_MOVE = 4.0  # in footprint radii; so that a crowd is worth serving however far away it is
 _COST_OF_STARTING = 0.1  # in footprint radii; what keeps a station still for the sake of one noisy user
+_SMALL_GAIN = 0.75  # of an average UAV's share
+_SMALL_GAIN_UNDER_INTERFERENCE = 0.3  # of the whole fleet's, since such plans go stale within a minute
+_LASTING_WORTH = 3.0  # times the whole forecast
 _DEEPEST_DIP = 0.1  # of the service, while a backhaul is rearranged
 _LINK_TOLERANCE_M = 2.0  # for a hover's wobble
 
@@ -60,7 +63,7 @@ class Tracker:
                 if relays:
                     is_legal &= relays.allow(uav, sites, gains)
                 is_legal[0] = True
-                worth = gains @ self.future.importance - self._costs(sites, self.stations[uav])
+                worth = self._over_time(gains - gains[1]) - self._costs(sites, self.stations[uav])
                 chosen = int(np.where(is_legal, worth + heat * rng.gumbel(size=len(sites)), -np.inf).argmax())
                 if chosen == 0:
                     continue
@@ -89,7 +92,7 @@ class Tracker:
         values = self.values(self._tracks(plan, waits_s))
         if self.scenario.network and (values < self.staying_values - self.deepest_dips).any():
             return -np.inf
-        return float(values @ self.future.importance - self._costs(plan, self.stations).sum())
+        return float(self._over_time(values - self.staying_values) - self._costs(plan, self.stations).sum())
 
     def values(self, tracks: Floats) -> Floats:
         """The objective at each moment."""
@@ -159,6 +162,13 @@ class Tracker:
         travel_m = np.linalg.norm(sites - self.stations[uav], axis=1)
         is_apart = gaps_m.min(axis=1) >= self.scenario.min_separation_m
         return np.asarray(is_apart & (travel_m <= self.scenario.objective.movement.max_travel_m))
+
+    def _over_time(self, gains: Floats) -> Floats:
+        """Of gains over staying. Walkers soon undo a small one, but a large one outlasts the forecast."""
+        is_shared = self.scenario.radio.model.shared
+        share = _SMALL_GAIN_UNDER_INTERFERENCE if is_shared else _SMALL_GAIN / len(self.stations)
+        small = share * self.staying_values[-1]
+        return np.asarray(gains @ self.future.importance + _LASTING_WORTH * (gains[..., -1] - small).clip(0))
 
     def _costs(self, sites: Floats, stations: Floats) -> Floats:
         weights = self.scenario.objective
