@@ -8,7 +8,7 @@ from itertools import count
 
 from uav_placement.fleet.claims import Obstacles, Prism, along, claim_of
 from uav_placement.fleet.routes import Route, is_landing
-from uav_placement.fleet.routing import SPARE_ROOM_M
+from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
@@ -101,7 +101,14 @@ class Ledger:
             self._claims[name] = claim
         return self._claims[name]
 
-    def level_s(self, state: VehicleState, start: Point3, end: Point3, speed_m_s: float) -> float:
+    def slack_s(self, name: str, pad: Point3) -> float:
+        """How long it could wait, and still land there with its reserve by the straight way."""
+        state = self.states[name]
+        assert state.position is not None
+        across_s = self._level_s(state, state.position, pad, self.flights[name].speed_m_s)
+        return (state.endurance_s or 0.0) - across_s - abs(state.position[2] - pad[2]) / SINK_M_S
+
+    def _level_s(self, state: VehicleState, start: Point3, end: Point3, speed_m_s: float) -> float:
         """The time for the straight way over the ground, in the wind."""
         winds = winds_to_plan_for(self._fleet, state.wind_m_s)
         wind_s = self.flights[state.name].wind_cost.surcharge_s([start, end], speed_m_s, winds)
@@ -113,7 +120,7 @@ class Ledger:
         """A failsafe return is over after a while. With no failsafe, it hovers until its battery is out."""
         assert state.position is not None
         points = [state.position, *state.waypoints, *pending]
-        across_s = max(self.level_s(state, point, state.home or point, _SLOWEST_RETURN_M_S) for point in points)
+        across_s = max(self._level_s(state, point, state.home or point, _SLOWEST_RETURN_M_S) for point in points)
         ground = self._heights.ground
         descent_m = max(prism.high for prism in claim) - ground.surface_at(state.home or state.position)
         return_s = _FAILSAFE_DELAY_S + across_s + descent_m

@@ -13,6 +13,7 @@ from uav_placement.model.arrays import Point3
 
 _DUE_AFTER_S, _DUE_FOR_LANDING_S = 25.0, 6.0
 _LASTS_S = 120.0
+_MARKEDLY_LESS_S = 30.0
 
 
 class Grant(NamedTuple):
@@ -27,32 +28,39 @@ class RightOfWay:
         self.grant: Grant | None = None
 
     def review(self, goals: Mapping[str, Point3]) -> None:
-        if self.grant is None or not self._is_still_needed(self.grant, goals):
-            self.grant = self._next(goals)
-        elif not is_landing(self.grant.goal):
-            self.grant = self._next({name: goal for name, goal in goals.items() if is_landing(goal)}) or self.grant
+        """Landings come first, the lowest battery before the rest, and then whoever has gone longest without it."""
+        if self.grant and not self._is_still_needed(self.grant, goals):
+            self.grant = None
+        due = [name for name, goal in goals.items() if self._is_due(name, goal)]
+        if self.grant:
+            to_beat_s = self._can_wait_s(self.grant.holder, self.grant.goal) - _MARKEDLY_LESS_S
+            due = [name for name in due if self._can_wait_s(name, goals[name]) < to_beat_s]
+        for name in sorted(due, key=lambda name: (self._can_wait_s(name, goals[name]), self._without_since_s(name))):
+            self._ledger.flights[name].had_way_at = self._ledger.time_s
+            if way := self._way(name, goals[name]):
+                self.grant = Grant(name, goals[name], Obstacles(along(way), self._clearance_m))
+                return
+
+    def _is_due(self, name: str, goal: Point3) -> bool:
+        waiting_since = self._ledger.flights[name].waiting_since
+        if waiting_since is None:
+            return False
+        since_s = self._without_since_s(name)
+        is_first_for_landing = is_landing(goal) and since_s == waiting_since
+        return self._ledger.time_s - since_s > (_DUE_FOR_LANDING_S if is_first_for_landing else _DUE_AFTER_S)
+
+    def _without_since_s(self, name: str) -> float:
+        flight = self._ledger.flights[name]
+        return max(flight.waiting_since or 0.0, flight.had_way_at)
+
+    def _can_wait_s(self, name: str, goal: Point3) -> float:
+        return self._ledger.slack_s(name, goal) if is_landing(goal) else math.inf
 
     def _is_still_needed(self, grant: Grant, goals: Mapping[str, Point3]) -> bool:
         flight, goal = self._ledger.flights[grant.holder], goals.get(grant.holder)
         if goal is None or flight.waiting_since is None or self._ledger.time_s - flight.had_way_at > _LASTS_S:
             return False
         return math.dist(goal, grant.goal) <= ON_GOAL_M
-
-    def _next(self, goals: Mapping[str, Point3]) -> Grant | None:
-        """Landings come first, and then whoever has gone longest without it."""
-        ledger = self._ledger
-        waiting = [
-            (not is_landing(goal), max(flight.waiting_since, flight.had_way_at), name)
-            for name, goal in goals.items()
-            if (flight := ledger.flights[name]).waiting_since is not None
-        ]
-        for _, since_s, name in sorted(waiting):
-            is_first_for_landing = is_landing(goals[name]) and since_s == ledger.flights[name].waiting_since
-            if ledger.time_s - since_s > (_DUE_FOR_LANDING_S if is_first_for_landing else _DUE_AFTER_S):
-                ledger.flights[name].had_way_at = ledger.time_s
-                if way := self._way(name, goals[name]):
-                    return Grant(name, goals[name], Obstacles(along(way), self._clearance_m))
-        return None
 
     def _way(self, name: str, goal: Point3) -> list[Point3] | None:
         """Round the relays if it can be, since they would rather not step aside."""

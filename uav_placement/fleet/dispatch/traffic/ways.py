@@ -8,11 +8,12 @@ from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
 from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown, is_landing
-from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M, Router
+from uav_placement.fleet.routing import SPARE_ROOM_M, Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point3
 
 _FIRST_PATIENCE_S = 15.0
+_SLACK_FOR_DETOURS = 0.3  # a low battery does better to have the way cleared for it
 _WAIT_FOR_A_LANE_S = 40.0
 _LONG_DESCENT_M = 20.0
 _QUEUED_SLACK_S, _SHUT_OUT_SLACK_S = 80.0, 180.0
@@ -38,6 +39,9 @@ class Ways:
             if self._lanes.is_rush and not state.airborne and waited_s < _WAIT_FOR_A_LANE_S:
                 return route
         patience_s = _FIRST_PATIENCE_S + 2 * waited_s
+        if is_landing(goal) and math.isfinite(waited_s):
+            affordable_s = _SLACK_FOR_DETOURS * self._ledger.slack_s(name, goal)
+            patience_s = min(patience_s, max(affordable_s, _FIRST_PATIENCE_S + waited_s / 2))
         return route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
 
     def diversion(self, name: str, pad: Point3, obstacles: Obstacles) -> list[Point3] | None:
@@ -45,9 +49,8 @@ class Ways:
         ledger, heights = self._ledger, self._router.heights
         state, speed_m_s = ledger.states[name], ledger.flights[name].speed_m_s
         assert state.position is not None
-        needed_s = abs(state.position[2] - pad[2]) / SINK_M_S + ledger.level_s(state, state.position, pad, speed_m_s)
         only_queued = ledger.obstacles(name, ledger.stuck()).allows([pad, heights.clipped(pad)])
-        if (state.endurance_s or 0.0) > needed_s + (_QUEUED_SLACK_S if only_queued else _SHUT_OUT_SLACK_S):
+        if ledger.slack_s(name, pad) > (_QUEUED_SLACK_S if only_queued else _SHUT_OUT_SLACK_S):
             return None
         taken = [point for other in ledger.states.values() for point in (other.home, other.position) if point]
         ground = heights.ground
