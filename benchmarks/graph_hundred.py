@@ -18,7 +18,7 @@ from uav_placement.fleet.state import Order, Phase
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS
-from uav_placement.nodes.orders import Calls, summarize
+from uav_placement.nodes.orders.calls import Calls, summarize
 from uav_placement.nodes.ros import ros_context, spin_until
 
 GROUND_NODES = {"planner", "coverage_monitor", "energy_monitor", "markers", "user_source", "recorder", "console"}

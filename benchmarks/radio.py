@@ -24,7 +24,7 @@ from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
 from uav_placement.mavlink.wire.framing import FrameReader
 from uav_placement.mavlink.wire.link import Link
-from uav_placement.sim.builtin_fleet import builtin_vehicles
+from uav_placement.sim.builtin.fleet import builtin_vehicles
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from relay import LOOPBACK, bound_socket

@@ -19,7 +19,7 @@ from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.power import RotaryWing
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe
-from uav_placement.sim.vehicle import BuiltinVehicle
+from uav_placement.sim.builtin.vehicle import BuiltinVehicle
 
 SITE = Origin(47.397742, 8.545594, 490.0)
 STEP_S = 0.1

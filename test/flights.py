@@ -243,5 +243,5 @@ def by_hand(tmp_path, count, speed="8", **keys):
     ports = [free_port() for _ in range(count)]
     fleet = {"vehicles": [{"url": f"udpin:{LOOPBACK}:{port}"} for port in ports]} | keys.pop("fleet", {})
     with operating(tmp_path, small_mission(count, fleet=fleet, **keys)) as (site, operator):
-        site.module("sim.builtin_fleet", site.mission, speed, *(f"udpout:{LOOPBACK}:{port}" for port in ports))
+        site.module("sim.builtin.fleet", site.mission, speed, *(f"udpout:{LOOPBACK}:{port}" for port in ports))
         yield site, operator

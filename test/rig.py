@@ -5,7 +5,7 @@ import random
 import shapely
 
 from uav_placement.fleet.onboard.onboard import Onboard
-from uav_placement.fleet.onboard.whereabouts import Memory
+from uav_placement.fleet.onboard.sensing.whereabouts import Memory
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Order

@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from relay import LOOPBACK, bound_socket, free_port
 
 from uav_placement.mavlink.vehicle.autopilots import Px4, identify
-from uav_placement.sim.px4 import sih_processes
+from uav_placement.sim.sitl.px4 import sih_processes
 
 RADIO_PROFILE = "-r 1200"  # how PX4 sets up its first telemetry port
 needs_px4 = pytest.mark.skipif(not os.environ.get("PX4_BUILD_DIR"), reason="PX4_BUILD_DIR is not set")

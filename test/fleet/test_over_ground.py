@@ -13,8 +13,8 @@ from rig import Rig, fault
 
 from uav_placement.fleet import returns
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
-from uav_placement.fleet.onboard.battery import BatteryGauge
-from uav_placement.fleet.onboard.route_check import route_objection
+from uav_placement.fleet.onboard.flying.route_check import route_objection
+from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.pads import pad_objection
 from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.routes import Route, Touchdown, ends_in_landing

@@ -13,7 +13,7 @@ from wind import StandingCrowds
 from uav_placement.cli.main import main
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.onboard.battery import BatteryGauge
+from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
@@ -25,8 +25,8 @@ from uav_placement.model.site.heights import Heights
 from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Airframe
 from uav_placement.sim.fast_time import Imperfections, Simulation
-from uav_placement.sim.gazebo_world import world_sdf
-from uav_placement.sim.px4 import sih_processes
+from uav_placement.sim.sitl.gazebo_world import world_sdf
+from uav_placement.sim.sitl.px4 import sih_processes
 
 WESTERLY = Wind(7, 270)
 STATED = {"speed_m_s": 7, "from_deg": 270}

@@ -17,8 +17,8 @@ from uav_placement.mavlink.preflight.parameters import CHECKLISTS
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
-from uav_placement.sim.vehicle_messages import STREAMS
-from uav_placement.sim.vehicle_storage import StoredItem
+from uav_placement.sim.builtin.messages import STREAMS
+from uav_placement.sim.builtin.storage import StoredItem
 
 SAFE = {"NAV_DLL_ACT": 2, "GF_MAX_HOR_DIST": 900.0, "GF_MAX_VER_DIST": 150.0}
 ARDUCOPTER = {

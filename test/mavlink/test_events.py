@@ -12,8 +12,8 @@ from uav_placement.mavlink.vehicle.events import metadata_files
 from uav_placement.mavlink.vehicle.events.definitions import Definitions
 from uav_placement.mavlink.wire.newer_messages import NEWER_MESSAGES, Event
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.sim.vehicle_events import DEFINITIONS_PATH, VehicleEvents
-from uav_placement.sim.vehicle_messages import status_texts
+from uav_placement.sim.builtin.events import DEFINITIONS_PATH, VehicleEvents
+from uav_placement.sim.builtin.messages import status_texts
 
 CRITICAL, WARNING, INFO, DEBUG, PROTOCOL, DISABLED = 2, 4, 6, 7, 8, 9
 COUNT, GIVING_UP, NO_ARMING, OPENS, CLOSES, COMPASS, LOST, NO_PLAN, ADVICE, CALIBRATING = range(1 << 24, (1 << 24) + 10)

@@ -18,7 +18,7 @@ from uav_placement.mavlink.wire.protocol import IGNORE_COORDINATE, mavlink
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.sim.airframe import Mode
-from uav_placement.sim.vehicle_storage import StoredItem
+from uav_placement.sim.builtin.storage import StoredItem
 
 AIRSPACE = Airspace(shapely.box(-500, -500, 500, 500))
 FLEET = FleetSettings(count=1, base=(0, 0))

@@ -22,7 +22,7 @@ from uav_placement.mavlink.wire.tlog import TelemetryLog
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.sim.airframe import Mode
-from uav_placement.sim.vehicle_messages import status_texts
+from uav_placement.sim.builtin.messages import status_texts
 
 
 class TcpServer:

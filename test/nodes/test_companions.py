@@ -76,7 +76,7 @@ def test_a_partition_and_clocks_that_disagree(tmp_path):
         companions = {}
         for number in COMPANIONS:
             urls = (f"udpout:127.0.0.1:{14540 + each}" for each in COMPANIONS)
-            on(number, "uav_placement.sim.builtin_fleet", site.mission, "3", *urls)
+            on(number, "uav_placement.sim.builtin.fleet", site.mission, "3", *urls)
             companions[number] = on(
                 number, *fly, tmp_path / f"on{number}", "--bridge", f"uav{number}", clock=CLOCKS[number]
             )

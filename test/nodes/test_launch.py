@@ -38,7 +38,7 @@ def test_ctrl_c_sends_hardware_home(tmp_path, workspace):
         site,
         operator,
     ):
-        site.module("sim.builtin_fleet", site.mission, "3", f"udpout:{LOOPBACK}:{port}")
+        site.module("sim.builtin.fleet", site.mission, "3", f"udpout:{LOOPBACK}:{port}")
         process, operator.users = launch(site, workspace, "hardware", f"mission:={site.mission}"), crowds((80, 0))
         wait_for(lambda: operator.state("uav1") and operator.state("uav1").can_start, "the vehicle")
         assert operator.phase("uav1") == "waiting" and operator.order("fleet/start").success

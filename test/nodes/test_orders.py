@@ -9,9 +9,9 @@ from flights import by_hand, operating, small_mission, wait_for
 from std_srvs.srv import Trigger
 
 from uav_placement.fleet.state import Order, Reply
-from uav_placement.nodes.fleet_orders import OrderBook, OrderInbox, read_orders
-from uav_placement.nodes.operator import Operator
-from uav_placement.nodes.orders import Calls
+from uav_placement.nodes.orders.calls import Calls
+from uav_placement.nodes.orders.delivery import OrderBook, OrderInbox, read_orders
+from uav_placement.nodes.orders.operator import Operator
 
 
 def test_the_fleets_order_waits_for_a_bridge_that_is_late(tmp_path):

@@ -23,7 +23,7 @@ from uav_placement.files.records.flight_reader import read_record
 from uav_placement.fleet.state import Order, VehicleState
 from uav_placement.nodes.page import delivery
 from uav_placement.sim.airframe import Mode
-from uav_placement.sim.builtin_fleet import builtin_vehicles
+from uav_placement.sim.builtin.fleet import builtin_vehicles
 
 SPEED, STEP_S = 8, 0.1
 # Resolves to what another site's page learns from each of its tries.

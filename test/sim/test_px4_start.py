@@ -18,9 +18,9 @@ from grounds import over, terrain, town
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import RunError
-from uav_placement.sim import gazebo, px4, px4_fleet
-from uav_placement.sim.gazebo_world import crowd_sdf, world_sdf, write_world
 from uav_placement.sim.processes import applied
+from uav_placement.sim.sitl import gazebo, px4, px4_fleet
+from uav_placement.sim.sitl.gazebo_world import crowd_sdf, world_sdf, write_world
 
 MISSION = f"""
 origin: {{lat: {SITE.lat}, lon: {SITE.lon}, alt_amsl: 490}}
@@ -168,7 +168,7 @@ def test_a_gazebo_that_dies_is_named_once_and_takes_px4_with_it(mission, tmp_pat
     pids = tmp_path / "pids"
     until_all_fly = f"sleep 600 & echo $! >> {pids}; until [ $(wc -l < {pids}) = 13 ]; do sleep 0.1; done"
     gazebo_that(tmp_path, f"{until_all_fly}; echo out of memory; exit 3")
-    command = [sys.executable, "-m", "uav_placement.sim.px4_fleet", mission.path, "1", tmp_path / "logs", "site"]
+    command = [sys.executable, "-m", "uav_placement.sim.sitl.px4_fleet", mission.path, "1", tmp_path / "logs", "site"]
     ended = subprocess.run(command, env=os.environ, capture_output=True, text=True, timeout=120)
     (message,) = (ended.stdout + ended.stderr).splitlines()
     assert ended.returncode == 1 and message.startswith("gazebo ended with status 3: out of memory")

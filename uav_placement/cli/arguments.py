@@ -30,6 +30,13 @@ def positive_whole_number(text: str) -> int:
     return int(text)
 
 
+def add_fleet_address(parser: argparse.ArgumentParser, timeout_s: float, to_find: str) -> None:
+    """For the commands that speak to a running flight."""
+    parser.add_argument("--namespace", default="", metavar="NAME")
+    meaning = f"to find {to_find}, and again for its answer ({timeout_s:g})"
+    parser.add_argument("--timeout", type=positive_number, default=timeout_s, metavar="S", help=meaning)
+
+
 def consents(question: str) -> bool:
     """Asks at a terminal. With none, the answer is no."""
     if not sys.stdin.isatty():

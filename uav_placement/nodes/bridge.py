@@ -24,12 +24,12 @@ from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.clocks import VehicleClock
-from uav_placement.nodes.fleet_orders import OrderInbox, read_orders
 from uav_placement.nodes.marking.keeper import MarkingsKeeper
 from uav_placement.nodes.messages.frames import require_frame
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
-from uav_placement.nodes.orders import answer_pings
+from uav_placement.nodes.orders.calls import answer_pings
+from uav_placement.nodes.orders.delivery import OrderInbox, read_orders
 from uav_placement.nodes.peers import Peers
 from uav_placement.nodes.sharing.heartbeats import listen_to_planner
 from uav_placement.nodes.sharing.status_feed import report_each_tick

@@ -22,13 +22,13 @@ from uav_placement.nodes.ros import ros_context, spin_until
 _NODES = {
     "planner": "planner.PlannerNode",
     "bridge": "bridge.BridgeNode",
-    "coverage_monitor": "monitors.CoverageMonitor",
-    "energy_monitor": "monitors.EnergyMonitor",
+    "coverage_monitor": "watchers.monitors.CoverageMonitor",
+    "energy_monitor": "watchers.monitors.EnergyMonitor",
     "user_source": "user_source.UserSource",
-    "markers": "marker_node.MarkerNode",
-    "gazebo_users": "gazebo_users.GazeboUsers",
-    "recorder": "recorder.RecorderNode",
-    "viewer": "viewer.ViewerNode",
+    "markers": "watchers.marker_node.MarkerNode",
+    "gazebo_users": "watchers.gazebo_users.GazeboUsers",
+    "recorder": "watchers.recorder.RecorderNode",
+    "viewer": "page.viewer.ViewerNode",
 }
 _SAME_KEYPRESS_S = 0.5  # a terminal and `ros2 launch` can both pass on one Ctrl-C
 _LINGER_S = 1.0  # so that the others hear of the landing before this bridge goes
@@ -76,7 +76,7 @@ def _make(kind: str, links: dict[str, Any], context: Any) -> Any:
     name, _, uav = kind.partition(":")
     if name not in _NODES or (name == "bridge") != bool(uav):
         raise InputError(f"unknown node {kind!r}\n{__doc__}")
-    module, cls = _NODES[name].split(".")
+    module, cls = _NODES[name].rsplit(".", 1)
     node_class = getattr(import_module(f"uav_placement.nodes.{module}"), cls)
     node_arguments = {"context": context, "commons": _commons()}
     return node_class(uav, links, **node_arguments) if uav else node_class(**node_arguments)

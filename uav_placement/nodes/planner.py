@@ -23,13 +23,13 @@ from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order
 from uav_placement.model.errors import InputError
 from uav_placement.model.users import Users
-from uav_placement.nodes.fleet_orders import OrderBook
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.marking.registrar import Registrar
 from uav_placement.nodes.marking.topic import Copy
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
-from uav_placement.nodes.orders import answer_pings
+from uav_placement.nodes.orders.calls import answer_pings
+from uav_placement.nodes.orders.delivery import OrderBook
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.nodes.user_topics import UserTopics
 from uav_placement.optimizers.settings import PlannerSettings

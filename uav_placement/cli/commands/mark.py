@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from uav_placement.cli.arguments import positive_number, positive_whole_number
+from uav_placement.cli.arguments import add_fleet_address, positive_number, positive_whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,14 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         each.add_argument("--degrees", action="store_true", help="places are LAT,LON, not metres east and north")
         each._negative_number_matcher = re.compile(r"-\.?\d")  # or -100,50 would be taken for an option
     for each in (zone, spot, remove):
-        each.add_argument("--namespace", default="", metavar="NAME")
-        each.add_argument(
-            "--timeout",
-            type=positive_number,
-            default=10.0,
-            metavar="S",
-            help="to find the planner, and again for its answer (10)",
-        )
+        add_fleet_address(each, 10.0, "the planner")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -43,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         change = Change(spot=(*args.places[0], args.people, *([args.demand] if args.demand else [])))
     with ros_context() as context:
-        from uav_placement.nodes.operator import Operator
+        from uav_placement.nodes.orders.operator import Operator
 
         operator = Operator(context, args.namespace, args.timeout)
         try:

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from uav_placement.cli.arguments import consents, positive_number
+from uav_placement.cli.arguments import add_fleet_address, consents
 
 _ORDERS = ("start", "hold", "resume", "return", "land", "acknowledge")
 
@@ -11,14 +11,7 @@ _ORDERS = ("start", "hold", "resume", "return", "land", "acknowledge")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("order", choices=_ORDERS)
     parser.add_argument("uav", nargs="*", help="by default the whole fleet")
-    parser.add_argument("--namespace", default="", metavar="NAME")
-    parser.add_argument(
-        "--timeout",
-        type=positive_number,
-        default=8.0,
-        metavar="S",
-        help="to find the fleet (never under 3.5), and again for its answer (8)",
-    )
+    add_fleet_address(parser, 8.0, "the fleet (never under 3.5)")
     parser.add_argument("--yes", action="store_true", help="take vehicles back from their pilots without being asked")
 
 
@@ -31,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
         check_ros_name(name)
     order = Order(args.order)
     with ros_context() as context:
-        from uav_placement.nodes.operator import Operator
+        from uav_placement.nodes.orders.operator import Operator
 
         operator = Operator(context, args.namespace, args.timeout)
         try:

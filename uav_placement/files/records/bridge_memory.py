@@ -7,7 +7,7 @@ from pathlib import Path
 
 from uav_placement.files.atomic import write_json
 from uav_placement.fleet.markings import Markings
-from uav_placement.fleet.onboard.whereabouts import Memory
+from uav_placement.fleet.onboard.sensing.whereabouts import Memory
 from uav_placement.model.errors import InputError, RunError
 
 

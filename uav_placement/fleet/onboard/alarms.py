@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
+from uav_placement.fleet.onboard.sensing.whereabouts import Whereabouts
 from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, State
-from uav_placement.fleet.onboard.whereabouts import Whereabouts
 from uav_placement.fleet.state import Alarm, Event, alarm_text
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.ground import Ground

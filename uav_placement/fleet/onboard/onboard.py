@@ -10,11 +10,14 @@ from uav_placement.fleet.onboard.aircraft import Aircraft, Taker, Telemetry
 from uav_placement.fleet.onboard.alarms import Alarms, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
 from uav_placement.fleet.onboard.authority import LADDER, PLANNER, TOUCHDOWN, UNHEARD, Authority, Rule
-from uav_placement.fleet.onboard.battery import BatteryGauge
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
+from uav_placement.fleet.onboard.flying.route_check import route_objection
+from uav_placement.fleet.onboard.flying.steering import Steering
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.phases import phase_of
-from uav_placement.fleet.onboard.route_check import route_objection
+from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
+from uav_placement.fleet.onboard.sensing.watchdogs import Watchdogs
+from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, Memory, Whereabouts
 from uav_placement.fleet.onboard.states import (
     CLEARANCE,
     FIRST_RUNG,
@@ -30,10 +33,7 @@ from uav_placement.fleet.onboard.states import (
     Request,
     State,
 )
-from uav_placement.fleet.onboard.steering import Steering
 from uav_placement.fleet.onboard.take_off_check import take_off_objection
-from uav_placement.fleet.onboard.watchdogs import Watchdogs
-from uav_placement.fleet.onboard.whereabouts import BLANK_MEMORY, Memory, Whereabouts
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState

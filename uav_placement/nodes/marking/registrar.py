@@ -12,10 +12,10 @@ from uav_placement.fleet.marking_changes import Change, changed
 from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.state import Event, Phase, Reply
 from uav_placement.model.errors import InputError
-from uav_placement.nodes.fleet_orders import ORDER_LIFETIME_S
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.marking.service import SERVICE, Mark, read_change
 from uav_placement.nodes.marking.topic import PLANNER, markings_publisher
+from uav_placement.nodes.orders.delivery import ORDER_LIFETIME_S
 
 _REPEAT_S = 1.0
 

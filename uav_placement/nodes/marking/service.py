@@ -11,7 +11,7 @@ from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.state import Reply
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin
-from uav_placement.nodes.orders import Call
+from uav_placement.nodes.orders.calls import Call
 
 SERVICE = "mark"
 Mark = SetParametersAtomically

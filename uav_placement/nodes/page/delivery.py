@@ -7,8 +7,8 @@ from typing import Any
 from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.state import Order, Reply
 from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
-from uav_placement.nodes.operator import grounded_refusals
-from uav_placement.nodes.orders import Calls, summarize
+from uav_placement.nodes.orders.calls import Calls, summarize
+from uav_placement.nodes.orders.operator import grounded_refusals
 from uav_placement.nodes.page.desk import FLEET
 from uav_placement.nodes.page.sight import Sight
 

@@ -20,8 +20,8 @@ from uav_placement.nodes.ros import check_ros_name, local_discovery
 from uav_placement.nodes.startup.ports import free_ports
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.optimizers.solve import check_planner, with_optimizer
-from uav_placement.sim import gazebo, px4
 from uav_placement.sim.processes import Environment, Process
+from uav_placement.sim.sitl import gazebo, px4
 
 BACKENDS = ("builtin", "px4-sih", "px4-gazebo", "hardware")
 # With discovery kept on this host, only the first 32 processes find each other.
@@ -179,10 +179,10 @@ def _vehicles(flight: Flight, logs: Path) -> tuple[list[str], list[Process]]:
     if flight.backend == "builtin":
         ports = free_ports(len(roster))
         urls = [f"udpin:127.0.0.1:{port}" for port in ports]
-        module, arguments = "builtin_fleet", [f"udpout:127.0.0.1:{port}" for port in ports]
+        module, arguments = "builtin.fleet", [f"udpout:127.0.0.1:{port}" for port in ports]
     else:
         urls = [px4.px4_url(vehicle.system_id) for vehicle in roster]
-        module, arguments = "px4_fleet", [str(logs)]
+        module, arguments = "sitl.px4_fleet", [str(logs)]
     if flight.backend == "px4-gazebo":
         arguments.append(gazebo.world_name(flight.namespace))
     command = (sys.executable, "-m", f"uav_placement.sim.{module}", str(flight.mission.path.resolve()))

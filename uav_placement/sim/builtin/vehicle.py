@@ -19,10 +19,10 @@ from uav_placement.model.faults import Fault
 from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe, Mode
+from uav_placement.sim.builtin.events import VehicleEvents
+from uav_placement.sim.builtin.messages import STREAMS, status_texts
+from uav_placement.sim.builtin.storage import PX4_PARAMETERS, VehicleStorage
 from uav_placement.sim.fault_schedule import FaultSchedule
-from uav_placement.sim.vehicle_events import VehicleEvents
-from uav_placement.sim.vehicle_messages import STREAMS, status_texts
-from uav_placement.sim.vehicle_storage import PX4_PARAMETERS, VehicleStorage
 
 _BOOT_S = 4.0
 _IDLE_DISARM_S = 10.0

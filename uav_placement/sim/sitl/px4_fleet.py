@@ -1,6 +1,6 @@
 """Runs a mission's PX4 instances, and Gazebo if they need it, as one process that leaves none of them behind.
 
-usage: python -m uav_placement.sim.px4_fleet MISSION SPEED DIRECTORY [GAZEBO_WORLD]
+usage: python -m uav_placement.sim.sitl.px4_fleet MISSION SPEED DIRECTORY [GAZEBO_WORLD]
 """
 
 import signal
@@ -12,7 +12,7 @@ from pathlib import Path
 from uav_placement.files.mission import Mission, load_mission
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
-from uav_placement.sim import gazebo, px4
+from uav_placement.sim.sitl import gazebo, px4
 from uav_placement.sim.supervisor import Supervisor
 
 LONGEST_START_S = 60.0

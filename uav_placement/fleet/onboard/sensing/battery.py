@@ -2,9 +2,9 @@
 
 import math
 
-from uav_placement.fleet.onboard.added_zones import AddedZones
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.onboard.felt_wind import FeltWind
+from uav_placement.fleet.onboard.flying.added_zones import AddedZones
+from uav_placement.fleet.onboard.sensing.felt_wind import FeltWind
 from uav_placement.fleet.onboard.states import Battery
 from uav_placement.fleet.routing import SINK_M_S, climbing_surcharge_s, flight_time_s, over_and_down_s
 from uav_placement.fleet.settings import FleetSettings, Vehicle

@@ -9,9 +9,9 @@ import numpy as np
 from uav_placement.model.arrays import Floats
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.user_topics import UserTopics
-from uav_placement.sim import gazebo
-from uav_placement.sim.gazebo_world import USERS_MODEL, crowd_sdf
 from uav_placement.sim.processes import applied
+from uav_placement.sim.sitl import gazebo
+from uav_placement.sim.sitl.gazebo_world import USERS_MODEL, crowd_sdf
 
 _PERIOD_S = 2.0
 _WORTH_REDRAWING_M = 5.0

@@ -14,7 +14,7 @@ from uav_placement.fleet.state import Order, Reply, VehicleState
 from uav_placement.model.errors import RunError
 from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
 from uav_placement.nodes.messages.status import BridgeStatus
-from uav_placement.nodes.orders import DISCOVERY_S, Calls, summarize
+from uav_placement.nodes.orders.calls import DISCOVERY_S, Calls, summarize
 from uav_placement.nodes.ros import spin_until
 
 

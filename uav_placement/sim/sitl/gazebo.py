@@ -7,9 +7,9 @@ from pathlib import Path
 
 from uav_placement.files.mission import Mission
 from uav_placement.model.errors import RunError
-from uav_placement.sim import px4
-from uav_placement.sim.gazebo_world import model_name, write_world
 from uav_placement.sim.processes import Environment, Process, applied
+from uav_placement.sim.sitl import px4
+from uav_placement.sim.sitl.gazebo_world import model_name, write_world
 
 LOOPBACK_ONLY = {"GZ_IP": "127.0.0.1"}
 _X500_AIRFRAME = "4001"

@@ -16,8 +16,8 @@ from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import FLAT, Ground
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.report import palette
-from uav_placement.sim.gazebo_ground import ground_model, material, write_meshes
 from uav_placement.sim.mobility import mission_crowd
+from uav_placement.sim.sitl.gazebo_ground import ground_model, material, write_meshes
 
 USERS_MODEL = "users"
 _MOST_USERS = 200

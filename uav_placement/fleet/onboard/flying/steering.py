@@ -3,14 +3,14 @@
 from collections.abc import Callable, Sequence
 
 from uav_placement.fleet.markings import Zone
-from uav_placement.fleet.onboard.added_zones import AddedZones, zone_in_the_way
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.onboard.escape import Escape
-from uav_placement.fleet.onboard.follower import Follower
+from uav_placement.fleet.onboard.flying.added_zones import AddedZones, zone_in_the_way
+from uav_placement.fleet.onboard.flying.escape import Escape
+from uav_placement.fleet.onboard.flying.follower import Follower
+from uav_placement.fleet.onboard.flying.handover import Handover
+from uav_placement.fleet.onboard.flying.homing import Homing
+from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.gate import Gate
-from uav_placement.fleet.onboard.handover import Handover
-from uav_placement.fleet.onboard.homing import Homing
-from uav_placement.fleet.onboard.route_check import route_objection
 from uav_placement.fleet.onboard.states import (
     FIRST_RUNG,
     ON_DUTY,
@@ -20,7 +20,7 @@ from uav_placement.fleet.onboard.states import (
     THIRD_RUNG,
     State,
 )
-from uav_placement.fleet.routes import Touchdown
+from uav_placement.fleet.routes import Touchdown, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
@@ -69,9 +69,12 @@ class Steering:
 
     def reach(self, telemetry: Telemetry) -> tuple[Point3, ...]:
         """Where the vehicle may still fly to."""
-        if telemetry.position and (telemetry.landing or self._gate.state in THIRD_RUNG):
-            return (Touchdown.under(telemetry.position, self._airspace.ground),)
-        return self.announced or self._follower.reach(telemetry)
+        ahead = self._follower.reach(telemetry)
+        if telemetry.position and not telemetry.landing and self._gate.state in THIRD_RUNG:
+            # Told blind, it may come down anywhere on the way to its next waypoint.
+            on_the_way = [point for point in ahead[:1] if not is_landing(point)]
+            return (*on_the_way, Touchdown.under(telemetry.position, self._airspace.ground))
+        return ahead if telemetry.landing else self.announced or ahead
 
     def objection(self, start: Point3, waypoints: Sequence[Point3]) -> str:
         return route_objection(self._airspace, start, waypoints, self._fleet.position_margin_m)
@@ -146,7 +149,8 @@ class Steering:
         command = self._gate.return_home if state in SECOND_RUNG else self._gate.land
         self._handover = Handover(command, self._fleet, self._airspace.heights.highest_z, self._speed)
         is_alone = len(self._fleet.roster) == 1
-        self._follower.forget()
+        if telemetry.connected:  # one that is not heard may have flown on along its route
+            self._follower.forget()
         if is_urgent or is_alone or telemetry.returning or state not in (State.RETURNING, State.LANDING):
             self._handover.send()
         elif not telemetry.overridden:

@@ -1,4 +1,4 @@
-"""Runs a mission's built-in vehicles: `python -m uav_placement.sim.builtin_fleet MISSION SPEED URL...`."""
+"""Runs a mission's built-in vehicles: `python -m uav_placement.sim.builtin.fleet MISSION SPEED URL...`."""
 
 import sys
 from collections.abc import Sequence
@@ -7,8 +7,8 @@ from contextlib import suppress
 from uav_placement.files.mission import Mission, load_mission
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
+from uav_placement.sim.builtin.vehicle import BuiltinVehicle, run_vehicles
 from uav_placement.sim.fast_time import airframes
-from uav_placement.sim.vehicle import BuiltinVehicle, run_vehicles
 
 _LINK_LOSS_S = 10
 

@@ -15,7 +15,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 
 from uav_placement.fleet.state import Order, Reply
 from uav_placement.nodes.messages.status import MALFORMED, BridgeStatus, read_values, status
-from uav_placement.nodes.orders import summarize
+from uav_placement.nodes.orders.calls import summarize
 
 # Discovery announces itself every 3 s, and one announcement may be lost.
 ORDER_LIFETIME_S = 7.0

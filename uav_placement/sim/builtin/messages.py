@@ -10,7 +10,7 @@ from uav_placement.model.arrays import Point3
 from uav_placement.sim.airframe import Mode
 
 if TYPE_CHECKING:
-    from uav_placement.sim.vehicle import BuiltinVehicle
+    from uav_placement.sim.builtin.vehicle import BuiltinVehicle
 
 _CUSTOM_MODES = {name: number for number, name in Px4.modes.items()}
 _TEXT_CHUNK = 50

@@ -1,0 +1,1 @@
+"""What a bridge makes of its telemetry: battery, wind, silences and whereabouts."""

@@ -1,0 +1,1 @@
+"""How an order gets from the operator to the bridges, and its answers back."""

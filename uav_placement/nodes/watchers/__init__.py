@@ -1,0 +1,1 @@
+"""Nodes that report on the flight, and steer nothing."""

@@ -1,0 +1,1 @@
+"""The built-in vehicle, as a MAVLink peer."""
