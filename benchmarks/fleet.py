@@ -57,7 +57,8 @@ def safety(args, judge=judge):
     verdicts = []
     for verdict in Parallel(args.jobs, return_as="generator")(delayed(judge)(seed) for seed in args.seeds):
         verdicts.append(verdict)
-        if verdict.breaches or verdict.closest_to_stray_m < 15 or len(verdicts) % 100 == 0:
+        is_notable = verdict.breaches or verdict.closest_to_stray_m < 15 or verdict.lowest_interrupted_landing < 0.2
+        if is_notable or len(verdicts) % 100 == 0:
             print(len(verdicts), verdict, flush=True)
     print(f"{len(verdicts)} missions, {sum(each.flight_hours for each in verdicts):.0f} flight hours")
     for kind in ("separation", "airspace", "deadlock", "reserve", "flat", "crash"):

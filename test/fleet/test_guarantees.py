@@ -116,6 +116,47 @@ def test_it_returns_to_the_pad_that_it_left_when_its_home_has_moved():
     assert not rig.run_until_down().mishap and rig.is_on_its_pad()
 
 
+def test_a_blind_return_to_a_moved_home_is_stopped_once_the_vehicle_is_heard():
+    rig = on_station(fault("downlink_loss", 100, 30), fault("home_moved", 105), shares_link=True)
+    rig.run(35)
+    assert rig.airframe.mode is Mode.RETURN
+    assert not rig.run_until_down().mishap and rig.is_on_its_pad()
+
+
+def test_a_stalled_vehicle_lands_rather_than_return_to_a_home_outside_the_area():
+    rig = on_station(fault("home_moved", 100), fault("stall", 100))
+    rig.run(20)
+    rig.order("return")
+    assert math.dist(rig.run_until_down().position[:2], STATION[:2]) < 15
+
+
+def test_new_routes_do_not_restart_the_wait_for_a_stalled_vehicle():
+    rig = on_station(fault("stall", 90))
+    for _ in range(3):
+        assert rig.follow((0, 0, 30)).accepted
+        rig.run(16)
+    assert "it does not do as it is told" in rig.alarms()
+
+
+def test_a_vehicle_that_a_fence_holds_leaves_in_time_for_the_autopilots_slower_return():
+    rig = Rig(fault("fence", 300), battery_wh=30, has_planner=True)
+    rig.follow((-480, -480, 110))
+    assert rig.run(290).phase is Phase.FLYING
+    assert rig.run_until_down().battery > 0.2 and rig.is_on_its_pad()
+
+
+@pytest.mark.parametrize("order", ["return", "land"])
+def test_a_vehicle_that_is_told_blind_still_claims_the_way_that_it_may_have_flown(order):
+    rig = on_station(fault("downlink_loss", 100))
+    rig.run(8)
+    rig.follow((-200, 400, 30))
+    assert rig.run(20).phase is Phase.LOST
+    rig.order(order)
+    for _ in range(20):
+        claim = Obstacles(claim_of(rig.run(1), 120), 25)
+        assert claim.least_gap_m_at(rig.airframe.position) < 5
+
+
 @pytest.mark.parametrize("order", [None, "hold", "return"])
 def test_the_battery_guard_runs_under_a_planner_that_does_nothing(order):
     rig = on_station(battery_wh=40, has_planner=True)

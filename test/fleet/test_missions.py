@@ -41,6 +41,10 @@ def test_one_stopped_just_over_its_pad_gets_out_of_the_way_of_a_stray_that_lands
     assert judge_mission(288, document, 200, flaws).closest_to_stray_m >= 15
 
 
+def test_under_interference_a_vehicle_on_its_way_home_does_not_climb_to_serve_more():
+    assert judge(80910).lowest_landing > 0.2
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_random_missions_breach_nothing(seed):
     verdict = judge(seed)

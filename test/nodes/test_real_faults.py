@@ -120,6 +120,20 @@ def test_return_and_land_go_out_blind(flying, order, mode):
 
 
 @needs_px4
+def test_a_blind_return_to_a_moved_home_is_stopped_once_the_vehicle_is_heard(flying):
+    lat, lon = flying.mission.origin.to_lat_lon(2000, 0)
+    flying.pilot.command(1, mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, lat, lon, 490)
+    flying.until(lambda: "home has moved" in flying.alarms(), "the alarm")
+    flying.shell("param", "set", "COM_DL_LOSS_T", 100)  # as if a ground station held off its failsafe
+    flying.relay.cut_down = True
+    flying.operator.wait_for_phase("lost")
+    assert "Return was sent blind" in flying.order("return")
+    flying.until(lambda: flying.pilot.mode == "Return", "Return", 3)
+    flying.relay.cut_down = False
+    assert flying.until_down() < 3
+
+
+@needs_px4
 @pytest.mark.parametrize("is_apart", [False, True], ids=["one address", "two addresses"])
 def test_packets_that_come_again_late_are_no_second_vehicle(flying, is_apart):
     flying.relay.echo_after(1.5, time.monotonic, is_apart)

@@ -51,7 +51,7 @@ def troubles(
         yield Trouble(telemetry.taken_by.name.lower(), cause, _ADVICE_FOR_TAKERS[telemetry.taken_by])
     if telemetry.position_doubt and telemetry.connected:
         yield Trouble("position", f"its position is uncertain: {telemetry.position_doubt}", "Find it by eye")
-    if whereabouts.has_home_moved(telemetry):
+    if whereabouts.moved_home(telemetry):
         advice = "Give return, which goes to its pad. The autopilot's own Return would not"
         yield Trouble("home", "the autopilot's home has moved", advice)
     if battery_cause:

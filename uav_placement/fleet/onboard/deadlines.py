@@ -65,7 +65,7 @@ class Deadlines:
         state = self._state
         if state is State.STARTING and telemetry.answered:
             return Progress.CONFIRMED
-        if state is State.RETURNING_BLIND and telemetry.returning:
+        if state is State.RETURNING_BLIND and telemetry.returning and not has_failed:
             return Progress.CONFIRMED
         if has_failed or (state in ON_DUTY | FIRST_RUNG and self._doubt_s > _DOUBT_S):
             return Progress.FAILED

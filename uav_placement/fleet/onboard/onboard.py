@@ -203,12 +203,13 @@ class Onboard:
     def _settle(self, telemetry: Telemetry, seconds: float = 0.0) -> tuple[Telemetry, Facts]:
         craft = self._craft(telemetry, seconds)
         way = (telemetry.position, self._whereabouts.home(telemetry))
+        has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
         facts = Facts(
             self._watchdogs.link(telemetry),
             craft,
             self._watchdogs.planner(),
-            self._gauge.verdict(*way),
-            self._deadlines.progress(telemetry, self._steering.has_failed(telemetry), self._gauge.slack_s(*way)),
+            self._gauge.verdict(*way, by_autopilot=craft is Craft.HELD_BY_FAILSAFE),
+            self._deadlines.progress(telemetry, has_failed, self._gauge.slack_s(*way)),
         )
         rules = _AUTHORITY.changes(self.state, facts)
         if not rules:
@@ -304,7 +305,7 @@ class Onboard:
             can_start=telemetry.connected and (not unfitness if state in ON_THE_GROUND else state not in TAKEN),
             wants_home=state in (FIRST_RUNG | SECOND_RUNG | THIRD_RUNG) - {State.ABANDONED},
             problem=self._note(telemetry, unfitness),
-            return_to=telemetry.home if whereabouts.has_home_moved(telemetry) else None,
+            return_to=whereabouts.moved_home(telemetry),
             uncertainty_m=whereabouts.uncertainty_m,
             mishap=whereabouts.mishap if state is State.GROUNDED else "",
             taken_by=telemetry.taken_by.value if telemetry.overridden else "",

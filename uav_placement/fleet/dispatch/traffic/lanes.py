@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from uav_placement.fleet.routes import is_landing
-from uav_placement.fleet.routing import Router, flight_time_s
+from uav_placement.fleet.routing import SPARE_ROOM_M, Router, flight_time_s
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.batch import BatchScorer
@@ -62,6 +62,9 @@ class Lanes:
         start = self._states[name].position
         assert start is not None
         lanes = self._router.through_lanes
+        if is_landing(goal):
+            # Its battery was planned for the way down, not for a climb.
+            lanes = [lane_m for lane_m in lanes if lane_m <= self._router.heights.height_at(start) + SPARE_ROOM_M]
         routes = [self._router.direct(start, goal), *(self._router.in_lane(start, goal, lane_m) for lane_m in lanes)]
         others = [state.position for key, state in self._states.items() if key != name and state.airborne]
         others = [position for position in others if position]

@@ -38,6 +38,7 @@ class Follower:
         self._braking = self._pause_sent = False
         self._since_s = self._closest_m = 0.0
         self._repeats = 0
+        self._stalled_at: Point3 | None = None
         self._braking_from_s = 0.0
         self._is_landing = False
         self.is_stuck = False  # until it is next told anything
@@ -97,8 +98,14 @@ class Follower:
                 self._note_landing(time_s, telemetry.position[2])
                 self._aircraft.land()
             else:
-                self._target, self._since_s, self._closest_m, self._repeats = self._ahead[0], time_s, math.inf, 0
-                self._aircraft.go_to(self._target, self._speed_m_s)
+                self._set_off(time_s, telemetry.position, self._ahead[0])
+
+    def _set_off(self, time_s: float, position: Point3, target: Point3) -> None:
+        # A new route must not restart the wait for a vehicle that has stalled: its battery pays for that.
+        if self._stalled_at is None or math.dist(position, self._stalled_at) > _NEARLY_ARRIVED_M:
+            self._stalled_at, self._repeats = None, 0
+        self._target, self._since_s, self._closest_m = target, time_s, math.inf
+        self._aircraft.go_to(target, self._speed_m_s)
 
     def _finish_braking(self, time_s: float, telemetry: Telemetry, position: Point3) -> None:
         if not self._pause_sent:
@@ -139,6 +146,7 @@ class Follower:
         elif stalled_s > _NO_PROGRESS_S:
             self._warn(f"no progress towards its waypoint, {distance_m:.0f} m away")
             self._since_s, self._repeats = time_s, self._repeats + 1
+            self._stalled_at = telemetry.position
             if self._repeats > _MOST_REPEATS:
                 self.is_stuck = True
             else:

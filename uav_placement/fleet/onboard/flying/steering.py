@@ -125,8 +125,12 @@ class Steering:
                 if not self._leave_zones(time_s, telemetry, peers):
                     self._go_home(time_s, telemetry, own, peers)
 
-    def has_failed(self, telemetry: Telemetry) -> bool:
+    def has_failed(self, telemetry: Telemetry, moved_home: Point3 | None) -> bool:
         state = self._gate.state
+        if moved_home and state is State.RETURNING_BLIND:
+            return True  # our own route to the pad is still to be tried
+        if moved_home and state is State.RETURNING and not self.added.mission.contains_xy(moved_home):
+            return True
         if self._handover:
             return self._handover.has_failed(telemetry)
         if state is State.LAUNCHING:

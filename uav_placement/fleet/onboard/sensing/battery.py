@@ -6,7 +6,13 @@ from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.flying.added_zones import AddedZones
 from uav_placement.fleet.onboard.sensing.felt_wind import FeltWind
 from uav_placement.fleet.onboard.states import Battery
-from uav_placement.fleet.routing import SINK_M_S, climbing_surcharge_s, flight_time_s, over_and_down_s
+from uav_placement.fleet.routing import (
+    FAILSAFE_SPEED_M_S,
+    SINK_M_S,
+    climbing_surcharge_s,
+    flight_time_s,
+    over_and_down_s,
+)
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
@@ -73,12 +79,15 @@ class BatteryGauge:
             return ""
         return f"it last flew in a wind of {Wind.of(self.wind_m_s)}, more than its max_airspeed_m_s"
 
-    def verdict(self, position: Point3 | None, home: Point3 | None) -> Battery:
-        """The battery guard, which runs whatever the planner does."""
+    def verdict(self, position: Point3 | None, home: Point3 | None, by_autopilot: bool = False) -> Battery:
+        """The battery guard, which runs whatever the planner does. `by_autopilot` is for a way home by its Return."""
         height_m = self._over_surface_m(position) - self._over_surface_m(home) if position else 0.0
         if self._flight_time_s(self.level) < height_m / SINK_M_S + _TOUCHDOWN_S:
             return Battery.EMPTY
-        return Battery.LOW if self.slack_s(position, home) < _LANDING_ALLOWANCE_S else Battery.FINE
+        slack_s = self.slack_s(position, home)
+        if by_autopilot and position and home:
+            slack_s = min(slack_s, self.endurance_s - self._autopilots_return_s(position, home))
+        return Battery.LOW if slack_s < _LANDING_ALLOWANCE_S else Battery.FINE
 
     def slack_s(self, position: Point3 | None, home: Point3 | None) -> float:
         """How long it can stay here, and still land at home with its reserve."""
@@ -131,6 +140,12 @@ class BatteryGauge:
         self._if_windy.modelled += in_wind
         used = max(in_calm * self._if_calm.factor, in_wind * self._if_windy.factor)
         self.level = max(self.level - used, 0.0)
+
+    def _autopilots_return_s(self, position: Point3, home: Point3) -> float:
+        """It is slower than ours, and sinks only once it is over home."""
+        across_s = math.dist(position[:2], home[:2]) / FAILSAFE_SPEED_M_S
+        wind_s = self._cost.surcharge_s([position, home], FAILSAFE_SPEED_M_S, self._winds)
+        return across_s + wind_s + abs(position[2] - home[2]) / SINK_M_S
 
     def _round_zones_s(self, position: Point3, home: Point3, straight_s: float, wind_s: float) -> float:
         """A zone that is added in flight can make the way home far longer than the usual allowance."""

@@ -44,10 +44,11 @@ class Whereabouts:
         """In flight, the pad that it left, wherever the autopilot's home has moved to since."""
         return self.pad if telemetry.armed and self.pad else telemetry.home
 
-    def has_home_moved(self, telemetry: Telemetry) -> bool:
+    def moved_home(self, telemetry: Telemetry) -> Point3 | None:
+        """The autopilot's home, if that is no longer the pad."""
         if not (telemetry.armed and self.pad and telemetry.home):
-            return False
-        return math.dist(self.pad[:2], telemetry.home[:2]) > _OFF_THE_PAD_M
+            return None
+        return telemetry.home if math.dist(self.pad[:2], telemetry.home[:2]) > _OFF_THE_PAD_M else None
 
     def update(self, seconds: float, telemetry: Telemetry) -> bool:
         """Returns whether it has just come down badly, as `mishap` then says."""
