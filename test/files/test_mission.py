@@ -130,6 +130,7 @@ def test_init_writes_a_mission_whose_options_all_work(load, users):
     Path("new/all.yaml").write_text(uncommented)
     full = load_mission("new/all.yaml")
     assert full.airspace.area.equals(mission.airspace.area) and full.fleet.spares and full.backhaul
+    assert full.fleet.wind.speed_m_s == 7
 
 
 def test_init_takes_a_fence_and_overwrites_nothing(load, capsys):

@@ -9,6 +9,7 @@ from matplotlib.image import imread
 from records import HOSTILE, USERS, record_flight, scripted_mission
 
 from uav_placement.cli.main import main
+from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.files.records.markings_file import MarkingsLog
 from uav_placement.fleet.markings import Markings, Zone
@@ -44,6 +45,17 @@ def test_the_plans_map_has_heights_and_a_signal_layer(tmp_path, radio, layer):
     assert colour_bar.get_ylabel() == layer
     assert any("no plan can exceed 80.1%" in text.get_text() for text in figure.texts)
     assert {"No-fly zone", "Backhaul", "Gateway"} < {text.get_text() for text in figure.legends[0].texts}
+
+
+@pytest.mark.parametrize(("wind", "is_limited"), [("", False), ("wind: {speed_m_s: 12, from_deg: 270}", True)])
+def test_the_plans_map_hatches_where_the_wind_allows_no_station(tmp_path, wind, is_limited):
+    path = tmp_path / "windy.yaml"
+    path.write_text(f"format: 1\narea: {{min: [-4000, -500], max: [4000, 500]}}\nfleet: {{base: [0, 0]}}\n{wind}")
+    mission = load_mission(path)
+    axes = plan_map(mission, USERS, plan_for(mission, USERS, [(200, 300, 90)])).axes[0]
+    hatched = [patch.get_path() for patch in axes.patches if patch.get_label() == "Too far in this wind"]
+    assert any(shape.contains_point((3900, 0)) for shape in hatched) == is_limited
+    assert not any(shape.contains_point((200, 300)) for shape in hatched)
 
 
 def test_an_empty_plan_is_drawn_and_an_unknown_format_refused(tmp_path):

@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 from matplotlib.ticker import MaxNLocator
 
 from uav_placement.files.mission import Mission
@@ -14,6 +15,7 @@ from uav_placement.files.records.plans import uav_names
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.users import Users
 from uav_placement.optimizers.solve import Plan
+from uav_placement.report import palette
 from uav_placement.report.density import draw_density
 from uav_placement.report.drawing import (
     add_legend,
@@ -21,6 +23,7 @@ from uav_placement.report.drawing import (
     draw_network,
     draw_users,
     new_figure,
+    outline,
     save,
     view_bounds,
 )
@@ -46,6 +49,7 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
     figure = new_figure(max(width, 4.5) + 1.8, height + 1.6)
     axes = figure.subplots()
     draw_airspace(axes, mission.airspace, low, high)
+    _draw_wind_limit(axes, mission)
     radio = radio_map(scenario, positions, low, high)
     shows_density = len(users) > _MOST_DOTS and users.total_weight > 0
     if not shows_density:  # which would hide it
@@ -79,6 +83,13 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
     axes.set_title(", ".join(facts), fontsize=9, parse_math=False)
     add_legend(figure, axes)
     return figure
+
+
+def _draw_wind_limit(axes: Axes, mission: Mission) -> None:
+    ruled_out = mission.airspace.area.difference(mission.station_airspace.area)
+    if ruled_out.area:
+        style = {"facecolor": "none", "edgecolor": palette.AREA, "linestyle": "--", "hatch": "\\"}
+        axes.add_patch(PathPatch(outline([ruled_out]), label="Too far in this wind", **style))
 
 
 def _draw_signal(axes: Axes, radio: RadioMap, is_over_relief: bool) -> None:

@@ -37,6 +37,7 @@ radio:
   # capacity_mbps: 100  # per UAV; a person asks for 1 Mbit/s unless the file says otherwise
 
 # backhaul: {{range_m: 900, gateway: [{base}]}}  # keeps every UAV linked to a point on the ground
+# wind: {{speed_m_s: 7, from_deg: 270}}  # the strongest steady wind that you expect at flying height
 
 fleet:
   count: {count}  # UAVs on station; `uav-placement size` says how many you need
