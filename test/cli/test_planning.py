@@ -50,7 +50,8 @@ def test_a_mesh_shows_its_front(capsys):
 
 def test_size_answers_and_writes_its_curve(capsys):
     assert command("size live.yaml --users users.csv --coverage 95 -o curve.csv --plot") == 0
-    assert "A fleet of 2 covers 95 %; no smaller fleet can." in capsys.readouterr().out
+    ending = "A fleet of 2 covers 95 %; no smaller fleet can.\nWrote curve.csv\nWrote size.png\n"
+    assert capsys.readouterr().out.endswith(ending)
     assert Path("curve.csv").read_text() == "uavs,coverage,upper_bound\n1,0.75,0.75\n2,1.0,1.0\n"
     assert Path("size.png").exists()
     assert command("size live.yaml --users users.csv --max-uavs 1") == 1

@@ -176,6 +176,15 @@ def test_a_second_ctrl_c_leaves_hardware_to_its_failsafes(tmp_path):
     assert "left to their failsafes" in flight.output() and not any(map(is_alive, children))
 
 
+def test_ctrl_c_on_a_companion_names_the_one_vehicle_that_it_sends_home(tmp_path):
+    with by_hand(tmp_path, 2, "4") as (site, operator):
+        flight = site.fly("hardware", "--bridge", "uav2")
+        wait_for(lambda: operator.state("uav2"), "its bridge")
+        os.killpg(flight.pid, signal.SIGINT)
+        assert flight.wait(60) == 0
+    assert "Sending uav2 home" in flight.output()
+
+
 def test_a_bridge_alone_checks_every_route(tmp_path):
     zone = [[50, -50], [100, -50], [100, 50], [50, 50]]
     with by_hand(tmp_path, 1, no_fly=[zone]) as (site, operator):

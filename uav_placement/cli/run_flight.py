@@ -98,7 +98,8 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
                 homeward = True
                 node.interrupt()
                 supervisor.interrupt()
-                console.print("Sending the fleet home. A second Ctrl-C leaves the vehicles to their failsafes.")
+                sent = ", ".join(flight.only_bridges) or "the fleet"
+                console.print(f"Sending {sent} home. A second Ctrl-C leaves the vehicles to their failsafes.")
             return len(signals) > flight.is_real or supervisor.is_over()
 
         spin_until(context, [node], is_done)

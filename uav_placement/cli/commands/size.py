@@ -80,10 +80,12 @@ def run(args: argparse.Namespace) -> int:
     if args.output:
         lines = (f"{count},{coverage},{'' if bound is None else bound}\n" for count, coverage, bound in rows)
         write_text(args.output, "uavs,coverage,upper_bound\n" + "".join(lines))
+        print(f"Wrote {args.output}")
     if args.plot:
         from uav_placement.study.plots import write_coverage_by_size
 
         write_coverage_by_size(args.plot, rows, args.coverage)
+        print(f"Wrote {args.plot}")
     return 0 if sizing.needed else 1
 
 
