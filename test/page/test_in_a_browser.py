@@ -67,6 +67,7 @@ def test_the_map_draws_moves_and_says_where_the_pointer_is(opened):
     _, screen = opened
     for colour in (palette.SERVED, palette.UNSERVED, palette.UAV, palette.BACKHAUL, palette.NO_FLY):
         screen.wait(lambda rgb=colour[1:]: screen.run(HAS_COLOUR, [*bytes.fromhex(rgb), 255]), colour)
+    assert "gateway" in screen.text("legend") and "no-fly zone" in screen.text("legend")
 
     def touch(*stages):
         kinds = ["touchStart", *["touchMove"] * (len(stages) - 1), "touchEnd"]

@@ -149,9 +149,11 @@ function drawScaleBar(pen, view) {
   const [left, right, bottom] = [10, 10 + metres * view.scale, view.height - 10];
   const length = metres < 1000 ? `${metres} m` : `${metres / 1000} km`;
   const bar = [[[left, bottom - 6], [left, bottom], [right, bottom], [right, bottom - 6]]];
-  stroke(pen, bar, "white", 5);
+  const label = `${length}; north is up`;
+  pen.fillStyle = "white"; // or the area's edge strikes the label through
+  pen.fillRect(0, bottom - 14, right + 12 + pen.measureText(label).width, 24);
   stroke(pen, bar, INK, 2);
-  write(pen, `${length}; north is up`, right + 6, bottom + 1, "left", INK);
+  write(pen, label, right + 6, bottom + 1, "left", INK);
 }
 
 // Each entry is a symbol, its colour's name, its meaning, and whether this map has it.
@@ -163,8 +165,9 @@ function addLegendEntries(list, entries) {
   }
 }
 
-const siteLegend = ({ zones, ground }) => [
-  ["▨", "no_fly", "no-fly zone", zones.length],
+const siteLegend = ({ zones, ground, gateway }, hasAddedZones) => [
+  ["■", "backhaul", "gateway", Boolean(gateway)],
+  ["▨", "no_fly", "no-fly zone", zones.length > 0 || hasAddedZones],
   ["■", "no_room", "no room to fly", ground?.closed.length ?? false],
   ["■", "building", "building", ground?.hasBuildings ?? false],
   ["━", "contour", "metres above sea level", ground?.hasTerrain ?? false],

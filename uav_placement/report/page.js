@@ -166,8 +166,7 @@ function addLegend() {
   addLegendEntries(byId("legend"), [
     ["●", "served", "served"], ["✖", "unserved", "not served"], ["▲", "uav", data.ground ? "UAV" : "UAV and footprint"],
     ["◆", "troubled_uav", "lost, held or taken over"], ["━", "path", "last 3 minutes"],
-    ["╍", "backhaul", "backhaul", data.backhaul.length], ...siteLegend(data),
-    ["▨", "no_fly", "zone added in flight", data.marks.some((mark) => mark.corners)],
+    ["╍", "backhaul", "backhaul", data.backhaul.length], ...siteLegend(data, data.marks.some((mark) => mark.corners)),
   ]);
   if (data.ground) addShadowLegend(add(byId("legend"), "li"));
 }
