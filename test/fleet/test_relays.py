@@ -4,9 +4,15 @@ import numpy as np
 import pytest
 from fast_flights import coverage, crowd, document, fly
 from grounds import terrain
+from scenarios import square_scenario
 
 from uav_placement.fleet.dispatch.chain import Chain
+from uav_placement.fleet.dispatch.stations.forecast import Future
+from uav_placement.fleet.dispatch.stations.motion import Motion
+from uav_placement.fleet.dispatch.stations.tracking import Tracker
+from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.marking_changes import Change
+from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.radio.backhaul import Backhaul, Network
 from uav_placement.model.site.ground import FLAT
 
@@ -107,3 +113,39 @@ def test_under_interference_nobody_is_relieved_by_a_spare_on_the_ground():
     lowest_m, keys = [], document(1, radio={"link": "sinr"}, fleet={"spares": 1, "battery_wh": 35})
     fly(keys, crowd((40, 0)), 400, note_heights)
     assert lowest_m and min(lowest_m) > 18
+
+
+def test_nobody_comes_to_depend_on_a_relay_that_is_about_to_leave():
+    places = {"tired": at(95), "relief": at(70), "far": at(160)}
+    states = {name: VehicleState(name, Phase.FLYING, True, place) for name, place in places.items()}
+    relays = Relays(Network(Backhaul(100, (0, 0), 30), FLAT, 2e9))
+    relays.observe(states, dict.fromkeys(places, ()))
+    assert relays.allows("far", [at(160), at(190)])
+    relays.note_leaving(["tired"])
+    assert not relays.allows("far", [at(160), at(190)]) and relays.allows("far", [at(160), at(168)])
+
+
+def tracker_for(stations, ends, users_xy):
+    scenario = square_scenario(np.array(users_xy), len(stations), backhaul=Backhaul(100, (0, 0), 30))
+    future = Future.of(scenario.users, np.full((len(users_xy), 2), 0.01), len(stations))
+    motion = Motion(np.array(ends, float), np.array(ends, float), np.full(len(stations), 1.0))
+    return Tracker(scenario, future, np.array(stations, float), motion, 0.0)
+
+
+def test_a_plan_is_out_of_reach_if_a_relay_that_waits_would_never_get_its_turn():
+    ends, stations = [at(90), at(180)], [at(60, 60), at(140, 60)]
+    tracker = tracker_for(stations, ends, [(180, 0)])
+    assert tracker.can_reach(tracker.stations)
+    assert not tracker.can_reach(np.array([at(10, 90), at(10, 180)], float))
+
+
+def test_a_spare_on_the_ground_relieves_a_relay_before_anyone_leaves_a_station_for_it():
+    users = crowd((100, 0), (100, 10), (-200, 300))
+    fleet = {"base": [-180, -60], "speed_m_s": 2.5, "spares": 1, "vehicles": [{}, {}, {}, {}]}
+    keys = document(3, backhaul=RELAYED, fleet=fleet)
+    stations = {}
+    fly(keys, users, 30, lambda simulation, tick: stations.update(simulation.loop.stations))
+    relay = min(stations, key=stations.get)  # the westernmost
+    keys["fleet"]["vehicles"][int(relay[-1]) - 1] = {"battery_wh": 45}
+    _, events = fly(keys, users, 450)
+    assert f"starting to relieve {relay}" in events and "take over" not in events

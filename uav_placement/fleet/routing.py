@@ -153,17 +153,16 @@ class Router:
                 return route
         return None
 
-    def step_aside(
+    def steps_aside(
         self, start: Point3, obstacles: Obstacles, avoid: Obstacles, speed_m_s: float
-    ) -> list[Point3] | None:
-        """The quickest clear hop to a point that is clear of `avoid` too."""
+    ) -> Iterator[list[Point3]]:
+        """The clear hops to points that are clear of `avoid` too, the quickest first."""
         hops = [[start, end] for end in self._places_around(start)]
         for hop in sorted(hops, key=lambda hop: flight_time_s(hop, speed_m_s / 2)):
             if avoid.least_gap_m_at(hop[1]) >= self._clearance_m + 1 and obstacles.is_clear(hop[1]):
                 route = self.direct(*hop)
                 if obstacles.allows(route):
-                    return route
-        return None
+                    yield route
 
     def ring(self, centre: Sequence[float], radius_m: float, first_angle: float = 0.0) -> list[Point2]:
         """Points on a circle that are in the airspace."""

@@ -78,7 +78,7 @@ class Duty:
         serving_s = {name: span_s for name, span_s in spans_s.items() if name in self.posts and name not in self._spent}
         self._reliefs.observe(time_s, states, self.posts)
         self._reliefs.send_spare(serving_s, self._fit)
-        self._reliefs.call_stand_in(serving_s, lambda name: plan.coverage_without(self.numbers[name]))
+        self._reliefs.call_stand_in(serving_s, self._fit, lambda name: plan.coverage_without(self.numbers[name]))
 
     def goals(
         self, time_s: float, states: Mapping[str, VehicleState], stations: Mapping[int, Point3], awaits_plan: bool

@@ -34,11 +34,10 @@ class Reliefs:
     def send_spare(self, spans_s: Mapping[str, float], fit: set[str]) -> None:
         """One of those on the ground that are `fit`, if it is time."""
         states, waiting = self._states, self._unrelieved(spans_s)
-        free = fit - set(self._posts) - set(self.pairs)
-        if not (waiting and free):
+        spare = self._freshest_spare(fit)
+        if not (waiting and spare):
             return
         tired = min(waiting, key=waiting.__getitem__)
-        spare = max(sorted(free), key=lambda name: states[name].endurance_s or 0.0)
         pad, station = states[spare].position, self._posts[tired]
         assert pad is not None
         out_s, cycle_s = self._rotation.trip_s(spare, pad, station), self._rotation.cycle_s(spare, pad, station)
@@ -49,10 +48,11 @@ class Reliefs:
             spares = len(states)  # so that nobody is relieved early: each trip drowns the cells on its way
         is_due = self._rotation.relief_is_due(list(waiting.values()), out_s, cycle_s, spares, len(self.pairs))
         if is_due and self._is_fresher(spare, tired, out_s):
-            self.pairs[spare] = tired
-            self._events.append(Event(self._time_s, f"starting to relieve {tired}", spare))
+            self._send(spare, tired)
 
-    def call_stand_in(self, spans_s: Mapping[str, float], coverage_without: Callable[[str], float]) -> None:
+    def call_stand_in(
+        self, spans_s: Mapping[str, float], fit: set[str], coverage_without: Callable[[str], float]
+    ) -> None:
         """When no spare will come for a relay, the end of a branch that matters less gives up its own station."""
         waiting = self._unrelieved(spans_s)
         relays = list(filter(self._relays.is_needed, waiting))
@@ -65,6 +65,10 @@ class Reliefs:
             if name not in relays and self._states[name].phase is Phase.FLYING and self._is_fresher(name, relay, 0.0)
         }
         if min(slacks_s.values(), default=math.inf) > _STAND_IN_AHEAD_S:
+            return
+        spare = self._freshest_spare(fit)
+        if spare and self._comes_in_time(spare, relay, waiting[relay]):
+            self._send(spare, relay)  # early, since later no stand-in could make it
             return
         missed_least = max([relay, *slacks_s], key=coverage_without)  # on a tie, the relay leaves and nobody moves
         if missed_least != relay and slacks_s[missed_least] <= _STAND_IN_AHEAD_S:
@@ -85,6 +89,20 @@ class Reliefs:
     def waiting_places(self, posts: Mapping[str, Point3]) -> dict[str, Point3]:
         pairs = ((relief, tired) for relief, tired in self.pairs.items() if tired in posts)
         return {relief: self._beside(relief, posts[tired], list(posts.values())) for relief, tired in pairs}
+
+    def _freshest_spare(self, fit: set[str]) -> str | None:
+        free = fit - set(self._posts) - set(self.pairs)
+        return max(sorted(free), key=lambda name: self._states[name].endurance_s or 0.0, default=None)
+
+    def _comes_in_time(self, spare: str, tired: str, span_s: float) -> bool:
+        pad = self._states[spare].position
+        assert pad is not None
+        out_s = self._rotation.trip_s(spare, pad, self._posts[tired])
+        return out_s <= span_s and self._is_fresher(spare, tired, out_s)
+
+    def _send(self, spare: str, tired: str) -> None:
+        self.pairs[spare] = tired
+        self._events.append(Event(self._time_s, f"starting to relieve {tired}", spare))
 
     def _unrelieved(self, spans_s: Mapping[str, float]) -> dict[str, float]:
         paired = {*self.pairs, *self.pairs.values()}

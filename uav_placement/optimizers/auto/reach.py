@@ -17,7 +17,7 @@ def out_of_reach(scenario: Scenario, reach_m: float) -> dict[str, Bools]:
     # `nearest_xy` goes a little inside the allowed ground, so a user just beyond reach of it gets the exact test.
     far = np.linalg.norm(scenario.airspace.nearest_xy(xy) - xy, axis=1) > reach_m
     far[far] = shapely.distance(scenario.airspace.free, shapely.points(xy[far])) > reach_m
-    lost = {"the area or a no-fly zone keeps UAVs too far away": far}
+    lost = {"the area, a wind or a no-fly zone keeps UAVs too far away": far}
     if radio.capacity_mbps:
         lost["a row's demand is above radio.capacity_mbps"] = users.demand_mbps > radio.capacity_mbps * (1 + 1e-12)
     if scenario.backhaul and scenario.backhaul.gateway:

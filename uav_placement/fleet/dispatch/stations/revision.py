@@ -116,7 +116,9 @@ class Revision:
         return rows, solve(local, self.settings, plan[rows]).positions
 
     def _followed(self, tracker: Tracker, plan: Floats, far_sites: Floats) -> Floats:
-        return tracker.improved(plan, np.random.default_rng(self.settings.seed), far_sites)
+        followed = tracker.improved(plan, np.random.default_rng(self.settings.seed), far_sites)
+        # A relay that waits for its turn must not be left without one.
+        return plan if not tracker.can_reach(followed) and tracker.can_reach(plan) else followed
 
     def _or_proposal(self, tracker: Tracker, plan: Floats, rows: Ints, proposal: Floats) -> Floats:
         rivals = [rival for rival in _matchings(plan, rows, proposal) if not violations(self.scenario, rival)]

@@ -27,6 +27,7 @@ _SMALL_GAIN = 0.75  # of an average UAV's share
 _SMALL_GAIN_UNDER_INTERFERENCE = 0.3  # of the whole fleet's, since such plans go stale within a minute
 _LASTING_WORTH = 3.0  # times the whole forecast
 _DEEPEST_DIP = 0.1  # of the service, while a backhaul is rearranged
+_DIP_LOOK_S = 8.0
 _LINK_TOLERANCE_M = 2.0  # for a hover's wobble
 
 
@@ -92,6 +93,8 @@ class Tracker:
         values = self.values(self._tracks(plan, waits_s))
         if self.scenario.network and (values < self.staying_values - self.deepest_dips).any():
             return -np.inf
+        if self.scenario.network and self.future.is_walking and self._dips_later(plan, waits_s):
+            return -np.inf
         return float(self._over_time(values - self.staying_values) - self._costs(plan, self.stations).sum())
 
     def values(self, tracks: Floats) -> Floats:
@@ -113,25 +116,40 @@ class Tracker:
 
     def chain(self, plan: Floats) -> Chain:
         """While every vehicle is on its way to this plan."""
-        network, motion = self.scenario.network, self.motion
-        assert network
-        routes = np.stack([motion.positions, motion.ends, plan], axis=1)
-        return Chain(network, list(routes), network.range_m + _LINK_TOLERANCE_M)
+        return self._chain_along(np.stack([self.motion.positions, self.motion.ends, plan], axis=1))
+
+    def can_reach(self, plan: Floats) -> bool:
+        """Whether the vehicles can get there in some order with the backhaul whole."""
+        return self._turns_s(plan) is not None
 
     def routes(self, uav: int, sites: Floats) -> Floats:
         return np.stack(np.broadcast_arrays(self.motion.positions[uav], self.motion.ends[uav], sites), axis=1)
+
+    def _dips_later(self, plan: Floats, waits_s: Floats) -> bool:
+        """Relays that take turns can be on the move for longer than the forecast looks."""
+        uavs = np.arange(len(plan))
+        times_s = np.arange(0.0, (waits_s + self.motion.arrivals_s(uavs, plan)).max() + 1, _DIP_LOOK_S)
+        moments = self.motion.tracks(uavs, plan, times_s, waits_s).swapaxes(0, 1)
+        lowest = self._scorers[0].objective(moments).min()
+        return bool(lowest < (1 - _DEEPEST_DIP) * self.staying_values[0])
+
+    def _chain_along(self, routes: Floats) -> Chain:
+        network = self.scenario.network
+        assert network
+        return Chain(network, list(routes), network.range_m + _LINK_TOLERANCE_M)
 
     def _turns_s(self, plan: Floats) -> Floats | None:
         """When each may start, if relays wait until the chain behind them holds."""
         waits_s, now_s = np.zeros(len(plan)), 0.0
         if self.scenario.network is None:
             return waits_s
-        chain = self.chain(self.stations)
-        waiting = np.flatnonzero((plan != self.stations).any(axis=1)).tolist()
+        ends = self.motion.ends
+        chain = self._chain_along(ends[:, None])
+        waiting = np.flatnonzero((plan != ends).any(axis=1)).tolist()
         while waiting:
             started = []
             for uav in waiting:
-                route = self.routes(uav, plan[uav, None])
+                route = np.array([[ends[uav], plan[uav]]])
                 if chain.judge(uav, route)[0][0] and chain.judge(uav, route[:, -1:])[1][0]:
                     chain.reroute(uav, route[0])
                     started.append(uav)

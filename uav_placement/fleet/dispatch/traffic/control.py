@@ -6,6 +6,7 @@ long gets the right of way, and those that hover in its way step aside.
 
 import math
 from collections.abc import Collection, Mapping, Sequence
+from itertools import islice
 
 from uav_placement.fleet.board import Task
 from uav_placement.fleet.claims import Obstacles, Prism
@@ -24,6 +25,7 @@ _RETRY_S = 3.0
 _DIVERT_AFTER_S = 20.0
 _WORTH_BRAKING_M = 100.0
 _LONG_WAY_M = 100.0
+_HOPS_TRIED_FOR_THE_CHAIN = 12
 _HOLD_THE_CHAIN_S = 45.0  # while nobody is on the way who could take its links over
 
 
@@ -66,6 +68,7 @@ class Traffic:
         states, flights = self._ledger.states, self._ledger.flights
         self._must_leave, self._routes = must_leave, dict(self._ledger.repeats())
         self._lanes.observe(states, goals)
+        self._relays.note_leaving([name for name, goal in goals.items() if is_landing(goal)])
         ours = [name for name, state in states.items() if state.phase in (Phase.READY, Phase.FLYING)]
         ours = [name for name in ours if states[name].position and flights[name].sent is None]
         self._evade(ours)
@@ -107,7 +110,7 @@ class Traffic:
                     self._pursue(name, goals[name])
                 is_urgent = is_landing(grant.goal) or self._waited_s(grant.holder) > 2 * _HOLD_THE_CHAIN_S
                 if name not in self._routes and (is_urgent or not self._relays.is_needed(name)):
-                    self._step_aside(name, grant.way)
+                    self._step_aside(name, grant.way, _HOPS_TRIED_FOR_THE_CHAIN if self._relays.network else 1)
 
     def _pursue(self, name: str, goal: Point3) -> None:
         state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
@@ -191,12 +194,14 @@ class Traffic:
         gap_m = self._ledger.obstacles(name).least_gap_m(self._ledger.claim(name))
         return gap_m < self._clearance_m - SPARE_ROOM_M
 
-    def _step_aside(self, name: str, avoid: Obstacles) -> None:
+    def _step_aside(self, name: str, avoid: Obstacles, choices: int = 1) -> None:
+        """Of the quickest few hops, it takes the first that keeps the backhaul whole."""
         state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
         if state.position and state.airborne and time_s - flight.aside_tried_at >= _RETRY_S:
             flight.aside_tried_at = time_s
-            if route := self._ways.aside(name, avoid):
-                self._send(name, route, None)
+            if hops := list(islice(self._ways.asides(name, avoid), choices)):
+                whole = (hop for hop in hops if self._relays.allows(name, hop))
+                self._send(name, next(whole, hops[0]), None)
 
     def _send(self, name: str, points: list[Point3], goal: Point3 | None) -> None:
         self._routes[name] = self._ledger.send(name, points, goal)

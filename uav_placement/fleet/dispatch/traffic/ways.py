@@ -1,6 +1,7 @@
 """The route that a vehicle could fly now: to its goal, to other ground, or out of someone's way."""
 
 import math
+from collections.abc import Iterator
 from functools import partial
 
 from uav_placement.fleet.claims import Obstacles
@@ -65,17 +66,16 @@ class Ways:
                     return route
         return None
 
-    def aside(self, name: str, avoid: Obstacles) -> list[Point3] | None:
-        """One that was stopped just over its pad has no way out but up, which others' claims can shut, or down."""
+    def asides(self, name: str, avoid: Obstacles) -> Iterator[list[Point3]]:
+        """The quickest first. One that was stopped just over its pad has no way out but up, or down at last."""
         state, obstacles = self._ledger.states[name], self._ledger.obstacles(name)
         assert state.position is not None
-        if route := self._router.step_aside(state.position, obstacles, avoid, self._ledger.flights[name].speed_m_s):
-            return route
+        yield from self._router.steps_aside(state.position, obstacles, avoid, self._ledger.flights[name].speed_m_s)
         is_low = self._router.over_floor_m(state.position) < SPARE_ROOM_M
-        if not (is_low and state.home and math.dist(state.position[:2], state.home[:2]) <= ON_GOAL_M):
-            return None
-        route = [state.position, Touchdown.under(state.position, self._router.heights.ground)]
-        return route if obstacles.allows(route) else None
+        if is_low and state.home and math.dist(state.position[:2], state.home[:2]) <= ON_GOAL_M:
+            route = [state.position, Touchdown.under(state.position, self._router.heights.ground)]
+            if obstacles.allows(route):
+                yield route
 
 
 def first_part(route: list[Point3]) -> list[Point3]:
