@@ -1,5 +1,7 @@
 """Make before break."""
 
+import math
+
 import numpy as np
 import pytest
 from fast_flights import coverage, crowd, document, fly
@@ -141,11 +143,11 @@ def test_a_plan_is_out_of_reach_if_a_relay_that_waits_would_never_get_its_turn()
 
 def test_a_spare_on_the_ground_relieves_a_relay_before_anyone_leaves_a_station_for_it():
     users = crowd((100, 0), (100, 10), (-200, 300))
-    fleet = {"base": [-180, -60], "speed_m_s": 2.5, "spares": 1, "vehicles": [{}, {}, {}, {}]}
+    fleet = {"base": [-150, -50], "speed_m_s": 2.5, "spares": 1, "vehicles": [{}, {}, {}, {}]}
     keys = document(3, backhaul=RELAYED, fleet=fleet)
     stations = {}
     fly(keys, users, 30, lambda simulation, tick: stations.update(simulation.loop.stations))
-    relay = min(stations, key=stations.get)  # the westernmost
-    keys["fleet"]["vehicles"][int(relay[-1]) - 1] = {"battery_wh": 45}
+    relay = min(stations, key=lambda name: math.dist(stations[name][:2], RELAYED["gateway"]))
+    keys["fleet"]["vehicles"][int(relay[-1]) - 1] = {"battery_wh": 33}
     _, events = fly(keys, users, 450)
     assert f"starting to relieve {relay}" in events and "take over" not in events
