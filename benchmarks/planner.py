@@ -1,6 +1,6 @@
 """Measure the default planner against its targets, the papers' optimizers and two outside baselines.
 
-It takes about 50 minutes on one idle core. Run it again with the same --out to resume.
+It takes about two hours on one idle core. Run it again with the same --out to resume.
 """
 
 import argparse
@@ -34,7 +34,6 @@ from uav_placement.study.trials import column, seeded_scenario, source_digest, t
 
 BASELINES = {"SciPy's DE": scipy_de, "Plain HiGHS": plain_highs}
 PAPER_BUDGETS = {"yahia": 30_000, "yahia-400": 30_000, "zhong": 1_700_000, "basu": 2500, "sabino": 10_000}
-LONG_S = 2.0  # from this limit up, baselines run on the first seed only
 
 
 def uniform(users, count, side_m, seed, **radio):
@@ -109,7 +108,7 @@ def run(runner, name, make, limit_s, runs):
 def targets(runner, group, chosen, runs):
     rows = []
     for name, make, limit_s in chosen:
-        ours, few = run(runner, "auto", make, limit_s, runs), runs if limit_s < LONG_S else 1
+        ours = run(runner, "auto", make, limit_s, runs)
         coverage, bound, seconds = (column(ours, figure) for figure in ("coverage", "bound", "seconds"))
         row = [name, limit_s, percent(coverage), f"{column(ours, 'people').mean():,.0f}"]
         row += ["", ""] if np.isnan(bound).any() else [f"{100 * bound.mean():.2f}", (bound <= coverage + 1e-9).sum()]
@@ -117,7 +116,7 @@ def targets(runner, group, chosen, runs):
         row.append(f"{column(ours, 'peak_mb').max():.0f}")
         for other in (*BASELINES, "greedy"):
             applies = other != "Plain HiGHS" or make(1000).radio.link != "sinr"
-            theirs = run(runner, other, make, None if other == "greedy" else limit_s, few) if applies else []
+            theirs = run(runner, other, make, None if other == "greedy" else limit_s, runs) if applies else []
             row.append(
                 f"{100 * column(theirs, 'coverage').mean():.1f} in {column(theirs, 'seconds').mean():.1f} s"
                 if theirs
@@ -205,7 +204,7 @@ def presets(runner, runs):
     return Table("presets", ["Preset", "Measure", "auto", "Best of the others", "Seeds on which none beats auto"], rows)
 
 
-def quality_by_time(runner):
+def quality_by_time(runner, runs):
     figure, table = plots.panels(columns=2)
     limits_s = (0.03, 0.1, 0.3, 1.0)
     shown = {
@@ -214,7 +213,7 @@ def quality_by_time(runner):
     }
     for axes, (title, make) in zip(table.flat, shown.items(), strict=True):
         for name in ("auto", *BASELINES)[: 2 if make(0).radio.link == "sinr" else 3]:
-            records = [run(runner, name, make, 1 if limit_s == 1 else limit_s, 5) for limit_s in limits_s]
+            records = [run(runner, name, make, 1 if limit_s == 1 else limit_s, runs) for limit_s in limits_s]
             seconds = [column(each, "seconds").mean() for each in records]
             plots.draw_mean(
                 axes, seconds, 100 * np.transpose([column(each, "coverage") for each in records]), name, marker="o"
@@ -236,7 +235,7 @@ def main():
     with Runner(args.out) as runner:
         for group in args.only:
             if group == "plot":
-                findings.pictures["quality-by-time"] = quality_by_time(runner)
+                findings.pictures["quality-by-time"] = quality_by_time(runner, args.seeds)
                 continue
             if group == "bounds":
                 table = bounds(runner, range(args.first_seed, args.first_seed + args.seeds))
