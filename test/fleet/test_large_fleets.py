@@ -1,5 +1,6 @@
 """Many vehicles at once, and replanning by neighbourhood."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,9 @@ from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s
 from uav_placement.fleet.dispatch.stations.forecast import Future
 from uav_placement.fleet.dispatch.stations.prospects import prospects_for
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
+from uav_placement.fleet.dispatch.traffic.ledger import Ledger
+from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
@@ -71,6 +75,18 @@ def test_a_large_group_keeps_its_weight_in_the_sample_of_a_large_crowd():
     sample = Future.of(users, np.zeros((5000, 2)), 4).users
     assert len(sample) <= 600 and sample.weight.max() == pytest.approx(500, rel=0.02)
     assert sample.total_weight == pytest.approx(5499) == sample.demand_mbps.sum()
+
+
+def test_one_that_gives_up_its_pad_does_not_shut_that_of_another_in_the_air():
+    scenario, fleet = square_scenario(), FleetSettings(count=2, base=(500, 500))
+    router = Router(scenario.airspace, fleet)
+    ledger = Ledger(fleet, router.heights)
+    low = VehicleState("uav1", Phase.FLYING, True, (700, 500, 30), home=(500, 500, 0), endurance_s=60)
+    other = VehicleState("uav2", Phase.FLYING, True, (100, 100, 100), home=(545, 500, 0), endurance_s=300)
+    ledger.observe(0, {"uav1": low, "uav2": other})
+    ways = Ways(ledger, router, Lanes(router, scenario), fleet)
+    route = ways.diversion("uav1", Touchdown.under(low.home, scenario.ground), ledger.obstacles("uav1"))
+    assert math.dist(route[-1], other.home) >= fleet.clearance_m
 
 
 @pytest.mark.parametrize(("link", "first_lane"), [("sinr", [22]), ("path_loss", [])])

@@ -41,8 +41,12 @@ def test_one_stopped_just_over_its_pad_gets_out_of_the_way_of_a_stray_that_lands
     assert judge_mission(288, document, 200, flaws).closest_to_stray_m >= 15
 
 
-def test_under_interference_a_vehicle_on_its_way_home_does_not_climb_to_serve_more():
-    assert judge(80910).lowest_landing > 0.2
+# In 80910, a lane high above would serve more users on the way home.
+# In 90093, the planner falls silent while a low battery is on its way home.
+# In 90097, one that looks for its own way home meets a rush, and another that has given up its pad.
+@pytest.mark.parametrize("seed", [80910, 90093, 90097])
+def test_small_batteries_land_with_their_reserve(seed):
+    assert judge(seed).lowest_landing > 0.2
 
 
 @pytest.mark.parametrize("seed", range(4))

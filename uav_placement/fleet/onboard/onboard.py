@@ -204,11 +204,13 @@ class Onboard:
         craft = self._craft(telemetry, seconds)
         way = (telemetry.position, self._whereabouts.home(telemetry))
         has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
+        planner = self._watchdogs.planner()
+        is_orphaned = planner in (Planner.SILENT, Planner.GONE) and telemetry.connected
         facts = Facts(
             self._watchdogs.link(telemetry),
             craft,
-            self._watchdogs.planner(),
-            self._gauge.verdict(*way, by_autopilot=craft is Craft.HELD_BY_FAILSAFE),
+            planner,
+            self._gauge.verdict(*way, by_autopilot=craft is Craft.HELD_BY_FAILSAFE, is_orphaned=is_orphaned),
             self._deadlines.progress(telemetry, has_failed, self._gauge.slack_s(*way)),
         )
         rules = _AUTHORITY.changes(self.state, facts)

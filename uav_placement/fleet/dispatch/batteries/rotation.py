@@ -15,6 +15,7 @@ from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 
 _HANDOVER_S = 45.0
+_WAIT_PER_OTHER_S, _LONGEST_WAIT_S = 2.0, 50.0  # for airspace, on the way home
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Rotation:
         """How long each may stay."""
         known = [state for state in flying if state.home and state.position and state.endurance_s is not None]
         deadlines_s = landing_deadlines_s(known, self._fleet.clearance_m)
+        allowance_s = ALLOWANCE_S + min(_WAIT_PER_OTHER_S * (len(known) - 1), _LONGEST_WAIT_S)
         spans: dict[str, float] = {}
         for state in known:
             assert state.home and state.position
@@ -72,7 +74,7 @@ class Rotation:
             failsafe_s = max(
                 self._trips.failsafe_return_s(state.name, place, state.home, state.return_z, winds) for place in places
             )
-            spans[state.name] = min(lands_in_s - trip_s - ALLOWANCE_S, (state.endurance_s or 0.0) - failsafe_s)
+            spans[state.name] = min(lands_in_s - trip_s - allowance_s, (state.endurance_s or 0.0) - failsafe_s)
         return spans
 
     def relief_is_due(self, spans_s: Sequence[float], out_s: float, cycle_s: float, spares: int, busy: int) -> bool:

@@ -15,7 +15,7 @@ from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Flight, Ledge
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.dispatch.traffic.right_of_way import Grant, RightOfWay
 from uav_placement.fleet.dispatch.traffic.ways import Ways, first_part
-from uav_placement.fleet.routes import Route, is_landing
+from uav_placement.fleet.routes import Route, Touchdown, is_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Phase, VehicleState
@@ -72,16 +72,29 @@ class Traffic:
         ours = [name for name, state in states.items() if state.phase in (Phase.READY, Phase.FLYING)]
         ours = [name for name in ours if states[name].position and flights[name].sent is None]
         self._evade(ours)
-        self._right_of_way.review(goals)
+        unaided = self._waiting_unaided()
+        self._right_of_way.review({**goals, **unaided})
         if grant := self._right_of_way.grant:
             self._clear_the_way(grant, goals)
         for name in dict.fromkeys([grant.holder, *goals] if grant else goals):
             if name in ours and name not in self._routes:
                 self._pursue(name, goals[name])
         for name, flight in flights.items():
-            if name not in goals or (name not in ours and flight.sent is None):
+            if name not in unaided and (name not in goals or (name not in ours and flight.sent is None)):
                 flight.waiting_since = flight.relaying_since = None
         return self._routes
+
+    def _waiting_unaided(self) -> dict[str, Point3]:
+        """The pads of those that look for their own way home. They take no route, but need the right of way."""
+        pads: dict[str, Point3] = {}
+        for name, state in self._ledger.states.items():
+            is_still = not (state.returning or state.waypoints) or state.announcing
+            if state.phase is Phase.RETURNING and is_still and state.position and state.home:
+                pads[name] = Touchdown.under(state.home, self._router.heights.ground)
+                flight = self._ledger.flights[name]
+                if flight.waiting_since is None:
+                    flight.waiting_since = self._ledger.time_s
+        return pads
 
     def _evade(self, ours: Sequence[str]) -> None:
         """Get out of the way of vehicles that do not keep to our routes."""

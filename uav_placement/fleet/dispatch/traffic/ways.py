@@ -53,18 +53,27 @@ class Ways:
         only_queued = ledger.obstacles(name, ledger.stuck()).allows([pad, heights.clipped(pad)])
         if ledger.slack_s(name, pad) > (_QUEUED_SLACK_S if only_queued else _SHUT_OUT_SLACK_S):
             return None
-        taken = [point for other in ledger.states.values() for point in (other.home, other.position) if point]
-        ground = heights.ground
+        awaited = [other.home for other in ledger.states.values() if other.airborne and other.home]
+
+        def shuts_a_pad(spot: Point3) -> bool:
+            return any(math.dist(spot[:2], home[:2]) < self._clearance_m for home in awaited)
+
+        # One that shut another's pad would only pass its trouble on.
+        spots = sorted(self._free_ground(pad, state.position), key=shuts_a_pad)
+        routes = (self._router.find(state.position, spot, obstacles, speed_m_s, 60.0) for spot in spots)
+        return next(filter(None, routes), None)
+
+    def _free_ground(self, pad: Point3, position: Point3) -> Iterator[Point3]:
+        """In rings round the pad, each from the vehicle's side."""
+        ground, states = self._router.heights.ground, self._ledger.states.values()
+        taken = [point for other in states for point in (other.home, other.position) if point]
         for share in (1.3, 2, 3, 4.5):
             ring = self._router.ring(pad, share * self._clearance_m)
-            for xy in sorted(ring, key=partial(math.dist, state.position[:2])):
+            for xy in sorted(ring, key=partial(math.dist, position[:2])):
                 spot = Touchdown.under(xy, ground)
                 is_free = all(math.dist(spot, point) > self._clearance_m / 3 for point in taken)
-                if not is_free or ground.is_indoors(spot) or ground.has_wall_near(spot, self._wall_margin_m):
-                    continue
-                if route := self._router.find(state.position, spot, obstacles, speed_m_s, 60.0):
-                    return route
-        return None
+                if is_free and not (ground.is_indoors(spot) or ground.has_wall_near(spot, self._wall_margin_m)):
+                    yield spot
 
     def asides(self, name: str, avoid: Obstacles) -> Iterator[list[Point3]]:
         """The quickest first. One that was stopped just over its pad has no way out but up, or down at last."""

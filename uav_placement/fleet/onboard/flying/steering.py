@@ -1,5 +1,6 @@
 """What each state does with the vehicle: follow a route, find its own way home, or hand over to the autopilot."""
 
+import math
 from collections.abc import Callable, Sequence
 
 from uav_placement.fleet.markings import Zone
@@ -146,8 +147,14 @@ class Steering:
             self._homing = Homing(self._vehicle, self._fleet, self._airspace, self._speed, time_s)
         has_trouble = telemetry.failed or self._follower.is_stuck
         goes_on = {before, state} <= _ON_ONE_ROUTE or (telemetry.landing and state is not State.HELD)
+        goes_on |= before in _ON_ONE_ROUTE and state in OWN_ROUTE and self._is_nearing_home(telemetry)
         if has_trouble or before in TAKEN or not goes_on:
             self._follower.brake(time_s, telemetry)
+
+    def _is_nearing_home(self, telemetry: Telemetry) -> bool:
+        """Such a route is reserved already, so it is better finished than found again."""
+        ahead, position, home = self._follower.reach(telemetry), telemetry.position, telemetry.home
+        return bool(ahead and position and home and math.dist(ahead[-1], home) < math.dist(position, home))
 
     def _hand_over(self, state: State, telemetry: Telemetry, is_urgent: bool) -> None:
         command = self._gate.return_home if state in SECOND_RUNG else self._gate.land

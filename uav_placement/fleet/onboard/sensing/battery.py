@@ -24,6 +24,7 @@ _LEAST_CORRECTION = 0.5
 _DETOUR, _KNOWN_DETOUR = 1.5, 1.1
 _WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
+_AGREEING_ALLOWANCE_S = 90.0  # for bridges to announce their routes and take turns
 _TOUCHDOWN_S = 40.0
 _LOOK_AGAIN_M = 10.0
 
@@ -79,12 +80,17 @@ class BatteryGauge:
             return ""
         return f"it last flew in a wind of {Wind.of(self.wind_m_s)}, more than its max_airspeed_m_s"
 
-    def verdict(self, position: Point3 | None, home: Point3 | None, by_autopilot: bool = False) -> Battery:
-        """The battery guard, which runs whatever the planner does. `by_autopilot` is for a way home by its Return."""
+    def verdict(
+        self, position: Point3 | None, home: Point3 | None, by_autopilot: bool = False, is_orphaned: bool = False
+    ) -> Battery:
+        """The battery guard, which runs whatever the planner does.
+
+        The way home is slower by the autopilot's Return, and among bridges that have lost their planner.
+        """
         height_m = self._over_surface_m(position) - self._over_surface_m(home) if position else 0.0
         if self._flight_time_s(self.level) < height_m / SINK_M_S + _TOUCHDOWN_S:
             return Battery.EMPTY
-        slack_s = self.slack_s(position, home)
+        slack_s = self.slack_s(position, home) - (_AGREEING_ALLOWANCE_S if is_orphaned else 0.0)
         if by_autopilot and position and home:
             slack_s = min(slack_s, self.endurance_s - self._autopilots_return_s(position, home))
         return Battery.LOW if slack_s < _LANDING_ALLOWANCE_S else Battery.FINE
