@@ -17,6 +17,7 @@ from flights import children_of, operating, wait_for
 from graph_hundred import cpu_seconds, hundred
 from nav_msgs.msg import Path as PathMessage
 from pymavlink import mavutil
+from seed_runs import add_seed_arguments, chosen_seeds, summarize
 
 from uav_placement.nodes.mission_node import LATCHED, from_stamp
 
@@ -42,8 +43,8 @@ def sent_commands(tlog):
     return [(each._timestamp, FLIGHT_COMMANDS[each.command]) for each in messages if each.command in FLIGHT_COMMANDS]
 
 
-def scale(directory, seconds):
-    document = walkers(30) | {"users": {"generate": {"count": 400, "mobility": "random_waypoint"}}}
+def scale(directory, seconds, seed):
+    document = walkers(30) | {"users": {"generate": {"count": 400, "mobility": "random_waypoint", "seed": seed}}}
     document["radio"]["max_path_loss_db"] = 88  # small cells, so that every UAV has to keep moving
     with operating(directory, document) as (site, operator):
         stamps, flight = route_stamps(operator), site.fly("builtin")
@@ -61,42 +62,48 @@ def scale(directory, seconds):
         for stamp_s in sorted(set(heard)):
             if later := [command for command in commands if command[0] >= stamp_s]:
                 delays[later[0][1]].append(1000 * (later[0][0] - stamp_s))
-    print(f"{len(nodes)} of 37 nodes discovered, in {len(pids)} processes; {flying} flying; {troubles} timeouts")
-    print(f"{mission_s / wall_s:.2f} times real time, on {cpu_s / wall_s:.2f} cores")
+    figures = {
+        "nodes discovered, of 37": len(nodes),
+        "vehicles flying": flying,
+        "timeouts": troubles,
+        "times real time": mission_s / wall_s,
+        "cores": cpu_s / wall_s,
+    }
     for kind, values in delays.items():
-        median, high, worst = np.percentile(values, [50, 95, 100])
-        print(
-            f"route to {kind} command, {len(values)} routes: median {median:.0f} ms, 95 % {high:.0f}, worst {worst:.0f}"
-        )
+        figures[f"route to {kind} command, median (ms)"] = np.median(values)
+        figures[f"route to {kind} command, worst (ms)"] = max(values)
+    return figures
 
 
-def loss(directory, seconds):
+def loss(directory, seconds, seed):
     faults = [{"kind": "link_loss", "uav": "uav3", "time_s": seconds}]
-    with operating(directory, walkers() | {"faults": faults, "users": {"generate": {"count": 200}}}) as (
-        site,
-        operator,
-    ):
+    document = walkers() | {"faults": faults, "users": {"generate": {"count": 200, "seed": seed}}}
+    with operating(directory, document) as (site, operator):
         stamps = route_stamps(operator)
         site.fly("builtin")
         wait_for(lambda: operator.phase("uav3") == "lost", "the loss", seconds + 60)
         declared_s = operator.statuses["uav3"].clock_ns / 1e9
         later = wait_for(lambda: [at for heard in stamps.values() for at in heard if at > declared_s], "new orders")
-    print(f"first new route {min(later) - declared_s:.2f} s after the loss was declared")
+    return {"first new route after the loss was declared (s)": min(later) - declared_s}
+
+
+def in_scratch(case, *arguments):
+    with tempfile.TemporaryDirectory() as scratch:
+        return case(Path(scratch), *arguments)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["scale", "loss"], help="of scale, loss, hundred")
     parser.add_argument("--seconds", type=float, help="how long to watch, or to wait before the loss (90; hundred: 70)")
-    parser.add_argument("--first-seed", type=int, default=1000, help="for hundred")
-    parser.add_argument("--runs", type=int, default=10, help="for hundred")
+    add_seed_arguments(parser)
     parser.add_argument("--uavs", type=int, default=100, help="for hundred")
     arguments = parser.parse_args()
-    seeds, is_met = range(arguments.first_seed, arguments.first_seed + arguments.runs), True
-    for case in arguments.cases:
-        with tempfile.TemporaryDirectory() as scratch:
-            if case == "hundred":
-                is_met &= hundred(Path(scratch), arguments.seconds or 70, seeds, arguments.uavs)
-            else:
-                {"scale": scale, "loss": loss}[case](Path(scratch), arguments.seconds or 90)
+    seeds, is_met = chosen_seeds(arguments), True
+    for name in arguments.cases:
+        if name == "hundred":
+            is_met &= in_scratch(hundred, arguments.seconds or 70, seeds, arguments.uavs)
+        else:
+            case = {"scale": scale, "loss": loss}[name]
+            summarize(name, [in_scratch(case, arguments.seconds or 90, seed) for seed in seeds])
     sys.exit(0 if is_met else 1)

@@ -1,7 +1,8 @@
 """Time the papers' two heaviest searches, and the evaluator on a city."""
 
-import time
+import timeit
 from dataclasses import replace
+from functools import partial
 from statistics import median
 
 import numpy as np
@@ -35,26 +36,31 @@ def report(name, seconds, target=""):
     print(f"{name:<70} {median(seconds):6.2f} s (slowest of {len(seconds)}: {max(seconds):.2f}) {target}", flush=True)
 
 
+def ga_seconds(landscape, seed):
+    search = Search(seeded_scenario(preset("zhong"), seed), np.random.default_rng(seed), max_evaluations=1_700_000)
+    swarm_optimizer(ga, GaOptions, landscape=landscape).run(search, GaOptions())
+    assert search.evaluations == 1_700_000
+    return search.elapsed_s
+
+
 def main():
     for name in ("cbo", "bo", "pso", "bat"):
-        settings = [PlannerSettings(name, seed, evaluations=30_000) for seed in seeds(3)]
+        settings = [PlannerSettings(name, seed, evaluations=30_000) for seed in seeds(10)]
         plans = [solve(seeded_scenario(preset("yahia"), each.seed), each) for each in settings]
         assert all(plan.evaluations == 30_000 for plan in plans)
         report(f"{name}: 30,000 SINR evaluations, 20 UAVs, 200 users", [p.solve_time_s for p in plans], "target 2 s")
 
     for landscape, remark in ((Unstopped, ""), (Uncached, ", copies scored again")):
-        search = Search(seeded_scenario(preset("zhong"), 1000), np.random.default_rng(1000), max_evaluations=1_700_000)
-        swarm_optimizer(ga, GaOptions, landscape=landscape).run(search, GaOptions())
-        assert search.evaluations == 1_700_000
-        report(f"ga: 1.7 million evaluations, 200 users{remark}", [search.elapsed_s], "target 60 s")
+        seconds = [ga_seconds(landscape, seed) for seed in seeds(10)]
+        report(f"ga: 1.7 million evaluations, 200 users{remark}", seconds, "target 60 s")
 
     rng = np.random.default_rng(1000)
     users, uavs = rng.uniform(0, 5000, (100_000, 2)), rng.uniform((0, 0, 20), (5000, 5000, 120), (200, 3))
     city = replace(seeded_scenario(preset("zhong"), 1000), users=Users.at_points(users), count=200)
     for link in ("path_loss", "wifi", "sinr"):
-        started = time.perf_counter()
-        evaluate(replace(city, radio=Radio(link=link)), uavs)
-        report(f"evaluate: {link}, 100,000 users, 200 UAVs", [time.perf_counter() - started])
+        scenario = replace(city, radio=Radio(link=link))
+        seconds = timeit.repeat(partial(evaluate, scenario, uavs), number=1, repeat=10)
+        report(f"evaluate: {link}, 100,000 users, 200 UAVs", seconds)
 
 
 if __name__ == "__main__":

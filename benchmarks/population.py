@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 import rasterio
 from rasterio.transform import Affine
+from seed_runs import add_seed_arguments, chosen_seeds, summarize
 
 from uav_placement import evaluate, load_mission, mission_crowd, read_plan
 from uav_placement.optimizers import merging
@@ -56,30 +57,39 @@ def merged_coverage(folder):
     return served / scenario.users.total_weight
 
 
+def measure(folder, uavs, radio):
+    (folder / "mission.yaml").write_text(f"users: {{file: population.tif}}\nfleet: {{count: {uavs}}}\nradio: {radio}\n")
+    seconds, cpu_s, peak_gb = plan(folder)
+    document = json.loads((folder / "plan.json").read_text())
+    print(f"{len(document['serving']):,} cells, {uavs} UAVs", *document["notes"], sep="\n  ", flush=True)
+    return {
+        "seconds": seconds,
+        "seconds of CPU": cpu_s,
+        "peak memory (GB)": peak_gb,
+        "coverage of the real cells (%)": 100 * document["metrics"]["coverage"],
+        "coverage by the merged ones (%)": 100 * merged_coverage(folder),
+    }
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--uavs", type=int, nargs="+", default=[4, 50])
     parser.add_argument("--side", type=int, default=1000, help="cells")
     parser.add_argument("--cell", type=float, default=100.0, help="metres")
     parser.add_argument("--radio", default="{}", help="the mission's section, as in '{capacity_mbps: 500}'")
-    parser.add_argument("--seed", type=int, default=1000)
+    add_seed_arguments(parser)
     parser.add_argument("--out", type=Path, help="keep the raster, and the last plan and its picture, here")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
         folder = args.out or Path(scratch)
         folder.mkdir(parents=True, exist_ok=True)
-        write_raster(folder / "population.tif", args.side, args.cell, args.seed)
-        for uavs in args.uavs:
-            keys = f"users: {{file: population.tif}}\nfleet: {{count: {uavs}}}\nradio: {args.radio}\n"
-            (folder / "mission.yaml").write_text(keys)
-            seconds, cpu_s, peak_gb = plan(folder)
-            document = json.loads((folder / "plan.json").read_text())
-            print(
-                f"{len(document['serving']):,} cells, {uavs} UAVs: {seconds:.1f} s ({cpu_s:.1f} s of CPU), "
-                f"{peak_gb:.2f} GB; covers {document['metrics']['coverage']:.3%} of the real cells, "
-                f"and {merged_coverage(folder):.3%} by the merged ones"
-            )
-            print(*(f"  {note}" for note in document["notes"]), sep="\n", flush=True)
+        runs = {uavs: [] for uavs in args.uavs}
+        for seed in chosen_seeds(args):
+            write_raster(folder / "population.tif", args.side, args.cell, seed)
+            for uavs, figures in runs.items():
+                figures.append(measure(folder, uavs, args.radio))
+    for uavs, figures in runs.items():
+        summarize(f"{uavs} UAVs", figures)
 
 
 if __name__ == "__main__":

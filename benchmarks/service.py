@@ -13,6 +13,7 @@ import numpy as np
 import yaml
 from fleet import walkers
 from joblib import Parallel, delayed
+from seed_runs import add_seed_arguments, chosen_seeds
 
 from uav_placement import load_mission, mission_crowd, solve
 from uav_placement.fleet.pads import flight_airspace
@@ -97,11 +98,10 @@ def flown(case, seed):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help=f"of {', '.join(CASES)}; by default all")
-    parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    add_seed_arguments(parser)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.runs)
+    seeds = chosen_seeds(arguments)
     for name in arguments.cases or CASES:
         runs = Parallel(arguments.jobs)(delayed(flown)(CASES[name], seed) for seed in seeds)
         print(f"{name}: mean and lowest of {len(runs)} seeds")

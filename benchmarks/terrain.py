@@ -15,6 +15,7 @@ import rasterio
 import shapely
 from random_missions import mission_from
 from scipy.ndimage import gaussian_filter, map_coordinates
+from seed_runs import add_seed_arguments, chosen_seeds, summarize
 
 from uav_placement import PlannerSettings, Users, evaluate, solve
 from uav_placement.fleet.tally import FlightTally
@@ -78,14 +79,21 @@ def hills(args):
         mission = mission_from(keys | {"radio": FREE_SPACE, "fleet": {"count": 6}})
         z_at = source_heights(args.data / name, mission.origin)
         xy = np.random.default_rng(args.users_seed).uniform(-1500, 1500, (400, 2))
+        runs = []
         for seed in args.seeds:
             plan = solve(mission.scenario(Users.at_points(xy)), PlannerSettings(seed=seed, time_limit_s=2))
             heights_m = plan.positions[:, 2] - z_at(*plan.positions[:, :2].T)
             checked = checked_coverage(xy, plan.positions, z_at, z_at(*xy.T) + 1.5, 95, step_m=2)
-            print(
-                f"{name}, seed {seed}: claims {plan.evaluation.coverage:.2%}, checked {checked:.2%}, "
-                f"{heights_m.min():.1f} to {heights_m.max():.1f} m above the ground, {plan.solve_time_s:.2f} s"
+            runs.append(
+                {
+                    "claimed (%)": 100 * plan.evaluation.coverage,
+                    "checked less claimed (points)": 100 * (checked - plan.evaluation.coverage),
+                    "lowest above the ground (m)": heights_m.min(),
+                    "highest above the ground (m)": heights_m.max(),
+                    "seconds": plan.solve_time_s,
+                }
             )
+        summarize(name, runs)
 
 
 def town(args):
@@ -113,6 +121,7 @@ def town(args):
         "fleet": {"count": 4},
     }
     flat, built = mission_from(keys), mission_from(keys | {"buildings": {"file": str(path)}})
+    runs = []
     for seed in args.seeds:
         rng = np.random.default_rng(seed)
         xy = rng.uniform(low, high, (3000, 2))
@@ -128,11 +137,14 @@ def town(args):
             "buildings, no position error": replace(built.scenario(users), radio=trusting),
             "buildings": built.scenario(users),
         }
+        figures = {}
         for name, scenario in scenarios.items():
             positions = solve(scenario, settings).positions
             claimed, when_off = (evaluate(built.scenario(each), positions).coverage for each in (users, moved))
             checked = checked_coverage(users.xy, positions, surface_at, np.full(400, 1.5), args.town_limit_db, 1)
-            print(f"seed {seed}, {name}: {claimed:.1%}, checked {checked:.1%}, with users 7 m off {when_off:.1%}")
+            figures[f"{name}: claimed (%)"] = 100 * claimed
+            figures[f"{name}: checked less claimed (points)"] = 100 * (checked - claimed)
+            figures[f"{name}: with users 7 m off (%)"] = 100 * when_off
         simulation, least_m = Simulation(built, StillCrowd(users), seed=seed), np.inf
         pads = shapely.multipoints([vehicle.pad for vehicle in built.fleet.roster])
         for _ in simulation.run(300):
@@ -140,13 +152,18 @@ def town(args):
                 if pads.distance(place := shapely.Point(x, y)) > 3:
                     gaps_m = np.hypot(shapely.distance(footprints, place), (z - roofs_z).clip(0))
                     least_m = min(least_m, gaps_m.min())
-        print(f"seed {seed}: flown out and back, at least {least_m:.1f} m from every building")
+        runs.append(figures | {"flown out and back: least distance from a building (m)": least_m})
+    summarize("Kawasaki", runs)
 
 
 def large(args):
+    summarize("10,000 users and 30 UAVs", [large_run(seed) for seed in args.seeds])
+
+
+def large_run(seed):
     with tempfile.TemporaryDirectory() as directory:
         path = Path(directory, "hills.tif")
-        noise = np.random.default_rng(args.seeds[0]).normal(size=(1240, 1240))
+        noise = np.random.default_rng(seed).normal(size=(1240, 1240))
         heights = 600 + 12_000 * gaussian_filter(noise, 50) + 700 * gaussian_filter(noise, 12)
         crs = "+proj=tmerc +lat_0=46 +lon_0=8 +ellps=WGS84"
         corner = rasterio.transform.from_origin(-6200, 6200, 10, 10)
@@ -163,14 +180,19 @@ def large(args):
                 "fleet": {"count": 30, "battery_wh": 250},
             }
         )
-    crowd = mission_crowd(mission, args.seeds[0])
-    plan = solve(mission.scenario(crowd.at(0)), PlannerSettings(seed=args.seeds[0], time_limit_s=15))
-    print(f"{np.ptp(heights):.0f} m of relief: {plan.evaluation.coverage:.1%} in {time.perf_counter() - started:.1f} s")
+    crowd = mission_crowd(mission, seed)
+    plan = solve(mission.scenario(crowd.at(0)), PlannerSettings(seed=seed, time_limit_s=15))
+    plan_s = time.perf_counter() - started
     started, tally = time.perf_counter(), FlightTally(mission.scenario(), mission.fleet)
-    for tick in Simulation(mission, crowd, seed=args.seeds[0]).run(600):
+    for tick in Simulation(mission, crowd, seed=seed).run(600):
         tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty)
-    print(f"simulate: {tick.time_s / (time.perf_counter() - started):.1f} times real time")
-    print(f"most memory: {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6:.2f} GB")
+    return {
+        "relief (m)": np.ptp(heights),
+        "planned (%)": 100 * plan.evaluation.coverage,
+        "seconds to load and plan": plan_s,
+        "simulate, times real time": tick.time_s / (time.perf_counter() - started),
+        "most memory so far (GB)": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+    }
 
 
 if __name__ == "__main__":
@@ -178,9 +200,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="+", choices=cases)
     parser.add_argument("--data", type=lambda path: Path(path).resolve(), help="the folder of the maps")
-    parser.add_argument("--seeds", type=int, nargs="+", default=range(1000, 1005))
+    add_seed_arguments(parser)
     parser.add_argument("--users-seed", type=int, default=5)
     parser.add_argument("--town-limit-db", type=float, default=95)
     arguments = parser.parse_args()
+    arguments.seeds = chosen_seeds(arguments)
     for case in arguments.cases:
         cases[case](arguments)

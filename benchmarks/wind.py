@@ -12,6 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from random_missions import mission_from
+from seed_runs import add_seed_arguments, chosen_seeds
 
 from uav_placement.model.users import Users
 from uav_placement.model.wind import Wind
@@ -157,9 +158,8 @@ if __name__ == "__main__":
     cases = {"simulate": simulate, "px4": px4}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", nargs="?", choices=cases, default="simulate")
-    parser.add_argument("--runs", type=int, default=10)
-    parser.add_argument("--first-seed", type=int, default=1000)
+    add_seed_arguments(parser)
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)  # each mission's note on its wind
-    cases[arguments.case](range(arguments.first_seed, arguments.first_seed + arguments.runs), arguments.jobs)
+    cases[arguments.case](chosen_seeds(arguments), arguments.jobs)

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+from seed_runs import add_seed_arguments, chosen_seeds, summarize
 
 from uav_placement import load_mission
 from uav_placement.model.site.origin import Origin
@@ -65,14 +66,18 @@ def command_cpu_s(folder, *arguments):
     return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
-def measure(mission, duration_s):
+def measure(mission, duration_s, seed):
+    """In seconds of CPU."""
     started = time.process_time()
     load_mission(mission)
     load_s = time.process_time() - started
-    plan_s = command_cpu_s(mission.parent, "plan", mission.name, "-o", "plan.json")
-    flight = ["--duration", str(duration_s), "--out", mission.stem]
-    simulate_s = command_cpu_s(mission.parent, "simulate", mission.name, *flight)
-    return f"loading {load_s:.1f} s, plan {plan_s:.1f} s, simulate {simulate_s:.1f} s of CPU"
+    plan = ["--seed", str(seed), "-o", f"{mission.stem}-{seed}.json"]
+    flight = ["--seed", str(seed), "--duration", str(duration_s), "--out", f"{mission.stem}-{seed}"]
+    return {
+        "loading": load_s,
+        "plan": command_cpu_s(mission.parent, "plan", mission.name, *plan),
+        "simulate": command_cpu_s(mission.parent, "simulate", mission.name, *flight),
+    }
 
 
 def main():
@@ -80,16 +85,20 @@ def main():
     parser.add_argument("--zones", type=int, default=5000)
     parser.add_argument("--inside", type=int, default=300, help="how many of them are in the area")
     parser.add_argument("--duration", type=int, default=120, help="simulated seconds")
-    parser.add_argument("--seed", type=int, default=1000)
+    add_seed_arguments(parser)
     args = parser.parse_args()
+    without, with_zones = [], []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        write_zones(folder / "zones.geojson", args.zones, args.inside, args.seed)
         (folder / "open.yaml").write_text(MISSION)
         (folder / "zoned.yaml").write_text(MISSION + "no_fly: {file: zones.geojson}\n")
         load_mission(folder / "open.yaml")  # so that the imports are not timed
-        print(f"No zones: {measure(folder / 'open.yaml', args.duration)}", flush=True)
-        print(f"{args.zones:,} zones, {args.inside:,} in the area: {measure(folder / 'zoned.yaml', args.duration)}")
+        for seed in chosen_seeds(args):
+            write_zones(folder / "zones.geojson", args.zones, args.inside, seed)
+            without.append(measure(folder / "open.yaml", args.duration, seed))
+            with_zones.append(measure(folder / "zoned.yaml", args.duration, seed))
+    summarize("Seconds of CPU with no zones", without)
+    summarize(f"With {args.zones:,} zones, {args.inside:,} in the area", with_zones)
 
 
 if __name__ == "__main__":
