@@ -84,6 +84,18 @@ def test_a_pilot_is_warned_of_the_battery_and_still_not_fought():
     assert rig.run(30).phase is Phase.OVERRIDDEN and rig.airframe.mode is Mode.PILOT
 
 
+@pytest.mark.parametrize("cause", ["we cannot send it home", "below the reserve"])
+def test_a_charge_that_seems_to_come_back_does_not_end_its_alarm(cause):
+    rig = on_station(fault("pilot", 100), battery_wh=30)
+    while cause not in rig.alarms():
+        assert rig.run(1).airborne
+    rig.airframe.battery += 0.03
+    rig.run(5)
+    assert cause in " ".join(alarm.text for alarm in rig.state.alarms)
+    rig.airframe.switch(Mode.LAND)
+    assert cause not in " ".join(alarm.text for alarm in rig.run_until_down().alarms)
+
+
 def test_a_fallen_vehicle_is_grounded_until_it_is_named_also_after_a_restart():
     rig = on_station(fault("motor_loss", 100))
     rig.run_until_down()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
 from uav_placement.fleet.onboard.sensing.whereabouts import Whereabouts
-from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, State
+from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, Battery, State
 from uav_placement.fleet.state import Alarm, Event, alarm_text
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.ground import Ground
@@ -34,7 +34,7 @@ _ADVICE_FOR_STATES: Mapping[State, str] = {
 
 
 def troubles(
-    state: State, failure: str, telemetry: Telemetry, whereabouts: Whereabouts, battery_cause: str
+    state: State, failure: str, telemetry: Telemetry, whereabouts: Whereabouts, battery_causes: list[str]
 ) -> Iterator[Trouble]:
     """`failure` is what has forced it along the ladder, if anything has."""
     if state is State.GROUNDED:
@@ -54,13 +54,31 @@ def troubles(
     if whereabouts.moved_home(telemetry):
         advice = "Give return, which goes to its pad. The autopilot's own Return would not"
         yield Trouble("home", "the autopilot's home has moved", advice)
-    if battery_cause:
-        yield Trouble("battery", battery_cause, "Get it down now")
+    for cause in battery_causes:
+        yield Trouble(cause, cause, "Get it down now")
     if state in (State.ORPHANED, State.ABANDONED):
         advice = "Restart the planner, or let it come home by itself"
         yield Trouble("planner", "the planner is silent; holding, and then returning", advice)
     if failure and state in _ADVICE_FOR_STATES:
         yield Trouble(f"ladder: {_ADVICE_FOR_STATES[state]}", failure, _ADVICE_FOR_STATES[state])
+
+
+class BatteryWatch:
+    """A charge does not come back in the air, so noise in its estimate must not end an alarm."""
+
+    def __init__(self) -> None:
+        self._is_below_reserve = self._is_left_low = False
+
+    def causes(self, state: State, telemetry: Telemetry, endurance_s: float, verdict: Battery) -> list[str]:
+        is_left_hovering = state is State.YIELDED and not (telemetry.returning or telemetry.landing)
+        is_low = self._is_left_low or verdict is not Battery.FINE
+        self._is_left_low = telemetry.airborne and is_left_hovering and is_low
+        self._is_below_reserve = telemetry.airborne and (self._is_below_reserve or endurance_s < 0)
+        causes = {
+            "its battery is low, and we cannot send it home": self._is_left_low,
+            "its battery is below the reserve": self._is_below_reserve,
+        }
+        return [cause for cause, holds in causes.items() if holds]
 
 
 class Alarms:

@@ -7,7 +7,7 @@ from functools import lru_cache, partial
 
 from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.onboard.aircraft import Aircraft, Taker, Telemetry
-from uav_placement.fleet.onboard.alarms import Alarms, troubles
+from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
 from uav_placement.fleet.onboard.authority import LADDER, PLANNER, TOUCHDOWN, UNHEARD, Authority, Rule
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
@@ -81,6 +81,7 @@ class Onboard:
         self._first_memory = memory
         self._whereabouts = Whereabouts(memory, airspace.ground)
         self._alarms = Alarms(vehicle.name, origin, airspace.ground, self._events)
+        self._battery_watch = BatteryWatch()
         self._judge_take_off = _take_off_judge(fleet, airspace)
         self._open_orders: list[OpenOrder] = []
         self._reported = VehicleState(vehicle.name)
@@ -288,7 +289,7 @@ class Onboard:
             is_alarming = phase in (Phase.LOST, Phase.OVERRIDDEN)
             text = f"{phase.value}: {telemetry.problem}" if is_alarming else phase.value
             self._events.append(Event(self._time_s, text, self._name, is_alarming))
-        present = troubles(state, self._failure, telemetry, whereabouts, self._battery_cause(telemetry))
+        present = troubles(state, self._failure, telemetry, whereabouts, self._battery_causes(telemetry))
         unfitness = self._unfitness(telemetry) if state in ON_THE_GROUND else ""
         self._reported = VehicleState(
             name=self._name,
@@ -316,16 +317,11 @@ class Onboard:
         )
         return self._reported
 
-    def _battery_cause(self, telemetry: Telemetry) -> str:
-        if not telemetry.airborne:
-            return ""
-        if self._gauge.endurance_s < 0:
-            return "its battery is below the reserve"
-        verdict = self._gauge.verdict(telemetry.position, self._whereabouts.home(telemetry))
-        is_left_hovering = self.state is State.YIELDED and not (telemetry.returning or telemetry.landing)
-        return (
-            "its battery is low, and we cannot send it home" if is_left_hovering and verdict is not Battery.FINE else ""
-        )
+    def _battery_causes(self, telemetry: Telemetry) -> list[str]:
+        verdict = Battery.FINE
+        if self.state is State.YIELDED:
+            verdict = self._gauge.verdict(telemetry.position, self._whereabouts.home(telemetry))
+        return self._battery_watch.causes(self.state, telemetry, self._gauge.endurance_s, verdict)
 
     def _note(self, telemetry: Telemetry, unfitness: str) -> str:
         if self.state is State.GROUNDED:
