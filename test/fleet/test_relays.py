@@ -58,6 +58,14 @@ def test_a_way_that_passes_behind_a_hill_breaks_the_link_though_both_ends_are_in
     assert not chain([at(70, -60)], ground=hill).judge(0, way)[1][0]
 
 
+def test_over_hills_each_way_is_judged_as_if_it_were_the_only_one():
+    hill = terrain(lambda x, y: 60 * np.exp(-((x - 40) ** 2 + y**2) / 200), (-200, -200, 200, 200), 2)
+    ways = np.array([[at(70, -60), at(x, y)] for x in (20, 70, 190) for y in (-190, -70, -60, 60)])
+    together = chain([at(70, -60)], ground=hill).judge(0, ways)[1]
+    alone = [chain(way, ground=hill).connected()[0] for way in ways]
+    assert together.tolist() == alone and 0 < sum(alone) < len(ways)
+
+
 def test_the_far_end_of_a_chain_is_served_through_every_swap():
     keys = document(3, backhaul=RELAYED, fleet={"spares": 3, "battery_wh": 50, "swap_time_s": 60})
     moments, events = fly(keys, crowd((450, 0)), 1300)

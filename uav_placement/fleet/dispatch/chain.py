@@ -20,7 +20,7 @@ class Chain:
 
     def __init__(self, network: Network, routes: Sequence[ArrayLike], range_m: float) -> None:
         self._network, self._range_m, self._count = network, range_m, len(routes)
-        self._points = [self._along(np.array(route, dtype=float)) for route in routes]
+        self._points = [self._points_of(route) for route in routes]
         self._points += [gateway[None] for gateway in network.gateway]
         self._linked = np.array([self._links(points[None])[0] for points in self._points])
 
@@ -47,15 +47,33 @@ class Chain:
         return keeps_others, np.asarray(is_connected)
 
     def reroute(self, uav: int, route: ArrayLike) -> None:
-        self._points[uav] = self._along(np.array(route, dtype=float))
+        self._points[uav] = self._points_of(route)
         links = self._links(self._points[uav][None])[0]
         self._linked[uav], self._linked[:, uav] = links, links
 
     def _links(self, routes: Floats) -> Bools:
         """From each of (routes, points, 3) to each vehicle, and then the gateway."""
-        spans_m = self._network.spans_m(routes, np.vstack(self._points)).max(axis=1)
-        firsts = np.cumsum([0, *map(len, self._points[:-1])])
-        return np.asarray(np.maximum.reduceat(spans_m, firsts, axis=1) <= self._range_m)
+        others, counts = np.vstack(self._points), [len(points) for points in self._points]
+        distances_m = np.linalg.norm(routes[:, :, None] - others, axis=-1)
+        is_near = self._all_in_range(distances_m, counts)
+        if self._network.is_over_flat_ground:
+            return is_near
+        # Profiles are costly. Routes share most of their points, and only those that are near can be linked.
+        points, rows = np.unique(routes.reshape(-1, 3), axis=0, return_inverse=True)
+        rows = rows.reshape(routes.shape[:2])
+        is_asked = np.zeros((len(points), len(counts)), dtype=bool)
+        np.logical_or.at(is_asked, rows, is_near[:, None])
+        spans_m = self._network.spans_m(points, others, is_asked.repeat(counts, axis=1))
+        return self._all_in_range(spans_m[rows], counts)
+
+    def _all_in_range(self, spans_m: Floats, counts: list[int]) -> Bools:
+        """For spans of shape (routes, points, the others' points), where each other has so many points."""
+        firsts = np.cumsum([0, *counts[:-1]])
+        return np.asarray(np.maximum.reduceat(spans_m.max(axis=1), firsts, axis=1) <= self._range_m)
+
+    def _points_of(self, route: ArrayLike) -> Floats:
+        points = self._along(np.array(route, dtype=float))
+        return points if self._network.is_over_flat_ground else np.unique(points, axis=0)
 
     def _along(self, routes: Floats) -> Floats:
         if self._network.is_over_flat_ground or routes.shape[-2] == 1:

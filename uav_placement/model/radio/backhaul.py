@@ -34,12 +34,15 @@ class Network:
         self._ground = ground
         self._frequency_hz = backhaul.frequency_hz or frequency_hz
 
-    def spans_m(self, ones: Floats, others: Floats) -> Floats:
-        """From each of (..., n, 3) to each of (..., m, 3): the distance that would lose as much in free space."""
+    def spans_m(self, ones: Floats, others: Floats, is_asked: Bools | bool = True) -> Floats:
+        """From each of (..., n, 3) to each of (..., m, 3): the distance that would lose as much in free space.
+
+        The ground is left out for pairs that are out of range anyway, or not asked for.
+        """
         ones, others = ones[..., :, None, :], others[..., None, :, :]
         spans_m: Floats = np.linalg.norm(ones - others, axis=-1)
         if not self._ground.is_flat:
-            near = spans_m <= self.range_m
+            near = (spans_m <= self.range_m) & is_asked
             starts, ends = (np.broadcast_to(points, (*near.shape, 3))[near] for points in (ones, others))
             spans_m[near] *= 10 ** (diffraction_db(self._ground, self._frequency_hz, starts, ends) / 20)
         return spans_m
