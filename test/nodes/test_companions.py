@@ -4,6 +4,7 @@ import os
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
@@ -11,10 +12,20 @@ from flights import Site, crowds, small_mission, wait_for
 
 GROUND, COMPANIONS = 0, (1, 2)
 CLOCKS = {1: "+3h", 2: "-40m"}
+USUAL_DDS_LEASE_S = 20
 
 
 def ip(*arguments):
     subprocess.run(["ip", *arguments], check=True, capture_output=True)
+
+
+@contextmanager
+def muted(host, device):
+    """Nothing leaves by it. What comes in is still heard."""
+    queue = ("dev", device, "root", "pfifo", "limit", "0")
+    subprocess.run(["tc", "-n", host, "qdisc", "add", *queue], check=True)
+    yield
+    subprocess.run(["tc", "-n", host, "qdisc", "delete", *queue], check=True)
 
 
 @contextmanager
@@ -41,7 +52,7 @@ def hosts():
         yield names
 
 
-@pytest.mark.skipif(not all(map(shutil.which, ("ip", "faketime"))), reason="needs iproute2 and faketime")
+@pytest.mark.skipif(not all(map(shutil.which, ("ip", "tc", "faketime"))), reason="needs iproute2 and faketime")
 def test_a_partition_and_clocks_that_disagree(tmp_path):
     users = tmp_path / "users.csv"
     users.write_text("x,y\n" + "".join(f"{x},{y}\n" for x, y in crowds((-90, 40), (90, 40))))
@@ -83,10 +94,14 @@ def test_a_partition_and_clocks_that_disagree(tmp_path):
         ground = on(GROUND, *fly, site.out, "--remote-bridges", "--yes")
         wait_for(lambda: coverage() == "1.0", "full coverage")
 
-        ip("-n", names[GROUND], "link", "set", "port1", "nomaster")
-        wait_for(lambda: "the planner is silent; holding" in companions[1].output(), "the cut-off bridge to hold")
-        wait_for(lambda: coverage() == "0.5", "the ground to count it as lost")
-        ip("-n", names[GROUND], "link", "set", "port1", "master", "net")
+        # With the usual lease, only the companion would forget its peers, and its first call for them would be lost.
+        with ExitStack() as way_back:
+            with muted(names[GROUND], "port1"):
+                wait_for(lambda: "the planner is silent; holding" in companions[1].output(), "the bridge to hold")
+                time.sleep(USUAL_DDS_LEASE_S - 3)
+                way_back.enter_context(muted(names[1], "net"))
+            wait_for(lambda: coverage() == "0.5", "the ground to count it as lost")
+            time.sleep(4)
         wait_for(lambda: coverage() == "1.0", "it to rejoin")
 
         assert on(GROUND, "uav_placement", "order", "return", "--timeout", "20").wait(60) == 0

@@ -5,16 +5,20 @@ import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from importlib.metadata import distributions
 from importlib.util import find_spec
 from typing import Any
 
+from uav_placement.files.shipped import config_directory
 from uav_placement.model.errors import InputError, RunError
 
 _ROUND_S, _LONGEST_ROUND_S = 0.03, 0.3
+_OLD_PROFILES, _PROFILES = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 _WIDER_DISCOVERY = (
     *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT"),
-    *("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE", "CYCLONEDDS_URI"),
+    *(_OLD_PROFILES, _PROFILES, "CYCLONEDDS_URI"),
 )
+_KILTED_RCLPY = 9
 
 
 def require_ros() -> None:
@@ -45,6 +49,16 @@ def keep_discovery_local() -> None:
             os.environ[name] = value
 
 
+def outlast_outages() -> None:
+    """Give Fast DDS our profile, unless the user has one or no network lies between the nodes."""
+    is_local = all(os.environ.get(name) == value for name, value in local_discovery().items())
+    if is_local or os.environ.get(_OLD_PROFILES) or os.environ.get(_PROFILES):
+        return
+    # Earlier releases know only the old variable, and Kilted warns of it.
+    is_recent = any(int(each.version.split(".")[0]) >= _KILTED_RCLPY for each in distributions(name="rclpy"))
+    os.environ[_PROFILES if is_recent else _OLD_PROFILES] = str(config_directory() / "fastdds.xml")
+
+
 def check_ros_name(name: str) -> None:
     if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*(/[A-Za-z](_?[A-Za-z0-9])*)*)?", name):
         raise InputError(f"{name!r} is not a ROS name: letters, digits and single underscores, a letter first")
@@ -57,6 +71,7 @@ def ros_context(arguments: Sequence[str] = ()) -> Iterator[Any]:
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    outlast_outages()
     context = rclpy.Context()
     try:
         rclpy.init(args=list(arguments), context=context, signal_handler_options=SignalHandlerOptions.NO)
