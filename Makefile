@@ -9,6 +9,8 @@ ROS_EXTRA := $(if $(ROS_DISTRO),,ros$(COMMA))
 KEEP_NUMPY := $(if $(filter humble jazzy kilted,$(ROS_DISTRO)),'numpy<2')
 FLOORS = $(subst >=,==,$(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py))
 JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
+# These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
+COMPUTING_TESTS := $(addprefix test/,files fleet model optimizers report study)
 
 .PHONY: demo test test-oldest lint
 
@@ -16,7 +18,8 @@ demo: $(VENV)/.demo
 	$(VENV)/bin/uav-placement demo --view
 
 test: $(VENV)/.test
-	$(VENV)/bin/pytest
+	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(COMPUTING_TESTS)
+	$(VENV)/bin/pytest $(addprefix --ignore=,$(COMPUTING_TESTS))
 
 test-oldest: $(OLDEST_VENV)/.test
 	$(OLDEST_VENV)/bin/pytest

@@ -53,7 +53,7 @@ setup(
         "view": [],  # the page needs nothing more; this keeps `.[view]` valid
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-openpyxl", "types-PyYAML", "types-python-dateutil"],
         # colcon picks pytest as the runner when this extra names it.
-        "test": ["pytest", "hypothesis", "mcap", "mcap-ros2-support", "selenium"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "mcap", "mcap-ros2-support", "selenium"],
     },
     entry_points={
         "console_scripts": [
