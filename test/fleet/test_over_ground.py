@@ -66,6 +66,40 @@ def test_the_bridge_refuses_a_route_into_the_ground(airspace, waypoints, reason)
     assert not rig.run(5).airborne
 
 
+def is_taken_from(position, waypoints):
+    rig = Rig(airspace=TOWN, has_planner=True)
+    assert rig.follow((0, 0, 100)).accepted
+    rig.run(60)
+    rig.airframe.position = rig.airframe.target = position
+    rig.run(1)
+    return rig.follow(*waypoints).accepted
+
+
+@pytest.mark.parametrize("z", [172, 200])
+@pytest.mark.parametrize("xy", [(430, 430), (405, 440), (392, 392), (385, 430), (470, 450)])
+@pytest.mark.parametrize("goal", [(50, 900, 100), Touchdown(0, 0, 0)])
+def test_the_bridge_takes_the_planners_way_out_from_over_a_tower(xy, z, goal):
+    assert is_taken_from((*xy, z), Router(TOWN, FLEET).direct((*xy, z), goal)[1:])
+
+
+@pytest.mark.parametrize(
+    "waypoints",
+    [
+        [(405, 430, 172), (455, 405, 172), (455, 455, 172)],
+        [(405, 430, 110), (350, 430, 110)],
+        [(405, 430, 172), (300, 430, 172)],
+    ],
+    ids=["lingers", "sinks into it", "stays too high"],
+)
+def test_no_other_route_is_taken_from_over_a_tower(waypoints):
+    assert not is_taken_from((405, 430, 175), waypoints)
+
+
+def test_one_that_drifts_towards_a_tower_is_not_sent_up_over_it():
+    start = (385, 430, 100)
+    assert not is_taken_from(start, Router(TOWN, FLEET).direct((385, 430, 172), (50, 900, 100))[1:])
+
+
 def test_only_a_last_point_on_the_ground_is_a_landing():
     def lands(*points, ground=VALLEY.ground):
         return ends_in_landing(Route.from_outside(1, points, ground).waypoints)

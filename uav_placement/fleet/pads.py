@@ -11,6 +11,7 @@ from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.site.heights import Heights
 
 CORNER_CUT_M = 2.0
 _PAD_GROUP_M = 200.0
@@ -19,13 +20,22 @@ _PAD_GROUP_M = 200.0
 @lru_cache(maxsize=8)
 def flight_airspace(airspace: Airspace, fleet: FleetSettings) -> Airspace:
     """Where routes and stations may lie: inside the margins, in the part that can be reached from the pads."""
-    margin_m = fleet.position_margin_m + CORNER_CUT_M
+    margin_m = _side_margin_m(fleet)
     inside = airspace.shrunk(margin_m, fleet.height_margin_m)
     parts = [part for part in shapely.get_parts(inside.area) if not part.is_empty]
     if not parts:
         raise InputError(f"area: nothing is left {margin_m:g} m inside its edges and the no-fly zones")
     pads = shapely.points([vehicle.pad for vehicle in fleet.roster])
     return replace(inside, area=min(parts, key=lambda part: float(shapely.distance(part, pads).sum())))
+
+
+def flight_heights(airspace: Airspace, fleet: FleetSettings) -> Heights:
+    """Those of `flight_airspace`, without the cost of its outline."""
+    return airspace.heights.inset(_side_margin_m(fleet), fleet.height_margin_m)
+
+
+def _side_margin_m(fleet: FleetSettings) -> float:
+    return fleet.position_margin_m + CORNER_CUT_M
 
 
 def gate_distance_m(pad: Point3, homes: Sequence[Point3], clearance_m: float) -> float:

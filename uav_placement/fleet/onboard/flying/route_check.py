@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -20,6 +21,29 @@ _LEG_TOLERANCE_M = 1.0
 
 def route_objection(airspace: Airspace, start: Point3, waypoints: Sequence[Point3], margin_m: float) -> str:
     """Why the route must not be flown from `start`, or nothing."""
+    return _objection(airspace, airspace.heights, start, waypoints, margin_m)
+
+
+def is_way_out(
+    airspace: Airspace, planned: Heights, start: Point3, waypoints: Sequence[Point3], margin_m: float
+) -> bool:
+    """Whether it leads straight out of a place with no room to fly, where a pilot or a failsafe left the vehicle.
+
+    There the planner keeps to its own floor, which is `planned` with its margins, and lies above the ceiling.
+    One that has only drifted towards a wall must not be sent up to that floor.
+    """
+    is_up_there = start[2] > max(airspace.heights.ceiling_at(start), planned.floor_at(start) - margin_m)
+    if not (is_up_there and shapely.intersects_xy(planned.closed, *start[:2])):
+        return False
+    within_the_area = replace(airspace, heights=Heights())
+    if _objection(within_the_area, planned, start, waypoints, margin_m):
+        return False
+    return _leads_back_in(replace(airspace, heights=planned), [start, *waypoints], margin_m)
+
+
+def _objection(
+    airspace: Airspace, heights: Heights, start: Point3, waypoints: Sequence[Point3], margin_m: float
+) -> str:
     if len(waypoints) > MOST_WAYPOINTS:
         return f"{len(waypoints)} waypoints; the most is {MOST_WAYPOINTS}"
     for number, point in enumerate(waypoints, 1):
@@ -27,15 +51,15 @@ def route_objection(airspace: Airspace, start: Point3, waypoints: Sequence[Point
         where = f"waypoint {number} ({x:.6g}, {y:.6g}, {z:.6g})"
         if not math.isfinite(x + y + z):
             return f"{where} is not finite"
-        if objection := _height_objection(airspace.heights, point, number == len(waypoints), margin_m):
+        if objection := _height_objection(heights, point, number == len(waypoints), margin_m):
             return f"{where} {objection}"
         # A vehicle outside the airspace may still climb or sink where it is.
         if not (airspace.contains_xy((x, y)) or (number == 1 and math.dist((x, y), start[:2]) <= margin_m / 2)):
             return f"{where} is outside the area or in a no-fly zone"
     for number, (a, b) in enumerate(pairwise([start, *waypoints]), 1):
-        if not airspace.allows_leg(a, b) and not _leads_back_in(airspace, a, b, margin_m):
+        if not airspace.allows_leg(a, b) and not _leads_back_in(airspace, [a, b], margin_m):
             return f"the leg to waypoint {number} leaves the area or crosses a no-fly zone"
-    return _ground_objection(airspace.heights, start, waypoints) if waypoints else ""
+    return _ground_objection(heights, start, waypoints) if waypoints else ""
 
 
 def _height_objection(heights: Heights, point: Point3, is_last: bool, margin_m: float) -> str:
@@ -65,9 +89,10 @@ def _ground_objection(heights: Heights, start: Point3, waypoints: Sequence[Point
     return ""
 
 
-def _leads_back_in(airspace: Airspace, start: Point3, end: Point3, margin_m: float) -> bool:
+def _leads_back_in(airspace: Airspace, track: Sequence[Point3], margin_m: float) -> bool:
     """A pilot or the wind can leave a vehicle outside. It may come back by about the shortest way."""
+    start = track[0]
     if airspace.contains_xy(start):
         return False
-    outside_m = shapely.LineString([start[:2], end[:2]]).difference(airspace.free).length
+    outside_m = shapely.LineString([point[:2] for point in track]).difference(airspace.free).length
     return bool(outside_m <= 1.5 * airspace.free.distance(shapely.Point(start[:2])) + margin_m)

@@ -10,7 +10,7 @@ from uav_placement.fleet.onboard.flying.escape import Escape
 from uav_placement.fleet.onboard.flying.follower import Follower
 from uav_placement.fleet.onboard.flying.handover import Handover
 from uav_placement.fleet.onboard.flying.homing import Homing
-from uav_placement.fleet.onboard.flying.route_check import route_objection
+from uav_placement.fleet.onboard.flying.route_check import is_way_out, route_objection
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.states import (
     FIRST_RUNG,
@@ -21,6 +21,7 @@ from uav_placement.fleet.onboard.states import (
     THIRD_RUNG,
     State,
 )
+from uav_placement.fleet.pads import flight_heights
 from uav_placement.fleet.routes import Touchdown, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import VehicleState
@@ -78,7 +79,11 @@ class Steering:
         return ahead if telemetry.landing else self.announced or ahead
 
     def objection(self, start: Point3, waypoints: Sequence[Point3]) -> str:
-        return route_objection(self._airspace, start, waypoints, self._fleet.position_margin_m)
+        airspace, margin_m = self._airspace, self._fleet.position_margin_m
+        objection = route_objection(airspace, start, waypoints, margin_m)
+        if objection and is_way_out(airspace, flight_heights(airspace, self._fleet), start, waypoints, margin_m):
+            return ""
+        return objection
 
     def enter(self, state: State, time_s: float, telemetry: Telemetry, is_urgent: bool) -> None:
         before, self._gate.state = self._gate.state, state
