@@ -70,6 +70,8 @@ def scale(directory, seconds, seed):
         "cores": cpu_s / wall_s,
     }
     for kind, values in delays.items():
+        if not values:
+            raise SystemExit(f"no route led to a {kind} command; give more --seconds")
         figures[f"route to {kind} command, median (ms)"] = np.median(values)
         figures[f"route to {kind} command, worst (ms)"] = max(values)
     return figures
