@@ -22,6 +22,7 @@ from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings, VehicleSettings
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.site.ground import Building, Ground
 from uav_placement.model.users import StillCrowd, Users
 from uav_placement.sim.fast_time import Simulation
 
@@ -100,6 +101,24 @@ def test_one_that_drifts_towards_a_tower_is_not_sent_up_over_it():
     assert not is_taken_from(start, Router(TOWN, FLEET).direct((385, 430, 172), (50, 900, 100))[1:])
 
 
+@pytest.mark.parametrize("z", [30, 100])
+@pytest.mark.parametrize("xy", [(378, 430), (382, 430), (385, 430), (430, 478), (384, 384)])
+def test_one_that_drifts_towards_a_tower_is_led_away_below_the_ceiling(xy, z):
+    route = Router(TOWN, FLEET).direct((*xy, z), (50, 900, z))
+    assert heights_along(route, TOWN)[1].max() <= 119 and is_taken_from((*xy, z), route[1:])
+
+
+@pytest.mark.parametrize("pad", [(378, 430), (383, 430), (430, 477)])
+def test_a_pad_that_is_allowed_beside_a_tower_can_be_flown_from(pad):
+    keys = {"area": {"min": [-100, -100], "max": [1000, 1000]}, "radio": {"link": "range", "radius_m": 150}}
+    mission = over(mission_from(keys | {"fleet": {"vehicles": [{"pad": list(pad)}]}}), TOWN.ground)
+    simulation = Simulation(mission, StillCrowd(Users.at_points([(250, 700)])))
+    airframe = simulation.aircraft["uav1"].airframe
+    track = np.array([airframe.position for _ in simulation.run(120)])
+    assert track[:, 1].max() > 550 and TOWN.ground.height_agl_m(track).max() <= 120
+    assert airframe.position == pytest.approx((*pad, TOWN.ground.surface_at(pad)), abs=2)
+
+
 def test_only_a_last_point_on_the_ground_is_a_landing():
     def lands(*points, ground=VALLEY.ground):
         return ends_in_landing(Route.from_outside(1, points, ground).waypoints)
@@ -162,6 +181,13 @@ def test_a_pad_needs_room_beside_walls():
     objections = [pad_objection(TOWN, FLEET, pad) for pad in [(80, 80), (130, 130), (98, 130), (390, 430)]]
     assert objections[:2] == ["", ""] and "of a wall" in objections[2] and "tall building" in objections[3]
     assert Touchdown.under((130, 130), TOWN.ground).z == TOWN.ground.buildings[0].roof_z
+
+
+def test_a_pad_needs_room_for_the_height_margins_too():
+    block = airspace_over(PLANE, Ground(buildings=(Building(shapely.box(400, 400, 460, 460), 108.0),)))
+    assert block.heights.floor_at((394, 430)) == 118
+    assert "tall building" in pad_objection(block, FLEET, (394, 430))
+    assert pad_objection(block, FLEET, (384, 430)) == ""
 
 
 @pytest.mark.parametrize("seed", [0, 11])

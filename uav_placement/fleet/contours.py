@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
+import shapely
 
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.heights import Heights
@@ -20,6 +21,12 @@ def over_the_ground(heights: Heights, points: Sequence[Point3]) -> list[Point3]:
     for start, end in pairwise(points):
         route += [*_bends(heights, start, end), end]
     return route
+
+
+def is_over_no_room(limits: Heights, planned: Heights, point: Point3, margin_m: float) -> bool:
+    """Whether a vehicle is above the ceiling and over a tall building or a cliff, rather than beside it."""
+    is_up_there = point[2] > max(limits.ceiling_at(point), planned.floor_at(point) - margin_m)
+    return is_up_there and bool(shapely.intersects_xy(planned.closed, *point[:2]))
 
 
 def _bends(heights: Heights, start: Point3, end: Point3) -> list[Point3]:

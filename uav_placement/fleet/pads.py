@@ -34,6 +34,11 @@ def flight_heights(airspace: Airspace, fleet: FleetSettings) -> Heights:
     return airspace.heights.inset(_side_margin_m(fleet), fleet.height_margin_m)
 
 
+def route_heights(airspace: Airspace, fleet: FleetSettings) -> Heights:
+    """The same, with room in the margins beside a tall building too, where a vehicle may stand or drift."""
+    return airspace.heights.eased_inset(_side_margin_m(fleet), fleet.height_margin_m)
+
+
 def _side_margin_m(fleet: FleetSettings) -> float:
     return fleet.position_margin_m + CORNER_CUT_M
 
@@ -46,7 +51,8 @@ def gate_distance_m(pad: Point3, homes: Sequence[Point3], clearance_m: float) ->
 
 def pad_objection(airspace: Airspace, fleet: FleetSettings, pad: Point2) -> str:
     """Why no vehicle can fly from this pad, or nothing."""
-    if airspace.heights.closed.intersects(shapely.Point(pad)):
+    heights = route_heights(airspace, fleet)
+    if airspace.heights.closed.intersects(shapely.Point(pad)) or heights.floor_at(pad) > heights.ceiling_at(pad):
         return "is too near a cliff or a tall building to climb from"
     if not airspace.contains_xy(pad):
         return "is outside the area or in a no-fly zone"

@@ -9,9 +9,9 @@ import numpy as np
 import shapely
 
 from uav_placement.fleet.claims import Obstacles
-from uav_placement.fleet.contours import over_the_ground
+from uav_placement.fleet.contours import is_over_no_room, over_the_ground
 from uav_placement.fleet.ground_paths import GroundPaths
-from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace
+from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace, route_heights
 from uav_placement.fleet.routes import is_landing
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
@@ -53,7 +53,8 @@ class Router:
     def __init__(self, airspace: Airspace, fleet: FleetSettings) -> None:
         self._fleet, self._clearance_m = fleet, fleet.clearance_m
         self.set_airspace(airspace)
-        self.heights = self.airspace.heights
+        self._limits = airspace.heights
+        self.heights = route_heights(airspace, fleet)
         low, high = self.heights.span_m
         step_m = self._clearance_m + SPARE_ROOM_M
         self._lanes = sorted({low, *np.arange(high, low, -step_m)[:_MOST_LANES].tolist(), min(low + step_m, high)})
@@ -204,7 +205,12 @@ class Router:
 
     def _through(self, start: Point3, corners: Sequence[Point3], goal: Point3) -> list[Point3]:
         """The first corner is straight over or under the start, and the last one the goal."""
-        return _without_repeats([start, *over_the_ground(self.heights, corners), goal])
+        planned, way_out = self.airspace.heights, []
+        if is_over_no_room(self._limits, planned, start, self._fleet.position_margin_m):
+            # It comes down only where it has the full margin from the wall.
+            way_out = over_the_ground(planned, [planned.clipped(start), corners[1]])[:-1]
+            corners = corners[1:]
+        return _without_repeats([start, *way_out, *over_the_ground(self.heights, corners), goal])
 
     def _around(self, entry: Point3, way_out: Point3, obstacles: Obstacles, longest_m: float) -> list[Point2] | None:
         """A ground track that bends around the obstacles at the heights of its two ends, and between them."""

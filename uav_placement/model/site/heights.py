@@ -44,6 +44,7 @@ class Heights:
     ground: Ground = FLAT
     clearance_m: float = 10.0  # to the side of a wall or a slope
     drift_m: float = 0.0  # the limits hold this far to each side too
+    given_limits: tuple[Grid, Grid] | None = None  # a floor and a ceiling in place of those that follow from the rest
 
     @property
     def span_m(self) -> tuple[float, float]:
@@ -127,9 +128,25 @@ class Heights:
             drift_m=self.drift_m + drift_m,
         )
 
+    @lru_cache(maxsize=8)  # noqa: B019 (as for `inset`)
+    def eased_inset(self, drift_m: float, height_m: float) -> "Heights":
+        """As `inset`, but where only the sideways margins leave no room, the floor does without them.
+
+        No route leads through such a place, but one may begin or end there.
+        """
+        inset = self.inset(drift_m, height_m)
+        if inset.closed.is_empty:
+            return inset
+        floor, ceiling = inset._floor, inset._ceiling
+        eased_z = self.floor_z(floor.nodes) + inset.floor_m - self.floor_m
+        is_eased = (floor.z > ceiling.z) & (eased_z <= ceiling.z)
+        return replace(inset, given_limits=(floor.with_z(np.where(is_eased, eased_z, floor.z)), ceiling))
+
     @cached_property
     def _floor(self) -> Grid:
         ground = self.ground
+        if self.given_limits:
+            return self.given_limits[0]
         if ground.is_flat:
             return Grid.level(self.floor_m)
         beside_m = self.drift_m + self.clearance_m
@@ -145,6 +162,8 @@ class Heights:
 
     @cached_property
     def _ceiling(self) -> Grid:
+        if self.given_limits:
+            return self.given_limits[1]
         if self.ground.is_flat:
             return Grid.level(self.ceiling_m)
         low = self._on_common_nodes(_under_hollows(self.ground.bare))

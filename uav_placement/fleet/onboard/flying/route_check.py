@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
+from uav_placement.fleet.contours import is_over_no_room
 from uav_placement.fleet.onboard.flying.follower import with_upright_ends
 from uav_placement.fleet.routes import is_landing
 from uav_placement.model.arrays import Point3
@@ -32,8 +33,7 @@ def is_way_out(
     There the planner keeps to its own floor, which is `planned` with its margins, and lies above the ceiling.
     One that has only drifted towards a wall must not be sent up to that floor.
     """
-    is_up_there = start[2] > max(airspace.heights.ceiling_at(start), planned.floor_at(start) - margin_m)
-    if not (is_up_there and shapely.intersects_xy(planned.closed, *start[:2])):
+    if not is_over_no_room(airspace.heights, planned, start, margin_m):
         return False
     within_the_area = replace(airspace, heights=Heights())
     if _objection(within_the_area, planned, start, waypoints, margin_m):
