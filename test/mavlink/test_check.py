@@ -221,6 +221,23 @@ def test_a_vehicle_that_signs_is_judged_by_its_answers(airfield, tmp_path, capsy
     assert "signing_key_file" in fleet.run("configure", "--yes")[1]
 
 
+@pytest.mark.parametrize("signs", [False, True])
+@pytest.mark.parametrize("command", [["check"], ["configure", "--yes"]])
+def test_a_vehicle_that_falls_silent_meanwhile_is_named_for_that(fleet, command, signs):
+    if signs:
+        sign(fleet.one, takes_unsigned=False)
+    airfield = fleet.airfield
+    dies_at = airfield.monotonic() + 2
+
+    def lose_power():
+        if airfield.monotonic() > dies_at:
+            airfield.vehicles = [fleet.two]
+
+    airfield.pumps.append(lose_power)
+    status, text = fleet.run(*command)
+    assert status == 1 and "no heartbeat from system 1" in text and "signing_key_file" not in text
+
+
 def test_one_vehicle_can_be_checked_alone(fleet):
     fleet.airfield.vehicles.remove(fleet.one)
     status, table = fleet.run("check", "--uav", "uav2")

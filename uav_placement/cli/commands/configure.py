@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> int:
 
         def write(visit: Visit) -> bool:
             visit.poll()  # it may have been armed while the question waited
+            if visit.misses_heartbeat():
+                return True
             if objection := visit.objection_to_changes():
                 raise RunError(f"{names[visit]}: {objection}; run `check` to see what was written")
             for key, value in changes(visit).items():

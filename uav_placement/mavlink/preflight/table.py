@@ -40,7 +40,7 @@ def judge(
 
 def _judge_vehicle(name: str, visit: Visit, fleet: FleetSettings, airspace: Airspace) -> Iterator[Finding]:
     connection, readings, now = visit.connection, visit.readings, time.monotonic()
-    if readings.heartbeat_at == -math.inf:
+    if not connection.is_heard(now):
         remedy = "check power, radio, 'url', 'system_id' and the key"
         yield Finding("link", "no-go", connection.silence_reason(), remedy)
         return

@@ -51,6 +51,8 @@ class Visit:
         if readings.autopilot is None:
             connection.ask_for_heartbeat(now)
             return not readings.refusal
+        if self.misses_heartbeat():
+            return True
         connection.probe_signing(now)
         is_missing = {
             mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: readings.track.clock_rate is None,
@@ -67,10 +69,18 @@ class Visit:
             del is_missing[mavlink.MAVLINK_MSG_ID_SYS_STATUS]
         return self.survey.is_reading or any(is_missing.values()) or bool(connection.signing_objection(now))
 
+    def misses_heartbeat(self) -> bool:
+        """If one is overdue, it is asked for, so that a poor link does not pass for a dead one."""
+        now = time.monotonic()
+        is_overdue = now - self.readings.heartbeat_at > self.connection.link.settings.link_timeout_s / 2
+        if is_overdue:
+            self.connection.ask_for_heartbeat(now)
+        return is_overdue
+
     def objection_to_changes(self) -> str:
         """Why its parameters must not be written now, or nothing."""
         connection, readings, now = self.connection, self.readings, time.monotonic()
-        if readings.autopilot is None:
+        if readings.autopilot is None or not connection.is_heard(now):
             return readings.refusal or connection.silence_reason()
         if objection := twin_objection(connection, now) or connection.signing_objection(now):
             return objection
