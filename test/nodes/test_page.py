@@ -141,7 +141,8 @@ def test_a_fleet_is_flown_from_the_page(tmp_path):
             screen.wait_for("answers", "confirmed: spot2 is added")
 
             os.kill(next(pid for pid, command in children_of(flight).items() if "viewer" in command), signal.SIGKILL)
-            wait_for(lambda: "starting it again" in flight.output() and is_live(address), "the page's restart")
+            line = f"viewer was ended by a signal: Killed (see {site.out}/logs/viewer.log); starting it again"
+            wait_for(lambda: line in flight.output() and is_live(address), "the page's restart")
             screen.wait_for("coverage", "100 %")
             screen.wait_for("people", "22 served")
             screen.wait_for("next-battery", " min")

@@ -101,7 +101,7 @@ class FlightConsole(GroundNode):
             if all(can_start) or (any(can_start) and time.monotonic() - self._opened_at > _LONGEST_WAIT_FOR_ALL_S):
                 self._starts, self._start_call = False, Calls(self, ["fleet"], Order.START, 10.0)
         if self._start_call and self._start_call.is_done():
-            self._console.print(summarize(self._start_call.replies()).message)
+            self._console.print(summarize(self._start_call.replies()).message, soft_wrap=True)
             self._start_call = None
 
     def interrupt(self) -> None:

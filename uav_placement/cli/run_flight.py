@@ -6,6 +6,7 @@ import signal
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TextIO, cast
 
@@ -45,11 +46,11 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
     directory = new_record_directory(out)
     sys.stdout.flush()
     console = Console(file=cast(TextIO, _ForgivingOutput()), markup=False, highlight=False)
-    console.print(f"Flying {flight.mission.path.name} on {flight.backend}. Record: {directory}", soft_wrap=True)
+    _say(console, f"Flying {flight.mission.path.name} on {flight.backend}. Record: {directory}")
     if flight.view:
-        console.print(flight.view.announcement, soft_wrap=True)
+        _say(console, flight.view.announcement)
     if flight.is_real and not gives_start:
-        console.print("Nothing arms until you run `uav-placement order start` or call /fleet/start.")
+        _say(console, "Nothing arms until you run `uav-placement order start` or call /fleet/start.")
     with _counting_signals() as signals:
         completed = _watch(flight, directory, console, gives_start and flight.is_real, signals)
     if (directory / "summary.json").exists():
@@ -57,6 +58,11 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
         _report(directory, summary, console)
         completed &= ended_well(summary)
     return 0 if completed else 1
+
+
+def _say(console: Console, text: str, style: str | None = None) -> None:
+    """The terminal wraps the line, so that a path or a link can be copied, and a log can be searched."""
+    console.print(text, style=style, soft_wrap=True)
 
 
 @contextmanager
@@ -84,7 +90,7 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
     from uav_placement.cli.fly_console import FlightConsole
 
     values = {"mission": str(flight.mission.path), "backend": flight.backend, "speed": flight.speed}
-    supervisor = Supervisor(processes(flight, directory), directory / "logs", flight.is_real, console.print)
+    supervisor = Supervisor(processes(flight, directory), directory / "logs", flight.is_real, partial(_say, console))
     with supervisor, ros_context() as context, Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         with without_notes():  # a node loads the mission for itself
@@ -99,27 +105,27 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
                 node.interrupt()
                 supervisor.interrupt()
                 sent = ", ".join(flight.only_bridges) or "the fleet"
-                console.print(f"Sending {sent} home. A second Ctrl-C leaves the vehicles to their failsafes.")
+                _say(console, f"Sending {sent} home. A second Ctrl-C leaves the vehicles to their failsafes.")
             return len(signals) > flight.is_real or supervisor.is_over()
 
         spin_until(context, [node], is_done)
         live.update(node.screen())
         node.destroy_node()
     if len(signals) > flight.is_real:
-        console.print("\nStopped. The vehicles are left to their failsafes." if flight.is_real else "\nInterrupted.")
+        _say(console, "\nStopped. The vehicles are left to their failsafes." if flight.is_real else "\nInterrupted.")
         return False
     return not supervisor.has_failed
 
 
 def _report(directory: Path, summary: dict[str, Any], console: Console) -> None:
-    console.print("\n" + summary_line(summary), soft_wrap=True)
+    _say(console, "\n" + summary_line(summary))
     for line in trouble_lines(summary):
-        console.print(line, style="bold red", soft_wrap=True)
+        _say(console, line, style="bold red")
     from uav_placement.report.page import write_report
 
     try:
         page, picture = write_report(directory)
     except InputError as error:
-        console.print(f"No report: {error}", soft_wrap=True)
+        _say(console, f"No report: {error}")
     else:
-        console.print(f"Picture: {picture}\nReport:  {page}", soft_wrap=True)
+        _say(console, f"Picture: {picture}\nReport:  {page}")
