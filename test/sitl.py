@@ -52,6 +52,11 @@ def px4(mission, name, directory, port, speed=1.0, pilot_port=None, profile="-m 
     own = {"PATH": f"{home}:{os.environ['PATH']}", "PX4_UXRCE_DDS_PORT": str(free_port())}
     own |= {f"PX4_PARAM_{key}": str(value) for key, value in parameters.items()}
     with running(process.command, home, process.environment | own) as started:
+        # It talks before its parameters are set, and a check that read them then would rightly refuse it.
+        deadline = time.monotonic() + 60
+        while b"Startup script returned" not in (home / "console.log").read_bytes():
+            assert time.monotonic() < deadline, f"PX4 did not start; see {home}"
+            time.sleep(0.1)
         yield started
 
 
