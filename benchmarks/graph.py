@@ -97,7 +97,9 @@ def in_scratch(case, *arguments):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", default=["scale", "loss"], help="of scale, loss, hundred")
-    parser.add_argument("--seconds", type=float, help="how long to watch, or to wait before the loss (90; hundred: 70)")
+    parser.add_argument(
+        "--seconds", type=float, help="how long to watch, or to wait before the loss (90). hundred: at least 70"
+    )
     add_seed_arguments(parser)
     parser.add_argument("--uavs", type=int, default=100, help="for hundred")
     arguments = parser.parse_args()

@@ -23,7 +23,7 @@ from uav_placement.nodes.ros import ros_context, spin_until
 
 GROUND_NODES = {"planner", "coverage_monitor", "energy_monitor", "markers", "user_source", "recorder", "console"}
 TROUBLES = ("lost", "silent", "failsafe", "overridden", "holding")
-LONGEST_START_S, LONGEST_ORDER_S = 120.0, 10.0
+LONGEST_START_S, LONGEST_LAUNCH_S, LONGEST_ORDER_S = 120.0, 300.0, 10.0
 RATE_TOLERANCE, OLDEST_STATUS_S = 0.03, 1.5
 
 
@@ -35,6 +35,7 @@ def furthest_from_one(rates):
 FIGURES = {
     "nodes discovered": (".0f", min),
     "start-up, s": (".1f", max),
+    "launch, s": (".0f", max),
     "vehicles flying": (".0f", min),
     "timeouts": (".0f", max),
     "mission s per real s": (".3f", furthest_from_one),
@@ -67,6 +68,9 @@ class Watcher(GroundNode):
 
     def discovered(self):
         return len(self.expected & set(self.get_node_names()))
+
+    def flying(self):
+        return sum(state.airborne and state.phase is Phase.FLYING for state in self.vehicles())
 
     def has_started(self):
         if not self.planner_status.stations:
@@ -121,13 +125,15 @@ def watch(site, watcher, seconds):
         raise SystemExit(f"the flight ended:\n{flight.output()[-2000:]}")
     watcher.oldest_status_s = 0.0
     began_s, began_mission_s, used_s = time.time(), watcher.mission_time_s(), cpu_seconds_by_job(flight)
-    watcher.wait(lambda: False, seconds)
+    launch_s = watcher.wait(lambda: watcher.flying() == len(site.names), LONGEST_LAUNCH_S)
+    watcher.wait(lambda: False, seconds - launch_s)
     wall_s, mission_s = time.time() - began_s, watcher.mission_time_s() - began_mission_s
     used_s = cpu_seconds_by_job(flight) - used_s
     figures = {
         "nodes discovered": watcher.discovered(),
         "start-up, s": start_s,
-        "vehicles flying": sum(state.airborne and state.phase is Phase.FLYING for state in watcher.vehicles()),
+        "launch, s": launch_s,
+        "vehicles flying": watcher.flying(),
         "timeouts": len(watcher.troubles),
         "mission s per real s": mission_s / wall_s,
         "oldest status, s": watcher.oldest_status_s,
