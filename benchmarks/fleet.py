@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 from joblib import Parallel, delayed
 from random_hills import judge_over_hills
-from random_missions import judge, judge_large, mission_from
+from random_missions import STUCK_S, judge, judge_large, mission_from
 
 from uav_placement.fleet.tally import FlightTally
 from uav_placement.sim.fast_time import Simulation
@@ -58,6 +58,7 @@ def safety(args, judge=judge):
     for verdict in Parallel(args.jobs, return_as="generator")(delayed(judge)(seed) for seed in args.seeds):
         verdicts.append(verdict)
         is_notable = verdict.breaches or verdict.closest_to_stray_m < 15 or verdict.lowest_interrupted_landing < 0.2
+        is_notable = is_notable or verdict.longest_wait_s > STUCK_S / 2
         if is_notable or len(verdicts) % 100 == 0:
             print(len(verdicts), verdict, flush=True)
     print(f"{len(verdicts)} missions, {sum(each.flight_hours for each in verdicts):.0f} flight hours")
