@@ -1,10 +1,10 @@
 """Measure the default planner against its targets, the papers' optimizers and two outside baselines.
 
-It takes about two hours on one idle core. Run it again with the same --out to resume.
+It takes about an hour on an idle machine. Run it again with the same --out to resume.
 """
 
 import argparse
-import resource
+import re
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -78,7 +78,17 @@ def cases(manhattan):
     }
 
 
+def reset_peak_memory():
+    """Or one baseline's gigabytes would count for every later run."""
+    Path("/proc/self/clear_refs").write_text("5")
+
+
+def peak_memory_mb():
+    return int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1]) / 1024
+
+
 def timed(name, scenario, limit_s, seed, warm_start=None):
+    reset_peak_memory()
     started_s, started_cpu_s, bound = time.perf_counter(), time.process_time(), None
     if name in BASELINES:
         positions = BASELINES[name](scenario, limit_s, seed)
@@ -94,7 +104,7 @@ def timed(name, scenario, limit_s, seed, warm_start=None):
             "bound": bound,
             "seconds": seconds,
             "core_share": (time.process_time() - started_cpu_s) / (time.perf_counter() - started_s),
-            "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
+            "peak_mb": peak_memory_mb(),
         }
     }
 
