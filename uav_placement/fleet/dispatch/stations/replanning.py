@@ -165,6 +165,7 @@ class Replanner:
             if error := finished.exception():
                 # Whatever an optimizer does wrong, the fleet must stay under command.
                 self._events.append(Event(time_s, f"planning failed; keeping the last plan: {error}", warning=True))
+                self._proposal_owed = True
             else:
                 self._take(time_s, finished.result())
 
