@@ -86,9 +86,18 @@ def large(args):
     safety(args, judge_large)
 
 
+def compare_policies(crowd, document, args):
+    runs = {policy: show(f"{crowd}, {policy}", document, 1800, policy, args) for policy in args.policies}
+    if {"follow", "chase"} <= runs.keys():
+        pairs = zip(runs["follow"], runs["chase"], strict=True)
+        shares = [follow["distance_m"] / chase["distance_m"] for follow, chase in pairs]
+        print(
+            f"  follow flies {statistics.mean(shares):.0%} of chase's distance, at most {max(shares):.0%}; target 50%"
+        )
+
+
 def following(args):
-    for policy in args.policies:
-        show(f"walkers, {policy}", walkers(), 1800, policy, args)
+    compare_policies("walkers", walkers(), args)
 
 
 def kaist(args):
@@ -97,8 +106,7 @@ def kaist(args):
         return
     document = walkers(base=[0, 0]) | {"users": {"file": str(args.kaist.resolve())}}
     document["area"] = {"min": [-2000, -2000], "max": [2000, 2000]}
-    for policy in args.policies:
-        show(f"KAIST, {policy}", document, 1800, policy, args)
+    compare_policies("KAIST", document, args)
 
 
 def endurance(args):

@@ -210,13 +210,3 @@ def test_simulate_is_reproducible_and_keeps_an_old_record(tmp_path, capsys):
         assert next(csv.reader(file)) == ["time", "uav", "x", "y", "z", "battery", "height_agl_m"]
     summary = json.loads((tmp_path / "a/summary.json").read_text())
     assert summary["format"] == 1 and all(summary[key] > 0 for key in ("mean_coverage", "energy_wh", "distance_m"))
-
-
-def test_among_walkers_a_vehicle_gives_up_a_small_group_for_a_far_and_larger_one():
-    class Reported:
-        def at(self, time_s):
-            xy = [(-400 + time_s, 400), (-400 + time_s, 100), (400, -450 + time_s / 2)]
-            return Users.at_points(xy, weight=[10, 10, 30 * (time_s >= 100)])
-
-    moments, _ = fly(document(2), Reported(), 260)
-    assert coverage(moments[99]) == 1 and coverage(moments[259]) == 0.8

@@ -67,7 +67,7 @@ class FleetSettings:
     position_margin_m: float = setting(5.0, at_least=2)
     height_margin_m: float = setting(2.0, at_least=0)
     replan_period_s: float = setting(10.0, above=0)
-    travel_cost: float = setting(0.002, at_least=0)
+    travel_cost: float = setting(0.02, at_least=0)
     feed_timeout_s: float = setting(30.0, above=0)
     hold_after_s: float = setting(5.0, at_least=2)
     return_after_s: float = setting(30.0, at_least=2)
