@@ -1,6 +1,7 @@
 """Make before break."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,12 +12,20 @@ from scenarios import square_scenario
 from uav_placement.fleet.dispatch.chain import Chain
 from uav_placement.fleet.dispatch.stations.forecast import Future
 from uav_placement.fleet.dispatch.stations.motion import Motion
+from uav_placement.fleet.dispatch.stations.revision import Revision
 from uav_placement.fleet.dispatch.stations.tracking import Tracker
+from uav_placement.fleet.dispatch.traffic.control import Traffic
+from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.marking_changes import Change
+from uav_placement.fleet.routes import Touchdown
+from uav_placement.fleet.routing import Router
+from uav_placement.fleet.settings import FleetSettings, VehicleSettings
 from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul, Network
 from uav_placement.model.site.ground import FLAT
+from uav_placement.optimizers.settings import PlannerSettings
 
 RELAYED = {"range_m": 310, "gateway": [-450, 0]}
 
@@ -127,9 +136,7 @@ def test_under_interference_nobody_is_relieved_by_a_spare_on_the_ground():
 
 def test_nobody_comes_to_depend_on_a_relay_that_is_about_to_leave():
     places = {"tired": at(95), "relief": at(70), "far": at(160)}
-    states = {name: VehicleState(name, Phase.FLYING, True, place) for name, place in places.items()}
-    relays = Relays(Network(Backhaul(100, (0, 0), 30), FLAT, 2e9))
-    relays.observe(states, dict.fromkeys(places, ()))
+    relays = relays_among(places)
     assert relays.allows("far", [at(160), at(190)])
     relays.note_leaving(["tired"])
     assert not relays.allows("far", [at(160), at(190)]) and relays.allows("far", [at(160), at(168)])
@@ -159,3 +166,85 @@ def test_a_spare_on_the_ground_relieves_a_relay_before_anyone_leaves_a_station_f
     keys["fleet"]["vehicles"][int(relay[-1]) - 1] = {"battery_wh": 33}
     _, events = fly(keys, users, 450)
     assert f"starting to relieve {relay}" in events and "take over" not in events
+
+
+def relays_among(places, waypoints=None):
+    relays, waypoints = Relays(Network(Backhaul(100, (0, 0), 30), FLAT, 2e9)), waypoints or {}
+    states = {
+        name: VehicleState(name, Phase.FLYING, True, place, waypoints=waypoints.get(name, ()))
+        for name, place in places.items()
+    }
+    relays.observe(states, dict.fromkeys(places, ()))
+    return relays
+
+
+def test_a_short_hop_takes_no_detour_through_the_dark():
+    relays = relays_among({"leaf": at(95)})
+    assert relays.allows("leaf", [at(95), at(90, 20), at(80, 40)])
+    assert not relays.allows("leaf", [at(95), at(105, 20), at(80, 40)])
+
+
+def test_one_that_is_dark_on_its_way_keeps_the_link_that_it_will_arrive_at():
+    relays = relays_among({"relay": at(90), "coming": at(240)}, {"coming": (at(180),)})
+    assert relays.allows("relay", [at(90), at(85)]) and not relays.allows("relay", [at(90), at(70)])
+
+
+def test_a_relief_that_is_far_away_is_no_link_to_count_on():
+    places = {"relay": at(90), "coming": at(240), "relief": at(-300)}
+    relays = relays_among(places, {"coming": (at(180),), "relief": (at(90, 30),)})
+    assert not relays.allows("relay", [at(90), at(70)])
+
+
+def test_a_relay_that_cannot_start_is_planned_for_where_it_is():
+    holder, station = VehicleState("uav1", Phase.FLYING, True, at(0)), at(900)
+    assert Motion.of([station], [holder], [10], relaying=()).ends.tolist() == [list(station)]
+    assert Motion.of([station], [holder], [10], relaying={"uav1"}).ends.tolist() == [list(at(0))]
+
+
+@pytest.mark.parametrize(("start", "waits"), [(at(180), False), (at(30, 165), True)])
+def test_the_plan_knows_that_only_a_short_hop_waits_for_its_link(start, waits):
+    ends, plan = [at(90), at(40, 70), start], [at(90), at(0, 95), at(0, 185)]
+    helper_s, own_s = tracker_for(ends, ends, [(180, 0)])._turns_s(np.array(plan, float))[1:]
+    assert helper_s == 0 and (own_s > 0) == waits
+
+
+@pytest.mark.parametrize(("users_xy", "is_given_up"), [([(180, 0), (10, 180)], True), ([(10, 180)], False)])
+def test_relays_that_wait_for_each_other_are_planned_for_anew_unless_the_break_pays(users_xy, is_given_up):
+    ends, stations = [at(90), at(180)], np.array([at(10, 90), at(10, 180)], float)
+    tracker = tracker_for(stations, ends, users_xy)
+    scenario = replace(tracker.scenario, starts=stations, radio=Radio(link="range", radius_m=30))
+    revised = Revision(scenario, PlannerSettings(), tracker.future.velocities, tracker.motion, 0.02, 1, False)()
+    assert tracker.can_reach(revised.stations) == is_given_up
+
+
+def first_move_s(places, goals, must_leave=(), watched="relay"):
+    """When traffic control first gives `watched` a route, among vehicles that stay where they are."""
+    scenario = square_scenario([(0, 0)], len(places), backhaul=Backhaul(300, (100, 500), 30))
+    fleet = FleetSettings(
+        count=len(places), base=(100, 500), vehicles=tuple(VehicleSettings(name=name) for name in places)
+    )
+    router = Router(scenario.airspace, fleet)
+    traffic = Traffic(router, Lanes(router, scenario), Relays(scenario.network), fleet, [])
+    states = {
+        name: VehicleState(name, Phase.FLYING, True, place, home=(100, 500, 0), endurance_s=1500)
+        for name, place in places.items()
+    }
+    for time_s in range(200):
+        traffic.observe(time_s, states)
+        if watched in traffic.direct(places | goals, must_leave):
+            return time_s
+    return math.inf
+
+
+@pytest.mark.parametrize(("back_m", "waits_s"), [(40, 135), (200, 45)])
+def test_a_short_move_waits_longer_before_it_breaks_the_chain(back_m, waits_s):
+    places = {"relay": at(390, 500), "leaf": at(680, 500)}
+    assert first_move_s(places, {"relay": at(390 - back_m, 500)}) == waits_s
+
+
+@pytest.mark.parametrize("is_low", [True, False])
+def test_only_an_urgent_landing_pushes_a_relay_out_of_the_chain(is_low):
+    places = {"relay": (399, 500, 30), "leaf": (698, 500, 30), "tired": (399, 500, 58)}
+    under_the_relay = Touchdown(399, 500, 0)
+    moved_s = first_move_s(places, {"tired": under_the_relay}, ["tired"] * is_low)
+    assert moved_s < 15 if is_low else 90 < moved_s < 130

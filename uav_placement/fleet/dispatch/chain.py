@@ -46,6 +46,11 @@ class Chain:
             keeps_others &= is_connected & links[:, groups == group].any(axis=1)
         return keeps_others, np.asarray(is_connected)
 
+    def is_short(self, route: ArrayLike) -> bool:
+        """Only a short hop waits until its end is connected. A long trip would come too late."""
+        start, *_, end = np.asarray(route)
+        return bool(np.linalg.norm(end - start) < self._network.range_m / 2)
+
     def reroute(self, uav: int, route: ArrayLike) -> None:
         self._points[uav] = self._points_of(route)
         links = self._links(self._points[uav][None])[0]

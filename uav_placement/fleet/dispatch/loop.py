@@ -102,7 +102,8 @@ class FleetLoop:
             ends = ((state.position, *state.waypoints)[-1] for state in flying)
             places = [end for end in ends if end and not is_landing(end)]
             holders = {number: states[name] for name, number in self._duty.numbers.items() if name in available}
-            self.replanner.update(time_s, count, self._traffic.hazards(), holders, places[:count])
+            relaying = {name for name in available if self._traffic.progress(name) is Task.RELAYING}
+            self.replanner.update(time_s, count, self._traffic.hazards(), holders, places[:count], relaying)
             self._update_outlook(time_s, states)
         goals = self._duty.goals(time_s, states, self.replanner.stations, self.replanner.is_behind(count))
         if self.held:

@@ -1,8 +1,9 @@
 """Where the vehicles will be over the next minute or two, if they are given certain stations."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,10 +26,20 @@ class Motion:
     speeds_m_s: Floats
 
     @classmethod
-    def of(cls, stations: Sequence[Point3], holders: Sequence[VehicleState | None], speeds_m_s: ArrayLike) -> "Motion":
-        """A vehicle that is yet to come from afar counts as there, so that the others leave its users to it."""
+    def of(
+        cls,
+        stations: Sequence[Point3],
+        holders: Sequence[VehicleState | None],
+        speeds_m_s: ArrayLike,
+        relaying: Collection[str],
+    ) -> "Motion":
+        """A vehicle that is yet to come from afar counts as there, so that the others leave its users to it.
+
+        Not so those that are `relaying`: they cannot start until the plan gives their links to another.
+        """
         speeds_m_s = np.asarray(speeds_m_s, dtype=float)
-        legs = np.reshape(list(map(_present_leg, stations, holders, speeds_m_s)), (-1, 2, 3))
+        present_leg = partial(_present_leg, relaying=relaying)
+        legs = np.reshape(list(map(present_leg, stations, holders, speeds_m_s)), (-1, 2, 3))
         return cls(legs[:, 0], legs[:, 1], speeds_m_s)
 
     def subset(self, rows: Ints) -> "Motion":
@@ -53,12 +64,15 @@ class Motion:
         return _hop_s(self.positions[uavs], self.ends[uavs], self.speeds_m_s[uavs], _RAMPS_S / 2)
 
 
-def _present_leg(station: Point3, holder: VehicleState | None, speed_m_s: float) -> tuple[Point3, Point3]:
+def _present_leg(
+    station: Point3, holder: VehicleState | None, speed_m_s: float, relaying: Collection[str]
+) -> tuple[Point3, Point3]:
     if holder is None or holder.position is None or not holder.airborne:
         return station, station
     end = (holder.position, *holder.waypoints)[-1]
     away_m = math.dist(holder.position, end) + math.dist(end, station)
-    if away_m <= _THERE_M or away_m > _FARTHEST_FOLLOWED_S * speed_m_s:
+    comes_from_afar = away_m > _FARTHEST_FOLLOWED_S * speed_m_s and holder.name not in relaying
+    if away_m <= _THERE_M or comes_from_afar:
         return station, station
     return holder.position, end
 

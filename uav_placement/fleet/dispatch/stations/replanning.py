@@ -1,7 +1,7 @@
 """Decides when the stations are worked out again, and how."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 from functools import partial
@@ -101,10 +101,12 @@ class Replanner:
         hazards: Sequence[Prism],
         holders: Mapping[int, VehicleState],
         flying: Sequence[Point3],
+        relaying: Collection[str],
     ) -> None:
         """Start a solve if one is due, and take in one that has finished.
 
         `count` UAVs can serve. `holders` have stations, by their numbers. `flying` is where to start without any.
+        Those that are `relaying` wait away from their stations, for the backhaul's sake.
         """
         self._collect(time_s)
         users = self.forecast.users
@@ -134,13 +136,18 @@ class Replanner:
         elif jumped:
             job = partial(_solve_afresh, scenario, self._budgeted(count_now), scenario.starts)
         else:
-            job = partial(self._revision(scenario, starts, holders, changed or not walks))
+            job = partial(self._revision(scenario, self._motion(starts, holders, relaying), changed or not walks))
         self._planned_count, self._had_hazards, self._settings_changed = count, bool(hazards), False
         self._start(time_s, job)
 
-    def _revision(
-        self, scenario: Scenario, stations: Sequence[Point3], holders: Mapping[int, VehicleState], must_propose: bool
-    ) -> Revision:
+    def _motion(
+        self, stations: Sequence[Point3], holders: Mapping[int, VehicleState], relaying: Collection[str]
+    ) -> Motion:
+        states = [holders.get(number) for number in self._revised_numbers] or [None] * len(stations)
+        speeds_m_s = [self._speeds_m_s[state.name] if state else self._fleet.speed_m_s for state in states]
+        return Motion.of(stations, states, speeds_m_s, relaying)
+
+    def _revision(self, scenario: Scenario, motion: Motion, must_propose: bool) -> Revision:
         settings, proposes = self._budgeted(), must_propose or self._replans % _REPLANS_PER_PROPOSAL == 0
         if not proposes and _has_quick_answers(scenario, settings):
             settings = replace(
@@ -148,9 +155,7 @@ class Replanner:
             )
             proposes = True
         self._proposal_owed = not must_propose  # the optimizer gets the last word on a crowd that has stopped
-        states = [holders.get(number) for number in self._revised_numbers] or [None] * len(stations)
-        speeds_m_s = [self._speeds_m_s[state.name] if state else self._fleet.speed_m_s for state in states]
-        motion, velocities = Motion.of(stations, states, speeds_m_s), self.forecast.velocities()
+        velocities = self.forecast.velocities()
         return Revision(scenario, settings, velocities, motion, self._fleet.travel_cost, self._replans, proposes)
 
     def _start(self, time_s: float, job: Callable[[], Revised]) -> None:

@@ -48,22 +48,33 @@ class Revision:
         rows = np.flatnonzero(scenario.airspace.contains_xy(old))[: scenario.count]
         if len(rows) == 0 or violations(scenario, old[rows]):
             return Revised(self._proposal(future, old))
-        stations, far_sites = old[rows], np.delete(old, rows, axis=0)
+        motion, far_sites = self.motion.subset(rows), np.delete(old, rows, axis=0)
+        stations = self._unless_out_of_reach(future, old[rows], motion)
         far_sites = far_sites[scenario.airspace.contains_xy(far_sites)]
         proposal = self._proposal(future, stations) if self.proposes and self._is_whole(stations) else None
         if proposal is not None and len(proposal) != len(stations) and self._replaces(future, proposal, stations):
             return Revised(proposal)
         added = self._additions(future, stations) if self.proposes else stations[:0]
-        stations, motion = np.vstack([stations, added]), self.motion.subset(rows).with_newcomers(added)
+        stations, motion = np.vstack([stations, added]), motion.with_newcomers(added)
         tracker = Tracker(scenario, future, stations, motion, self.travel_cost)
         plan = self._followed(tracker, stations, far_sites if proposal is None else np.vstack([far_sites, proposal]))
         if proposal is not None:
             plan = self._or_proposal(tracker, plan, np.arange(len(plan)), proposal)
-            if scenario.network and tracker.standing_value(proposal) > _WORTH_A_BREAK * tracker.standing_value(plan):
+            if scenario.network and _is_worth_a_break(tracker, proposal, plan):
                 return Revised(proposal)
         elif self.proposes:
             plan = self._or_proposal(tracker, plan, *self._neighbourhood_proposal(future, plan))
         return Revised(plan, tuple(rows.tolist()))
+
+    def _unless_out_of_reach(self, future: Future, stations: Floats, motion: Motion) -> Floats:
+        """Relays that went in another order than was planned may now wait for each other. Then begin where they are."""
+        if self.scenario.network is None or not future.is_walking:
+            return stations
+        tracker = Tracker(self.scenario, future, stations, motion, self.travel_cost)
+        places = self.scenario.airspace.nearest(motion.ends)
+        if tracker.can_reach(stations) or violations(self.scenario, places):
+            return stations
+        return stations if _is_worth_a_break(tracker, stations, places) else places
 
     def _is_whole(self, stations: Floats) -> bool:
         """A backhaul or interference ties each station to the rest."""
@@ -128,6 +139,10 @@ class Revision:
         if len(rows) == len(plan) and tracker.future.is_walking and np.isfinite(tracker.worth(rival)):
             rival = max([rival, self._followed(tracker, rival, rival[:0])], key=tracker.worth)
         return max([plan, rival], key=tracker.worth)
+
+
+def _is_worth_a_break(tracker: Tracker, plan: Floats, present: Floats) -> bool:
+    return tracker.standing_value(plan) > _WORTH_A_BREAK * tracker.standing_value(present)
 
 
 def _matchings(plan: Floats, rows: Ints, proposal: Floats) -> Iterator[Floats]:

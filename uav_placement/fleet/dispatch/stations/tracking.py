@@ -28,6 +28,7 @@ _SMALL_GAIN_UNDER_INTERFERENCE = 0.3  # of the whole fleet's, since such plans g
 _LASTING_WORTH = 3.0  # times the whole forecast
 _DEEPEST_DIP = 0.1  # of the service, while a backhaul is rearranged
 _DIP_LOOK_S = 8.0
+_LATE_S = 12.0  # as when a route waits for airspace
 _LINK_TOLERANCE_M = 2.0  # for a hover's wobble
 
 
@@ -126,10 +127,13 @@ class Tracker:
         return np.stack(np.broadcast_arrays(self.motion.positions[uav], self.motion.ends[uav], sites), axis=1)
 
     def _dips_later(self, plan: Floats, waits_s: Floats) -> bool:
-        """Relays that take turns can be on the move for longer than the forecast looks."""
+        """Relays that take turns can be on the move for longer than the forecast looks, and any one may be late."""
         uavs = np.arange(len(plan))
-        times_s = np.arange(0.0, (waits_s + self.motion.arrivals_s(uavs, plan)).max() + 1, _DIP_LOOK_S)
-        moments = self.motion.tracks(uavs, plan, times_s, waits_s).swapaxes(0, 1)
+        times_s = np.arange(0.0, (waits_s + self.motion.arrivals_s(uavs, plan)).max() + _LATE_S + 1, _DIP_LOOK_S)
+        delays_s = _LATE_S * np.eye(len(plan) + 1, len(plan))
+        moments = np.vstack(
+            [self.motion.tracks(uavs, plan, times_s, waits_s + late_s).swapaxes(0, 1) for late_s in delays_s]
+        )
         lowest = self._scorers[0].objective(moments).min()
         return bool(lowest < (1 - _DEEPEST_DIP) * self.staying_values[0])
 
@@ -139,28 +143,31 @@ class Tracker:
         return Chain(network, list(routes), network.range_m + _LINK_TOLERANCE_M)
 
     def _turns_s(self, plan: Floats) -> Floats | None:
-        """When each may start, if relays wait until the chain behind them holds."""
-        waits_s, now_s = np.zeros(len(plan)), 0.0
+        """When each will start, if relays wait until the chain behind them holds."""
         if self.scenario.network is None:
-            return waits_s
-        ends = self.motion.ends
+            return np.zeros(len(plan))
+        ends, now_s = self.motion.ends, 0.0
         chain = self._chain_along(ends[:, None])
         waiting = np.flatnonzero((plan != ends).any(axis=1)).tolist()
+        starts_s: dict[int, float] = {}
         while waiting:
-            started = []
+            turn = []
             for uav in waiting:
                 route = np.array([[ends[uav], plan[uav]]])
-                if chain.judge(uav, route)[0][0] and chain.judge(uav, route[:, -1:])[1][0]:
+                if not chain.judge(uav, route)[0][0]:
+                    continue
+                if chain.judge(uav, route[:, -1:])[1][0]:
                     chain.reroute(uav, route[0])
-                    started.append(uav)
-            if not started:
+                    turn.append(uav)
+                if uav in turn or not chain.is_short(route[0]):
+                    starts_s.setdefault(uav, now_s)
+            if not turn:
                 return None
-            waits_s[started] = now_s
-            now_s += float(self.motion.arrivals_s(np.array(started), plan[started]).max())
-            for uav in started:
+            now_s += float(self.motion.arrivals_s(np.array(turn), plan[turn]).max())
+            for uav in turn:
                 chain.reroute(uav, plan[uav, None])
                 waiting.remove(uav)
-        return waits_s
+        return np.array([starts_s.get(uav, 0.0) for uav in range(len(plan))])
 
     def _tracks(self, plan: Floats, waits_s: Floats | float = 0.0) -> Floats:
         return self.motion.tracks(np.arange(len(plan)), plan, self.future.flight_times_s, waits_s) + self._drifts

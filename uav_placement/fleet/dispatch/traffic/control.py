@@ -10,6 +10,7 @@ from itertools import islice
 
 from uav_placement.fleet.board import Task
 from uav_placement.fleet.claims import Obstacles, Prism
+from uav_placement.fleet.dispatch.traffic.chain_holds import ChainHolds
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Flight, Ledger
 from uav_placement.fleet.dispatch.traffic.relays import Relays
@@ -24,9 +25,8 @@ from uav_placement.model.arrays import Point3
 _RETRY_S = 3.0
 _DIVERT_AFTER_S = 20.0
 _WORTH_BRAKING_M = 100.0
-_LONG_WAY_M = 100.0
 _HOPS_TRIED_FOR_THE_CHAIN = 12
-_HOLD_THE_CHAIN_S = 45.0  # while nobody is on the way who could take its links over
+_OUTRANKS_THE_CHAIN_AFTER_S = 90.0
 
 
 class Traffic:
@@ -36,6 +36,7 @@ class Traffic:
         self._ledger = Ledger(fleet, router.heights)
         self._ways = Ways(self._ledger, router, lanes, fleet)
         self._right_of_way = RightOfWay(self._ledger, self._ways, relays, fleet.clearance_m)
+        self._chain = ChainHolds(self._ledger, relays)
         self._must_leave: Collection[str] = ()
         self._routes: dict[str, Route] = {}
 
@@ -116,14 +117,21 @@ class Traffic:
 
     def _clear_the_way(self, grant: Grant, goals: Mapping[str, Point3]) -> None:
         ledger = self._ledger
+        choices = _HOPS_TRIED_FOR_THE_CHAIN if self._relays.network else 1
         for name, state in ledger.states.items():
             hovers = state.phase is Phase.FLYING and ledger.is_settled(name)
             if name != grant.holder and hovers and grant.way.least_gap_m(ledger.claim(name)) < self._clearance_m:
                 if name in goals:
                     self._pursue(name, goals[name])
-                is_urgent = is_landing(grant.goal) or self._waited_s(grant.holder) > 2 * _HOLD_THE_CHAIN_S
-                if name not in self._routes and (is_urgent or not self._relays.is_needed(name)):
-                    self._step_aside(name, grant.way, _HOPS_TRIED_FOR_THE_CHAIN if self._relays.network else 1)
+                if name not in self._routes:
+                    may_break = self._is_urgent(grant) or not self._relays.is_needed(name)
+                    self._step_aside(name, grant.way, choices, may_break)
+
+    def _is_urgent(self, grant: Grant) -> bool:
+        """Whether its way outranks the backhaul. One that was relieved early has the battery to wait a little."""
+        is_unaided = self._ledger.states[grant.holder].phase is Phase.RETURNING
+        is_overdue = self._waited_s(grant.holder) > _OUTRANKS_THE_CHAIN_AFTER_S
+        return is_unaided or is_overdue or grant.holder in self._must_leave
 
     def _pursue(self, name: str, goal: Point3) -> None:
         state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
@@ -139,13 +147,14 @@ class Traffic:
             return
         is_too_high = state.position[2] > self._router.heights.ceiling_at(state.position) + SPARE_ROOM_M / 2
         is_out_of_bounds = is_too_high or not self._router.airspace.contains_xy(state.position)
-        if not is_out_of_bounds and self._holds_the_chain(name, [state.position, goal]):
+        minds_the_chain = not is_out_of_bounds and name not in self._must_leave
+        if minds_the_chain and self._chain.holds(name, [state.position, goal], goal):
             flight.waiting_since = None
             return
         if flight.waiting_since is None:
             flight.waiting_since = time_s
         route = self._route(name, goal)
-        if route and (is_out_of_bounds or not self._holds_the_chain(name, route)):
+        if route and not (minds_the_chain and self._chain.holds(name, route, goal)):
             self._send(name, route, goal)
             flight.waiting_since = flight.relaying_since = None
             return
@@ -168,28 +177,6 @@ class Traffic:
         since_s = self._ledger.flights[name].waiting_since
         return 0.0 if since_s is None else self._ledger.time_s - since_s
 
-    def _holds_the_chain(self, name: str, route: Sequence[Point3]) -> bool:
-        """Whether it must stay for the backhaul's sake. Relays that wait for each other cannot do so for ever."""
-        flight, time_s = self._ledger.flights[name], self._ledger.time_s
-        if name in self._must_leave or self._relays.allows(name, route):
-            return False
-        if flight.relaying_since is None or self._is_help_coming(name):
-            flight.relaying_since = time_s
-        return time_s - flight.relaying_since < _HOLD_THE_CHAIN_S
-
-    def _is_help_coming(self, relay: str) -> bool:
-        """Whether another vehicle is on a long way to somewhere within its reach."""
-        states, network = self._ledger.states, self._relays.network
-        position = states[relay].position
-        assert network and position
-        for name, state in states.items():
-            goal = self._ledger.flights[name].heading_for
-            if name == relay or not (goal and state.position and state.waypoints) or is_landing(goal):
-                continue
-            if math.dist(goal, position) < network.range_m and math.dist(goal, state.position) > _LONG_WAY_M:
-                return True
-        return False
-
     def _should_turn(self, state: VehicleState, flight: Flight, goal: Point3) -> bool:
         """Whether to brake now, rather than finish a route whose goal has changed."""
         assert state.position is not None
@@ -207,14 +194,15 @@ class Traffic:
         gap_m = self._ledger.obstacles(name).least_gap_m(self._ledger.claim(name))
         return gap_m < self._clearance_m - SPARE_ROOM_M
 
-    def _step_aside(self, name: str, avoid: Obstacles, choices: int = 1) -> None:
+    def _step_aside(self, name: str, avoid: Obstacles, choices: int = 1, may_break: bool = True) -> None:
         """Of the quickest few hops, it takes the first that keeps the backhaul whole."""
         state, flight, time_s = self._ledger.states[name], self._ledger.flights[name], self._ledger.time_s
         if state.position and state.airborne and time_s - flight.aside_tried_at >= _RETRY_S:
             flight.aside_tried_at = time_s
-            if hops := list(islice(self._ways.asides(name, avoid), choices)):
-                whole = (hop for hop in hops if self._relays.allows(name, hop))
-                self._send(name, next(whole, hops[0]), None)
+            hops = list(islice(self._ways.asides(name, avoid), choices))
+            whole = [hop for hop in hops if self._relays.allows(name, hop)]
+            if usable := whole or (hops if may_break else []):
+                self._send(name, usable[0], None)
 
     def _send(self, name: str, points: list[Point3], goal: Point3 | None) -> None:
         self._routes[name] = self._ledger.send(name, points, goal)

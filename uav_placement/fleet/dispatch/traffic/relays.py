@@ -30,8 +30,9 @@ class _Flying:
     def allows(self, name: str, route: Sequence[Point3]) -> bool:
         chain, row, points = self._linked(), self._row(name), np.array([route])
         keeps_others = chain.judge(row, points)[0][0]
-        is_short = not is_landing(route[-1]) and math.dist(route[0], route[-1]) < self._network.range_m / 2
-        goes_dark = is_short and chain.connected()[row] and not chain.judge(row, points[:, -1:])[1][0]
+        is_short = not is_landing(route[-1]) and chain.is_short(route)
+        stops = points[0, 1:, None]
+        goes_dark = is_short and chain.connected()[row] and not chain.judge(row, stops)[1].all()
         return bool(keeps_others and not goes_dark)
 
     def _row(self, name: str) -> int:
@@ -42,12 +43,29 @@ class _Flying:
         return self._chain
 
 
+class _Arrived(_Flying):
+    """The chain at the ends of the routes. It speaks for those that are dark on their way.
+
+    One that has far to go comes too late to be counted on.
+    """
+
+    def __init__(self, network: Network, routes: Mapping[str, Sequence[Point3]]) -> None:
+        near = [name for name, route in routes.items() if math.dist(route[0], route[-1]) < network.range_m]
+        super().__init__(network, {name: routes[name][-1:] for name in near})
+
+    def reroute(self, name: str, route: Sequence[Point3]) -> None:
+        super().reroute(name, route[-1:])
+
+    def allows(self, name: str, route: Sequence[Point3]) -> bool:
+        return bool(self._linked().judge(self._row(name), np.array([route[-1:]]))[0][0])
+
+
 class Relays:
     """The backhaul as it is in the air. Without one, nobody is needed and all is allowed."""
 
     def __init__(self, network: Network | None) -> None:
         self.network = network
-        self._views: list[_Flying] = []  # everyone; and then, if some are about to leave, the rest
+        self._views: list[_Flying] = []  # everyone, now and once arrived; and those that are not about to leave
 
     def observe(self, states: Mapping[str, VehicleState], pending: Mapping[str, Sequence[Point3]]) -> None:
         """`pending` are routes that vehicles may have been given."""
@@ -60,7 +78,7 @@ class Relays:
                 route = (state.position, *state.waypoints, *pending[name])
                 if not is_landing(route[-1]):
                     routes[name] = route
-        self._views = [_Flying(self.network, routes)]
+        self._views = [_Flying(self.network, routes), _Arrived(self.network, routes)]
 
     def note_leaving(self, names: Collection[str]) -> None:
         """Nobody may come to depend on these, or they could never go."""
@@ -76,7 +94,7 @@ class Relays:
         return any(view.is_needed(name) for view in self._views_with(name)[:1])
 
     def allows(self, name: str, route: Sequence[Point3]) -> bool:
-        """Whether the others stay connected. On a short hop, it also waits until it will be connected at the end."""
+        """Whether the others stay connected. On a short hop, it must also be connected itself at each stop."""
         return all(view.allows(name, route) for view in self._views_with(name))
 
     def lost_links(self, station: Point3, places: Sequence[Point3], stations: Sequence[Point3]) -> list[int]:
