@@ -2,6 +2,7 @@
 
 import csv
 import json
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -210,3 +211,17 @@ def test_simulate_is_reproducible_and_keeps_an_old_record(tmp_path, capsys):
         assert next(csv.reader(file)) == ["time", "uav", "x", "y", "z", "battery", "height_agl_m"]
     summary = json.loads((tmp_path / "a/summary.json").read_text())
     assert summary["format"] == 1 and all(summary[key] > 0 for key in ("mean_coverage", "energy_wh", "distance_m"))
+
+
+@pytest.mark.parametrize("lost_at_s", [1, 2])
+def test_one_that_falls_silent_as_it_takes_off_keeps_the_air_over_its_pad(lost_at_s):
+    def note_gap(simulation, tick):
+        frames = [aircraft.airframe for aircraft in simulation.aircraft.values()]
+        if all(frame.airborne for frame in frames):
+            gaps_m.append(math.dist(*(frame.position for frame in frames)))
+        heights_m.append(frames[0].position[2])
+
+    gaps_m, heights_m = [], []
+    faults = [{"kind": "downlink_loss", "uav": "uav1", "time_s": lost_at_s, "duration_s": 400}]
+    fly(document(2, fleet={"pad_spacing_m": 10}, faults=faults), crowd(*CENTRES[:2]), 350, note_gap)
+    assert max(heights_m) > 3 and min(gaps_m, default=math.inf) >= 15

@@ -322,3 +322,15 @@ def test_a_gap_in_the_link_is_no_cause_of_doubt(airfield):
 def test_a_fall_is_an_alarm_and_grounds_it(airfield):
     bridge = Bridge(airfield, "motor_loss").on_station()
     assert bridge.until_down().mishap == "it fell" and re.search(r"47\.39\d+, 8\.54\d+", bridge.alarms())
+
+
+@pytest.mark.parametrize("faults", [[], ["downlink_loss"]])
+def test_a_withdrawn_take_off_stays_reserved_until_the_vehicle_is_heard_standing(airfield, faults):
+    bridge = Bridge(airfield, *faults).start()
+    bridge.vehicle.arming_objection = "not yet"
+    bridge.until(lambda: bridge.vehicle.time_s > STRIKES_S + 4)
+    bridge.follow(STATION)
+    bridge.run(1.5)
+    bridge.onboard.order(Order.RETURN)
+    assert bridge.run(0.2).waypoints
+    assert bool(bridge.run(30).waypoints) == bool(faults)

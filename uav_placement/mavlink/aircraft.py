@@ -104,6 +104,7 @@ class MavlinkAircraft:
         return Telemetry(
             connected=is_connected,
             holds_off_failsafe=not is_connected and self.connection.gets_heartbeats,
+            heartbeats=readings.heartbeats,
             boots=readings.track.boots,
             ready=not unready and not readings.armed,
             armed=readings.armed,

@@ -38,7 +38,7 @@ class FastAircraft:
         self._rng, self._pace, self._noise_m = rng, pace, noise_m
         self._error = [rng.gauss(0, noise_m) for _ in range(3)]
         self._reported: Point3 = airframe.position
-        self._unheard_s = 0.0
+        self._unheard_s = self._heard_for_s = 0.0
         self._starved_s = 0.0  # without our heartbeats
         self._is_kept_alive = True
         self._taken_by = Taker.NOBODY
@@ -73,6 +73,7 @@ class FastAircraft:
         airframe.step(seconds)
         self._wander(seconds)
         self._unheard_s = self._unheard_s + seconds if schedule.is_unheard else 0.0
+        self._heard_for_s += 0.0 if schedule.is_unheard else seconds
         self._command_age_s += seconds
         self._exchange()
 
@@ -201,6 +202,7 @@ class FastAircraft:
         taken = "" if self._taken_by is Taker.NOBODY else f"it is in {airframe.mode.value}"
         return Telemetry(
             connected=True,
+            heartbeats=int(self._heard_for_s),
             boots=self._boots,
             ready=not airframe.armed and airframe.has_gps,
             armed=airframe.armed,

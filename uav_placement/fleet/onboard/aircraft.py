@@ -22,6 +22,7 @@ class Telemetry:
 
     connected: bool = False  # heard, and not mistaken for another
     holds_off_failsafe: bool = False  # although it is not heard, heartbeats meant for others may still reach it
+    heartbeats: int = 0  # how many have been heard
     boots: int = 0  # how often it has been seen to restart
     ready: bool = False  # on the ground, the autopilot would arm, and its settings have just passed the check
     armed: bool = False

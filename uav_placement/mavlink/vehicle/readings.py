@@ -26,6 +26,7 @@ class Readings:
         self.autopilot: Autopilot | None = None
         self.refusal = ""  # why we will not fly this kind of vehicle
         self.heartbeat_at = -math.inf
+        self.heartbeats = 0
         self.mode = ""
         self.custom_mode = 0
         self.vehicle_type = mavlink.MAV_TYPE_GENERIC
@@ -83,6 +84,7 @@ class Readings:
         if now - self.heartbeat_at > _REBOOT_S:
             self.prearm_passed = False  # it may have been off for a new battery
         self.heartbeat_at = now
+        self.heartbeats += 1
         self.custom_mode = message.custom_mode
         self.vehicle_type = message.type
         self.mode = self.autopilot.mode_name(message.custom_mode) if self.autopilot else ""

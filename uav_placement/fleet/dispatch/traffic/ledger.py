@@ -127,7 +127,11 @@ class Ledger:
         if lost_for_s < return_s:
             return claim
         is_coming_down = any(is_landing(point) and point[:2] == state.position[:2] for point in state.waypoints[:1])
-        if state.returning or is_coming_down or not (state.airborne or pending):
+        if state.returning or is_coming_down:
             return []
         hover = [point for point in points if point[2] > ground.surface_at(point) + SPARE_ROOM_M] or points
-        return along(hover) if lost_for_s < 2 * (state.endurance_s or 0.0) + 2 * return_s else []
+        return (
+            along(hover if state.airborne else points)
+            if lost_for_s < 2 * (state.endurance_s or 0.0) + 2 * return_s
+            else []
+        )

@@ -9,7 +9,7 @@ from uav_placement.fleet.routes import Touchdown, is_landing
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.heights import Heights
 
-_TAKE_OFF_M = 6.0
+TAKE_OFF_M = 6.0
 _ARRIVED_M, _NEARLY_ARRIVED_M = 1.5, 4.0
 _SLOW_M_S, _STOPPED_M_S = 2.0, 0.7
 _STOPPED_FOR_S = 1.5
@@ -52,7 +52,7 @@ class Follower:
             return (Touchdown.under(telemetry.position, self._heights.ground),)
         if self._braking:
             # Until it has stopped, the pause may have been lost.
-            return (self._target or (x, y, z + _TAKE_OFF_M * telemetry.taking_off), *self._ahead)
+            return (self._target or (x, y, z + TAKE_OFF_M * telemetry.taking_off), *self._ahead)
         return tuple(self._ahead)
 
     def start(self, time_s: float, telemetry: Telemetry, waypoints: Sequence[Point3]) -> None:
@@ -61,7 +61,7 @@ class Follower:
         self._ahead = with_upright_ends(self._heights, telemetry.position, waypoints)
         self.is_stuck = False
         if not (telemetry.armed or telemetry.taking_off):
-            self._aircraft.take_off(telemetry.position[2] + _TAKE_OFF_M)
+            self._aircraft.take_off(telemetry.position[2] + TAKE_OFF_M)
             self._target, self._braking = None, False
         elif self._braking or self._target or self._is_landing or math.hypot(*telemetry.velocity) > _SLOW_M_S:
             self.brake(time_s, telemetry, keep_route=True)

@@ -11,6 +11,7 @@ from uav_placement.fleet.onboard.flying.follower import Follower
 from uav_placement.fleet.onboard.flying.handover import Handover
 from uav_placement.fleet.onboard.flying.homing import Homing
 from uav_placement.fleet.onboard.flying.route_check import is_way_out, route_objection
+from uav_placement.fleet.onboard.flying.withdrawn_take_off import WithdrawnTakeOff
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.states import (
     FIRST_RUNG,
@@ -46,6 +47,7 @@ class Steering:
         self._follower = Follower(gate, vehicle.speed_m_s, airspace.heights, self.objection, warn)
         self._warn = warn
         self.added = AddedZones(airspace, fleet)
+        self._withdrawn_take_off = WithdrawnTakeOff()
         self._unchecked: list[Zone] = []  # those that the present route has not been held against
         self._escape: Escape | None = None
         self._homing: Homing | None = None
@@ -71,7 +73,7 @@ class Steering:
 
     def reach(self, telemetry: Telemetry) -> tuple[Point3, ...]:
         """Where the vehicle may still fly to."""
-        ahead = self._follower.reach(telemetry)
+        ahead = self._follower.reach(telemetry) or self._withdrawn_take_off.reach(telemetry)
         if telemetry.position and not telemetry.landing and self._gate.state in THIRD_RUNG:
             # Told blind, it may come down anywhere on the way to its next waypoint.
             on_the_way = [point for point in ahead[:1] if not is_landing(point)]
@@ -102,6 +104,7 @@ class Steering:
             self._gate.reclaim()
         elif before is State.LAUNCHING and not telemetry.armed:
             self._gate.pause()  # withdraws the take-off
+            self._withdrawn_take_off.note(telemetry)
 
     def follow(self, time_s: float, telemetry: Telemetry, waypoints: Sequence[Point3]) -> None:
         self._escape = None
