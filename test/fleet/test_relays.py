@@ -217,6 +217,33 @@ def test_relays_that_wait_for_each_other_are_planned_for_anew_unless_the_break_p
     assert tracker.can_reach(revised.stations) == is_given_up
 
 
+@pytest.mark.parametrize("ends", [[at(103), at(193)], [at(95), at(198)], [at(103), at(206)]])
+def test_relays_that_wait_for_each_other_over_a_link_too_long_to_plan_with_are_planned_for_anew(ends):
+    stations, full_network = np.array([at(10, 90), at(10, 180)], float), Network(Backhaul(104, (0, 0), 30), FLAT, 2e9)
+    tracker = tracker_for(stations, ends, [(195, 0), (10, 180)])
+    scenario = replace(tracker.scenario, starts=stations, radio=Radio(link="range", radius_m=30))
+    velocities = tracker.future.velocities
+    revised = Revision(scenario, PlannerSettings(), velocities, tracker.motion, 0.02, 1, False, full_network)()
+    assert scenario.network.connected(revised.stations).all()
+
+    # The far one goes first, and then the relay.
+    moving = Chain(full_network, [[end] for end in ends], 104)
+    for uav in (1, 0):
+        moving.reroute(uav, [ends[uav], revised.stations[uav]])
+        assert moving.connected().all()
+        moving.reroute(uav, [revised.stations[uav]])
+
+
+@pytest.mark.parametrize(("late_s", "is_taken"), [(0.0, True), (12.0, False)])
+def test_a_plan_is_not_taken_if_one_late_vehicle_would_break_the_chain(late_s, is_taken, monkeypatch):
+    monkeypatch.setattr("uav_placement.fleet.dispatch.stations.tracking._LATE_S", late_s)
+    # The far one outruns its link if the near one does not start with it.
+    ends, plan = [at(35), at(130)], np.array([at(95), at(190)], float)
+    tracker = tracker_for(ends, ends, [(160, 0)])
+    tracker = replace(tracker, scenario=replace(tracker.scenario, radio=Radio(link="range", radius_m=45)))
+    assert np.isfinite(tracker.worth(plan)) == is_taken
+
+
 def first_move_s(places, goals, must_leave=(), watched="relay"):
     """When traffic control first gives `watched` a route, among vehicles that stay where they are."""
     scenario = square_scenario([(0, 0)], len(places), backhaul=Backhaul(300, (100, 500), 30))

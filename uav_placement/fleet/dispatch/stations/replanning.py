@@ -55,7 +55,7 @@ class Replanner:
     ) -> None:
         if policy not in POLICIES:
             raise InputError(f"unknown policy {policy!r}; {suggestion(policy, POLICIES)}")
-        self._scenario = _with_room(scenario, fleet)
+        self._scenario, self._full_network = _with_room(scenario, fleet), scenario.network
         self._fleet, self._policy, self._executor, self._events = fleet, policy, executor, events
         self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
         self.settings, self.forecast = settings, Forecast()
@@ -155,8 +155,10 @@ class Replanner:
             )
             proposes = True
         self._proposal_owed = not must_propose  # the optimizer gets the last word on a crowd that has stopped
-        velocities = self.forecast.velocities()
-        return Revision(scenario, settings, velocities, motion, self._fleet.travel_cost, self._replans, proposes)
+        velocities, travel_cost = self.forecast.velocities(), self._fleet.travel_cost
+        return Revision(
+            scenario, settings, velocities, motion, travel_cost, self._replans, proposes, self._full_network
+        )
 
     def _start(self, time_s: float, job: Callable[[], Revised]) -> None:
         if self._executor:

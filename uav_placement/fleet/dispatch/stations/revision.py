@@ -12,6 +12,7 @@ from uav_placement.fleet.dispatch.stations.motion import Motion
 from uav_placement.fleet.dispatch.stations.tracking import Tracker
 from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.evaluator import evaluate, violations
+from uav_placement.model.radio.backhaul import Network
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.optimizers.settings import PlannerSettings
@@ -40,6 +41,7 @@ class Revision:
     travel_cost: float
     number: int
     proposes: bool
+    full_network: Network | None = None
 
     def __call__(self) -> Revised:
         scenario, old = self.scenario, self.scenario.starts
@@ -56,7 +58,7 @@ class Revision:
             return Revised(proposal)
         added = self._additions(future, stations) if self.proposes else stations[:0]
         stations, motion = np.vstack([stations, added]), motion.with_newcomers(added)
-        tracker = Tracker(scenario, future, stations, motion, self.travel_cost)
+        tracker = self._tracker(future, stations, motion)
         plan = self._followed(tracker, stations, far_sites if proposal is None else np.vstack([far_sites, proposal]))
         if proposal is not None:
             plan = self._or_proposal(tracker, plan, np.arange(len(plan)), proposal)
@@ -66,13 +68,20 @@ class Revision:
             plan = self._or_proposal(tracker, plan, *self._neighbourhood_proposal(future, plan))
         return Revised(plan, tuple(rows.tolist()))
 
+    def _tracker(self, future: Future, stations: Floats, motion: Motion) -> Tracker:
+        return Tracker(self.scenario, future, stations, motion, self.travel_cost, self.full_network)
+
     def _unless_out_of_reach(self, future: Future, stations: Floats, motion: Motion) -> Floats:
         """Relays that went in another order than was planned may now wait for each other. Then begin where they are."""
         if self.scenario.network is None or not future.is_walking:
             return stations
-        tracker = Tracker(self.scenario, future, stations, motion, self.travel_cost)
+        tracker = self._tracker(future, stations, motion)
+        if tracker.can_reach(stations):
+            return stations
         places = self.scenario.airspace.nearest(motion.ends)
-        if tracker.can_reach(stations) or violations(self.scenario, places):
+        if self.full_network and self.full_network.connected(places).all():
+            places = _drawn_together(self.scenario, places)
+        if violations(self.scenario, places):
             return stations
         return stations if _is_worth_a_break(tracker, stations, places) else places
 
@@ -152,6 +161,20 @@ def _matchings(plan: Floats, rows: Ints, proposal: Floats) -> Iterator[Floats]:
         rival = plan.copy()
         rival[rows[chosen]] = proposal[sites]
         yield rival
+
+
+def _drawn_together(scenario: Scenario, places: Floats) -> Floats:
+    """The places, with each link that is a little too long shortened, from the gateway outwards."""
+    network, places = scenario.network, places.copy()
+    assert network
+    for _ in range(len(places)):
+        is_connected = network.connected(places)
+        if is_connected.all():
+            break
+        anchors, cut_off = np.vstack([places[is_connected], network.gateway]), np.flatnonzero(~is_connected)
+        nearest = cut_off[cdist(places[cut_off], anchors).min(axis=1).argmin()]
+        places[nearest] = _within_reach(scenario, anchors, places[nearest])
+    return places
 
 
 def _within_reach(scenario: Scenario, plan: Floats, site: Floats) -> Floats:

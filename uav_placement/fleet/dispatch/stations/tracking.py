@@ -12,6 +12,7 @@ from uav_placement.fleet.dispatch.stations.motion import Motion
 from uav_placement.fleet.dispatch.stations.prospects import prospects_for
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.batch import BatchScorer
+from uav_placement.model.radio.backhaul import Network
 from uav_placement.model.scenario import Scenario
 
 _WIDE_STEPS = (0.04, 0.09, 0.17, 0.33, 0.7)  # of a footprint's radius
@@ -37,6 +38,7 @@ class Tracker:
     """Judges plans that replace `stations`, row for row.
 
     Moving one UAV by its footprint's radius must gain `travel_cost` of an average UAV's share of the objective.
+    `full_network` is the backhaul at its true range, of which the scenario's keeps some spare.
     """
 
     scenario: Scenario
@@ -44,6 +46,7 @@ class Tracker:
     stations: Floats
     motion: Motion
     travel_cost: float
+    full_network: Network | None = None
 
     def improved(self, plan: Floats, rng: np.random.Generator, far_sites: Floats) -> Floats:
         """Anneals: each UAV in turn takes one of the sites around it, by chance at first, and at last the best."""
@@ -142,12 +145,20 @@ class Tracker:
         assert network
         return Chain(network, list(routes), network.range_m + _LINK_TOLERANCE_M)
 
+    def _chain_at(self, places: Floats) -> Chain:
+        """A link that is too long to plan with still makes relays wait, as long as it holds."""
+        planned = self._chain_along(places[:, None])
+        if self.full_network is None or planned.connected().all():
+            return planned
+        full = Chain(self.full_network, list(places[:, None]), self.full_network.range_m)
+        return full if full.connected().sum() > planned.connected().sum() else planned
+
     def _turns_s(self, plan: Floats) -> Floats | None:
         """When each will start, if relays wait until the chain behind them holds."""
         if self.scenario.network is None:
             return np.zeros(len(plan))
         ends, now_s = self.motion.ends, 0.0
-        chain = self._chain_along(ends[:, None])
+        chain = self._chain_at(ends)
         waiting = np.flatnonzero((plan != ends).any(axis=1)).tolist()
         starts_s: dict[int, float] = {}
         while waiting:
