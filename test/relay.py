@@ -26,7 +26,7 @@ class Relay:
     """Vehicles send to `port`, and the bridge listens on `url`. Each vehicle keeps an address of its own.
 
     `loss` is the share dropped in each direction. It may be changed at any time, as may `cut`, and `cut_down`
-    and `cut_up` for one direction.
+    and `cut_up` for one direction. `on_uplink` sees each packet from the bridge before it goes on.
     Packets towards the bridge are held back for `late_pumps` calls of `pump`.
     As a context manager the relay runs in a thread; otherwise call `pump` and `close`.
     """
@@ -34,6 +34,7 @@ class Relay:
     def __init__(self, loss=0.0, seed=0):
         self.loss, self.cut = loss, False
         self.cut_down = self.cut_up = False
+        self.on_uplink = lambda data: None
         self._echo = None
         self._echoes = deque()
         self.bytes_down = self.bytes_up = self.dropped = 0
@@ -82,6 +83,7 @@ class Relay:
         for vehicle, ground in self._ground.items():
             for data, _ in waiting(ground):
                 self.bytes_up += len(data)
+                self.on_uplink(data)
                 if vehicle and not self.cut_up:
                     self._forward(data, self._air, vehicle)
 

@@ -110,6 +110,28 @@ def test_a_vehicle_that_we_cannot_hear_is_left_to_its_failsafe(flying):
 
 
 @needs_px4
+def test_a_vehicle_that_falls_silent_as_it_arms_keeps_the_air_over_its_pad(day):
+    def cut_at_arming(data):
+        commands = [getattr(message, "command", None) for message in uplink.parse_buffer(data) or ()]
+        day.relay.cut_down |= mavlink.MAV_CMD_COMPONENT_ARM_DISARM in commands
+
+    def is_reserved():
+        return any(z > 5 for _, _, z in day.state.waypoints)
+
+    day.switch_on()
+    day.connect()
+    uplink, day.relay.on_uplink, day.operator.users = mavlink.MAVLink(None), cut_at_arming, crowds(CROWD)
+    day.order("start")
+    day.until(lambda: day.pilot.flying, "the unheard take-off")
+    day.operator.wait_for_phase("lost")
+    day.stays(lambda: is_reserved() and not day.state.airborne, 5)
+    assert day.until_down() < 3 and is_reserved()
+    day.relay.cut_down = False
+    day.until(lambda: not day.state.waypoints, "the air to be free")
+    day.stays(lambda: not day.pilot.armed, 4)
+
+
+@needs_px4
 @pytest.mark.parametrize(("order", "mode"), [("land", "Land"), ("return", "Return")])
 def test_return_and_land_go_out_blind(flying, order, mode):
     flying.relay.cut_down = True
