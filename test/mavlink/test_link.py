@@ -5,9 +5,10 @@ import random
 import socket
 from collections import Counter
 from contextlib import closing, suppress
+from types import SimpleNamespace
 
 import pytest
-from airfield import speaker
+from airfield import STEP_S, speaker
 from pymavlink import mavutil
 from pymavlink.dialects.v10 import common as mavlink1
 from relay import LOOPBACK, bound_socket, free_port
@@ -177,6 +178,28 @@ def test_two_vehicles_with_one_id_are_refused(airfield, request, on_radio):
     airfield.run(3)
     assert "two vehicles use system id 1" in aircraft.telemetry().problem
     assert not any(vehicle.flight_commands() for vehicle in airfield.vehicles)
+
+
+@pytest.mark.parametrize("paths_before", [0, 1, 2], ids=["first heard", "a new address", "one path of two is left"])
+def test_a_vehicle_whose_heartbeats_are_lost_is_not_its_own_twin(airfield, paths_before):
+    def broadcast(data):
+        is_lost = loses_heartbeats and data[7] == mavlink.MAVLINK_MSG_ID_HEARTBEAT
+        for path in () if is_lost else paths:
+            path.send(data)
+
+    def is_doubled_within(seconds):
+        steps = round(seconds / STEP_S)
+        return any(airfield.run(STEP_S) or connection.has_twin(airfield.monotonic()) for _ in range(steps))
+
+    old, new = airfield.add_sender(), airfield.add_sender()
+    vehicle, connection = airfield.add_vehicle(), airfield.add_bridge().connection
+    vehicle.mav.file = SimpleNamespace(write=broadcast)
+    paths, loses_heartbeats = [old, new][:paths_before], False
+    airfield.run(8)
+    paths, loses_heartbeats = [new], True
+    assert not is_doubled_within(7)
+    loses_heartbeats = False
+    assert not is_doubled_within(5) and connection.is_heard(airfield.monotonic())
 
 
 def test_only_the_autopilots_heartbeat_counts(airfield):

@@ -11,7 +11,7 @@ _FORGOTTEN_AFTER_S = 5.0
 
 
 class TwinWatch:
-    """A second path brings the very same positions, earlier or later."""
+    """A second path brings the very same positions, earlier or later. A second vehicle speaks beside the first."""
 
     def __init__(self) -> None:
         self.twin_heard_at = -math.inf
@@ -19,6 +19,7 @@ class TwinWatch:
         self._other_since = -math.inf
         self._other_heard_at = -math.inf
         self._matched_at = -math.inf
+        self._own_heard_at = -math.inf
         self._own_position_at = -math.inf
 
     def hear(self, frame: Frame, is_from_peer: bool, now: float) -> None:
@@ -29,11 +30,14 @@ class TwinWatch:
             if is_from_peer:
                 self._note_own_position(now)
         if is_from_peer:
+            self._own_heard_at = now
             return
         if now - self._other_heard_at > _FORGOTTEN_AFTER_S:
             self._other_since = now
         self._other_heard_at = now
-        if now - self._other_since >= _DECIDED_WITHIN_S and now - self._matched_at > _FORGOTTEN_AFTER_S:
+        # Until a heartbeat gets through, a lone vehicle's address is not yet the peer.
+        are_both_heard = now - self._own_heard_at < _DECIDED_WITHIN_S <= now - self._other_since
+        if are_both_heard and now - self._matched_at > _FORGOTTEN_AFTER_S:
             self.twin_heard_at = now
 
     def _note_own_position(self, now: float) -> None:
