@@ -96,11 +96,28 @@ def test_behind_a_ridge_check_names_the_unsafe_station_and_configure_mends_it(fl
     assert status == 0 and re.search(r"ceiling +caution +to clear the ground", table)
 
 
-def test_it_holds_off_no_failsafe_of_a_vehicle_that_flies(fleet):
+def got_heartbeats(vehicle):
+    return any(message.get_type() == "HEARTBEAT" for message in vehicle.heard)
+
+
+@pytest.mark.parametrize("has_lost_a_station", [False, True])
+def test_an_arducopter_gets_heartbeats_only_to_end_its_failsafe(fleet, has_lost_a_station):
+    fleet.as_arducopter(RTL_ALT_M=115.0)
+    if has_lost_a_station:
+        fleet.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, system_status=mavlink.MAV_STATE_CRITICAL)
+    fleet.run("check")
+    assert got_heartbeats(fleet.one) == has_lost_a_station
+
+
+@pytest.mark.parametrize("is_arducopter", [False, True])
+def test_it_holds_off_no_failsafe_of_a_vehicle_that_flies(fleet, is_arducopter):
+    if is_arducopter:
+        fleet.as_arducopter(RTL_ALT_M=115.0)
+        fleet.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, system_status=mavlink.MAV_STATE_CRITICAL)
     fleet.one.airframe.arm()
     fleet.one.airframe.take_off(20)
     fleet.run("check")
-    assert not any(message.get_type() == "HEARTBEAT" for message in fleet.one.heard)
+    assert not got_heartbeats(fleet.one)
 
 
 def test_it_asks_a_quiet_vehicle_over_a_lossy_link(airfield, tmp_path, capsys):

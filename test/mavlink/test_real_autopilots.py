@@ -207,6 +207,16 @@ def test_check_and_configure(field, capsys):
     assert field.until(lambda now: now.return_z)[-1].return_z == pytest.approx(47, abs=1.5)
 
 
+def test_check_passes_after_a_ground_station_has_left(field):
+    field.connect()
+    field.until(lambda now: now.ready)
+    field.relay.cut_up = True
+    field.until(lambda _: not field.readings.prearm_passed)
+    field.disconnect()
+    field.relay.cut_up = False
+    assert main(["check", str(field.path)]) == 0
+
+
 def test_it_is_not_taken_back_from_a_battery_failsafe(field):
     aircraft = field.connect()
     field.take_off(8)

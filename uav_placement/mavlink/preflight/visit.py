@@ -28,16 +28,20 @@ class Visit:
         self.connection, self.readings = connection, connection.readings
         self.survey = Survey(connection, is_flat)
         self._beside = beside
-        self._began_at = time.monotonic()
-        self._failures_asked_at = self._began_at
+        self._patient_since = self._failures_asked_at = time.monotonic()
+        self._was_in_failsafe = False
         self.survey.begin()
 
     def poll(self) -> None:
         connection, autopilot, now = self.connection, self.readings.autopilot, time.monotonic()
-        # PX4 cannot arm without a ground station. Heartbeats must not hold off the failsafe of one that flies.
+        if self.readings.in_failsafe and not self._was_in_failsafe:
+            self._was_in_failsafe, self._patient_since = True, now
+        # PX4 cannot arm without a ground station. ArduCopter can until it has lost one, which is a failsafe.
+        needs_station = isinstance(autopilot, Px4) or self._was_in_failsafe
+        # Heartbeats must not hold off the failsafe of one that flies.
         flying = (visit for visit in self._beside if visit.readings.armed)
         is_safe = all(visit.connection.link is not connection.link for visit in flying)
-        connection.send_heartbeats(isinstance(autopilot, Px4) and is_safe)
+        connection.send_heartbeats(needs_station and is_safe)
         connection.link.poll()
         connection.reasons.update(now)
         if autopilot:
@@ -65,7 +69,7 @@ class Visit:
         if self._fails_prearm and now - self._failures_asked_at > _PREARM_PATIENCE_S / 3:
             self._failures_asked_at = now
             connection.commander.send_once(_TELL_PREARM_FAILURES)
-        if self._fails_prearm and now - self._began_at > _PREARM_PATIENCE_S:
+        if self._fails_prearm and now - self._patient_since > _PREARM_PATIENCE_S:
             del is_missing[mavlink.MAVLINK_MSG_ID_SYS_STATUS]
         return self.survey.is_reading or any(is_missing.values()) or bool(connection.signing_objection(now))
 
