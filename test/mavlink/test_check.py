@@ -102,7 +102,7 @@ def got_heartbeats(vehicle):
 
 @pytest.mark.parametrize("has_lost_a_station", [False, True])
 def test_an_arducopter_gets_heartbeats_only_to_end_its_failsafe(fleet, has_lost_a_station):
-    fleet.as_arducopter(RTL_ALT_M=115.0)
+    fleet.as_arducopter(RTL_ALT_M=115.0, NAV_DLL_ACT=0)  # the built-in vehicle reads that once it hears a station
     if has_lost_a_station:
         fleet.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, system_status=mavlink.MAV_STATE_CRITICAL)
     fleet.run("check")
