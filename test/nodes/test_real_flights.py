@@ -117,6 +117,34 @@ def test_another_client_sends_one_home_and_the_rest_cover(tmp_path):
         bring_home(site, operator, flight)
 
 
+def linked_to_gateway(positions, range_m):
+    linked = [(0, 0, 0)]
+    for anchor in linked:
+        linked += [at for at in positions if at not in linked and math.dist(at, anchor) <= range_m]
+    return linked[1:]
+
+
+def test_spares_relieve_a_relay_chain_without_a_break(tmp_path):
+    crowd, range_m = (300, 0), 180
+    backhaul = {"range_m": range_m, "gateway": [0, 0], "gateway_height_m": 0}
+    document = small_mission(2, backhaul=backhaul, fleet={"spares": 2, "battery_wh": 25})
+    with operating(tmp_path, document) as (site, operator):
+        flight, operator.users = site.fly("px4-sih", "--speed", "2"), crowds(crowd)
+        wait_for(lambda: operator.coverage == 1, "the chain", 200)
+        first, gaps_m = [name for name in site.names if operator.state(name).airborne], []
+
+        def are_relieved():
+            flying = [operator.positions[name] for name in site.names if operator.state(name).airborne]
+            linked = linked_to_gateway(flying, range_m)
+            gaps_m.append(min((math.dist(at[:2], crowd) for at in linked), default=math.inf))
+            return not any(operator.state(name).airborne for name in first)
+
+        wait_for(are_relieved, "both to be relieved", 400)
+        bring_home(site, operator, flight)
+    print(f"a linked vehicle was always within {max(gaps_m):.0f} m of the crowd's middle")
+    assert len(first) == 2 and max(gaps_m) <= 60
+
+
 def test_twelve_vehicles_on_px4s_ports(tmp_path):
     centres = [(x, y) for x in (-240, -80, 80, 240) for y in (-200, 0, 200)]
     with operating(tmp_path, small_mission(12, altitude={"min": 15, "max": 50})) as (site, operator):
