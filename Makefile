@@ -10,7 +10,12 @@ KEEP_NUMPY := $(if $(filter humble jazzy kilted,$(ROS_DISTRO)),'numpy<2')
 FLOORS = $(subst >=,==,$(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py))
 JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 # These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
-COMPUTING_TESTS := $(addprefix test/,files fleet model optimizers report study)
+COMPUTING_TESTS := $(addprefix test/,cli files fleet model optimizers report study)
+
+define run_tests
+$(1)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(COMPUTING_TESTS)
+$(1)/bin/pytest $(addprefix --ignore=,$(COMPUTING_TESTS))
+endef
 
 .PHONY: demo test test-oldest lint
 
@@ -18,11 +23,10 @@ demo: $(VENV)/.demo
 	$(VENV)/bin/uav-placement demo --view
 
 test: $(VENV)/.test
-	$(VENV)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(COMPUTING_TESTS)
-	$(VENV)/bin/pytest $(addprefix --ignore=,$(COMPUTING_TESTS))
+	$(call run_tests,$(VENV))
 
 test-oldest: $(OLDEST_VENV)/.test
-	$(OLDEST_VENV)/bin/pytest
+	$(call run_tests,$(OLDEST_VENV))
 
 lint: $(VENV)/.test
 	$(VENV)/bin/ruff check .
