@@ -21,6 +21,7 @@ from seed_runs import add_seed_arguments, chosen_seeds, summarize
 
 from uav_placement.nodes.mission_node import LATCHED, from_stamp
 
+ANSWER_WITHIN_S = 15
 FLIGHT_COMMANDS = {mavutil.mavlink.MAV_CMD_DO_REPOSITION: "go-to", mavutil.mavlink.MAV_CMD_NAV_TAKEOFF: "take-off"}
 
 
@@ -85,8 +86,13 @@ def loss(directory, seconds, seed):
         site.fly("builtin")
         wait_for(lambda: operator.phase("uav3") == "lost", "the loss", seconds + 60)
         declared_s = operator.statuses["uav3"].clock_ns / 1e9
-        later = wait_for(lambda: [at for heard in stamps.values() for at in heard if at > declared_s], "new orders")
-    return {"first new route after the loss was declared (s)": min(later) - declared_s}
+        time.sleep(ANSWER_WITHIN_S)
+        figures = {"others flying": sum(operator.phase(name) == "flying" for name in site.names)}
+        later = [at for heard in stamps.values() for at in heard if at > declared_s]
+    # Where the others stand well enough, no move pays and no route follows.
+    if later:
+        figures["first new route after the loss was declared (s)"] = min(later) - declared_s
+    return figures
 
 
 def in_scratch(case, *arguments):

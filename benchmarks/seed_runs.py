@@ -13,8 +13,9 @@ def chosen_seeds(arguments):
 
 
 def summarize(title, runs):
-    """`runs` holds a dictionary of figures for each seed."""
+    """`runs` holds a dictionary of figures for each seed. A seed may lack a figure."""
     print(f"{title}: mean (least to most) of {len(runs)} seeds")
-    for figure in runs[0]:
-        values = [run[figure] for run in runs]
-        print(f"  {figure}: {np.mean(values):.4g} ({min(values):.4g} to {max(values):.4g})", flush=True)
+    for figure in dict.fromkeys(figure for run in runs for figure in run):
+        values = [run[figure] for run in runs if figure in run]
+        only = f", in {len(values)} seeds only" if len(values) < len(runs) else ""
+        print(f"  {figure}: {np.mean(values):.4g} ({min(values):.4g} to {max(values):.4g}){only}", flush=True)
