@@ -29,7 +29,7 @@ class Rig:
     ):
         self.airspace = airspace
         self.fleet = FleetSettings(count=1, base=(0, 0), battery_wh=battery_wh)
-        self.airframe = Airframe((0, 0, 0), self.fleet.power, battery_wh, 10, 120, ground=airspace.ground)
+        self.airframe = Airframe((0, 0, 0), self.fleet.power, battery_wh, 10, 10, ground=airspace.ground)
         self.aircraft = FastAircraft(self.airframe, faults, 4, random.Random(0), shares_link=shares_link)
         self.has_planner, self.time_s, self.track, self.events = has_planner, 0.0, [], []
         self.restart_bridge(Memory())

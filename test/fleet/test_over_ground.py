@@ -10,13 +10,13 @@ from grounds import airspace_over, over, ridge, terrain, town
 from random_hills import judge_over_hills
 from random_missions import mission_from
 from rig import Rig, fault
+from uav_placement.fleet.returns import Returns
 
 from uav_placement.fleet import returns
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.pads import pad_objection
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.routes import Route, Touchdown, ends_in_landing
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings, VehicleSettings

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import shapely
 import yaml
+from uav_placement.fleet.returns import Returns
 
 from uav_placement.cli.main import main
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.preflight.fences import judge_stored
 from uav_placement.mavlink.preflight.parameters import CHECKLISTS

@@ -6,10 +6,10 @@ from dataclasses import replace
 import pytest
 from random_missions import mission_from
 from sitl import needs_px4
+from uav_placement.fleet.returns import safe_return_z
 from wind import PX4_STATION_M, RESERVE, fly_px4, px4_mission
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
-from uav_placement.fleet.returns import safe_return_z
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.wind import Wind

@@ -17,7 +17,7 @@ from shapely.geometry.base import BaseGeometry
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.arrays import Floats, Point3
 
-_PILOT_LOOK_AHEAD_S = 6.0
+_LOOK_AHEAD_S = 6.0  # for a vehicle that does not keep to a route
 _SLACK_M = 0.05
 _TO_THE_GROUND = -math.inf
 
@@ -41,18 +41,28 @@ def along(points: Sequence[Point3]) -> list[Prism]:
     ]
 
 
-def way_home(state: VehicleState, points: Sequence[Point3], highest_z: float, lands: bool) -> list[Prism]:
-    """Where the autopilot's own return would go from anywhere along these points: up, straight home, and down."""
+def gap_to_leg_m(point: Point3, start: Point3, end: Point3) -> float:
+    """How far a point is from what a leg claims."""
+    east, north, x, y = end[0] - start[0], end[1] - start[1], point[0] - start[0], point[1] - start[1]
+    share = min(max((x * east + y * north) / (east * east + north * north or 1.0), 0.0), 1.0)
+    height_m = max(min(start[2], end[2]) - point[2], point[2] - max(start[2], end[2]), 0.0)
+    return math.hypot(x - share * east, y - share * north, height_m)
+
+
+def way_home(state: VehicleState, points: Sequence[Point3], highest_z: float) -> list[Prism]:
+    """Where the autopilot's own return would go. `points` is where the vehicle may get to before that."""
+    if state.lost_link_routes and not state.return_to:
+        return [prism for route in state.lost_link_routes for prism in along([points[0], *route])]
     home = state.return_to or state.home
     if home is None:
         return []
+    # A straight return climbs to a height that the autopilot chooses.
     heights = [point[2] for point in points]
-    top = max(*heights, highest_z if state.return_z is None else state.return_z)
+    top = max(*heights, highest_z)
     track = shapely.multipoints([point[:2] for point in (*points, home)]).convex_hull
-    column = [Prism(shapely.points(home[:2]), _TO_THE_GROUND, top)] if lands else []
     # These lie within the track, and matter to a vehicle that is inside it already: it must keep off the climb.
     climbs = [Prism(leg.ground, leg.low, top) for leg in along(points)]
-    return [Prism(track, min(heights), top), *column, *climbs]
+    return [Prism(track, min(heights), top), Prism(shapely.points(home[:2]), _TO_THE_GROUND, top), *climbs]
 
 
 def claim_of(state: VehicleState, highest_z: float, pending: Sequence[Point3] = ()) -> list[Prism]:
@@ -60,15 +70,15 @@ def claim_of(state: VehicleState, highest_z: float, pending: Sequence[Point3] = 
     if state.position is None or not (state.airborne or state.waypoints or pending):
         return []
     points = [state.position, *state.waypoints]
-    if state.phase is Phase.OVERRIDDEN:
-        x, y, z = (at + rate * _PILOT_LOOK_AHEAD_S for at, rate in zip(state.position, state.velocity, strict=True))
-        points.append((x, y, z))
     claim = along(points) + (along(pending) if pending else [])
+    if state.phase is Phase.OVERRIDDEN or state.off_course:
+        x, y, z = (at + rate * _LOOK_AHEAD_S for at, rate in zip(state.position, state.velocity, strict=True))
+        claim += along([state.position, (x, y, z)])
     if state.phase in (Phase.LOST, Phase.OVERRIDDEN) or state.returning:
-        claim += way_home(state, [*points, *pending], highest_z, state.returning or state.phase is Phase.LOST)
+        claim += way_home(state, [*points, *pending], highest_z)
     if state.uncertainty_m:
         # Without a position, an autopilot drifts as it comes down.
-        anywhere = shapely.points(state.position[:2]).buffer(state.uncertainty_m, quad_segs=4)
+        anywhere = shapely.points(np.add(state.position[:2], state.drift_m)).buffer(state.uncertainty_m, quad_segs=4)
         claim.append(Prism(anywhere, _TO_THE_GROUND, state.position[2]))
     return claim
 

@@ -17,7 +17,7 @@ from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.airspace import Airspace
 
-CLIMB_M_S, SINK_M_S, FAILSAFE_SPEED_M_S = 3.0, 1.5, 5.0  # PX4's defaults
+CLIMB_M_S, SINK_M_S = 3.0, 1.5  # PX4's defaults
 SPARE_ROOM_M = 3.0  # beyond the clearance, so that a hover's wobble does not block the neighbours
 _STOP_S = 5.0
 _CLIMBING_POWER_SHARE = 0.35  # on top of hovering, for the default airframe at `CLIMB_M_S`

@@ -65,14 +65,12 @@ class FleetSettings:
     swap_time_s: float = setting(120.0, at_least=0)
     power: RotaryWing = RotaryWing()
     position_margin_m: float = setting(5.0, at_least=2)
-    height_margin_m: float = setting(2.0, at_least=0)
+    height_margin_m: float = setting(6.0, at_least=0)
     replan_period_s: float = setting(10.0, above=0)
     travel_cost: float = setting(0.02, at_least=0)
     feed_timeout_s: float = setting(30.0, above=0)
     hold_after_s: float = setting(5.0, at_least=2)
     return_after_s: float = setting(30.0, at_least=2)
-    return_z_m: float | None = setting(None, above=0)
-    return_step_m: float = setting(5.0, at_least=0)
     wind: Wind | None = None  # the mission's own `wind`, which loading puts here
 
     def __post_init__(self) -> None:

@@ -55,12 +55,13 @@ class Alarm(NamedTuple):
     acknowledged: bool
 
 
-def alarm_text(cause: str, origin: Origin, ground: Ground, position: Point3 | None, advice: str) -> str:
+def alarm_text(cause: str, origin: Origin | None, ground: Ground, position: Point3 | None, advice: str) -> str:
     if position is None:
         return f"{cause}. Its position is unknown. {advice}."
-    degrees = _in_degrees(origin, round(position[0]), round(position[1]))
+    x, y = round(position[0]), round(position[1])
+    place = _in_degrees(origin, x, y) if origin else f"x = {x} m, y = {y} m"
     height_m = max(position[2] - ground.surface_at(position), 0.0)
-    return f"{cause}. Last position {degrees}, {height_m:.0f} m up. {advice}."
+    return f"{cause}. Last position {place}, {height_m:.0f} m up. {advice}."
 
 
 @lru_cache(maxsize=1024)
@@ -81,7 +82,9 @@ class VehicleState:
     home: Point3 | None = None  # in flight, the pad that it left
     battery: float | None = None  # 0 to 1; from the power model while the autopilot does not know
     endurance_s: float | None = None  # flight time left before the reserve
-    return_z: float | None = None
+    lost_link_routes: tuple[tuple[Point3, ...], ...] = ()  # the one in its autopilot, and one that is being uploaded
+    lost_link_wait_s: float = 0.0  # the longest wait in those
+    lost_link_id: int = 0  # of the last that came from the planner
     returning: bool = False  # in the autopilot's own return
     route_id: int = 0  # of the last route received, accepted or not; 0 for none
     waypoints: tuple[Point3, ...] = ()  # where it may still fly to; empty once it hovers
@@ -89,12 +92,18 @@ class VehicleState:
     can_start: bool = False  # a start order would be accepted
     wants_home: bool = False  # the operator, its battery or a failure has called it home
     problem: str = ""
-    return_to: Point3 | None = None  # where the autopilot's own return goes, if not home
-    uncertainty_m: float = 0.0  # how far from `position` it may be
+    return_to: Point3 | None = None  # where it is flying straight to, in a return that ignores the stored route
+    uncertainty_m: float = 0.0  # how far it may be from where it has drifted to
+    drift_m: Point2 = (0.0, 0.0)  # how far the wind may have taken it from `position`, east and north
+    off_course: str = ""  # the likely cause, if it has left its reservation
     mishap: str = ""  # why it is grounded until a start order names it
     taken_by: str = ""
     alarms: tuple[Alarm, ...] = ()
-    wind_m_s: Point2 | None = None  # the air's velocity, east and north, by its autopilot's estimate
+    wind_m_s: Point2 | None = None  # the air's velocity, east and north, as it expects it on its way home
+
+    @property
+    def is_position_stale(self) -> bool:
+        return self.phase is Phase.LOST or bool(self.uncertainty_m)
 
 
 @dataclass(frozen=True)

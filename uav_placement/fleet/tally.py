@@ -1,9 +1,9 @@
 """What a flight achieves, judged from where the vehicles really are."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property, lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -13,7 +13,7 @@ from uav_placement.fleet.dispatch.batteries.reach import usable_in_stated_wind
 from uav_placement.fleet.losses.account import LossAccount
 from uav_placement.fleet.losses.causes import LossRow
 from uav_placement.fleet.settings import FleetSettings
-from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Floats, Ints, Point3
 from uav_placement.model.evaluator import Evaluation, Served, evaluate
 from uav_placement.model.radio import Radio
@@ -22,6 +22,13 @@ from uav_placement.model.users import Users
 from uav_placement.model.wind import airspeed_m_s
 
 _BATTERY_STEP = 0.01  # autopilots report whole percents
+
+
+class Truth(NamedTuple):
+    """What a simulator knows of a vehicle, heard or not."""
+
+    position: Point3
+    airborne: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +58,7 @@ def in_the_air(vehicles: Sequence[VehicleState]) -> dict[str, Point3]:
     return {
         vehicle.name: vehicle.position
         for vehicle in vehicles
-        if vehicle.airborne and vehicle.position and vehicle.phase is not Phase.LOST and not vehicle.uncertainty_m
+        if vehicle.airborne and vehicle.position and not vehicle.is_position_stale
     }
 
 
@@ -119,6 +126,7 @@ class EnergyMeter:
 class Moment:
     time_s: float
     vehicles: tuple[VehicleState, ...]
+    positions: Mapping[str, Point3]  # the true ones in a simulation, and otherwise those that are fresh
     service: Service
     closest_m: float | None  # between airborne vehicles since the last moment; None with fewer than two
     energy_wh: float
@@ -147,15 +155,25 @@ class FlightTally:
         users: Users,
         on_duty: bool = True,
         board: Board | None = None,
+        truth: Mapping[str, Truth] | None = None,
     ) -> Moment:
-        """Give a `board` every time or never. Without one, no account of losses is kept."""
+        """Give a `board` every time or never. Without one, no account of losses is kept.
+
+        A simulator gives the `truth`, which takes the place of what the vehicles report.
+        """
+        if truth:
+            vehicles = [replace(vehicle, **truth[vehicle.name]._asdict()) for vehicle in vehicles]
+        known = [each for each in vehicles if truth or not each.is_position_stale]
+        positions = {each.name: each.position for each in known if each.position}
         service = measure_service(self._scenario, vehicles, users)
         self._energy.add(time_s, vehicles)
         self._mishaps |= {vehicle.name: vehicle.mishap for vehicle in vehicles if vehicle.mishap}
-        before, self._flying = self._flying, in_the_air(vehicles)
-        earlier = np.array([before.get(name, now) for name, now in self._flying.items()]).reshape(-1, 3)
-        self._distance_m += float(np.linalg.norm(service.positions - earlier, axis=1).sum())
-        closest_m = closest_approach_m(earlier, service.positions)
+        before = self._flying
+        self._flying = {each.name: each.position for each in known if each.position and each.airborne}
+        earlier = np.reshape([before.get(name, now) for name, now in self._flying.items()], (-1, 3))
+        present = np.reshape(list(self._flying.values()), (-1, 3))
+        self._distance_m += float(np.linalg.norm(present - earlier, axis=1).sum())
+        closest_m = closest_approach_m(earlier, present)
         if closest_m is not None and (self._closest_m is None or closest_m < self._closest_m):
             self._closest_m = closest_m
         if on_duty and len(users):
@@ -163,11 +181,12 @@ class FlightTally:
             self._duty_s += elapsed_s
             self._covered_s += elapsed_s * service.served.coverage
             if board is not None:
-                self.losses.add(time_s, elapsed_s, vehicles, self._flying, users, service.served.coverage, board)
+                serving = in_the_air(vehicles)
+                self.losses.add(time_s, elapsed_s, vehicles, serving, users, service.served.coverage, board)
         else:
             self.losses.pause()
-        energy_wh = self._energy.total_wh
-        self._last = Moment(time_s, tuple(vehicles), service, closest_m, energy_wh, on_duty, self.losses.newest_row)
+        energy_wh, losses = self._energy.total_wh, self.losses.newest_row
+        self._last = Moment(time_s, tuple(vehicles), positions, service, closest_m, energy_wh, on_duty, losses)
         return self._last
 
     def summary(self) -> dict[str, Any]:

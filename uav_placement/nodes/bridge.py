@@ -15,6 +15,8 @@ from std_srvs.srv import Trigger
 
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
 from uav_placement.files.records.bridge_memory import MemoryFile
+from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.markings import with_zones
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
@@ -26,7 +28,7 @@ from uav_placement.model.errors import InputError
 from uav_placement.nodes.clocks import VehicleClock
 from uav_placement.nodes.marking.keeper import MarkingsKeeper
 from uav_placement.nodes.messages.frames import require_frame
-from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat
+from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat, lost_link_routes_from_message
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
 from uav_placement.nodes.orders.calls import answer_pings
 from uav_placement.nodes.orders.delivery import OrderInbox, read_orders
@@ -70,7 +72,7 @@ class BridgeNode(MissionNode):
             self._aircraft,
             fleet,
             airspace,
-            origin=self.origin,
+            origin=self.mission.origin,
             speed=self.speed,
             memory=self._memory.memory,
         )
@@ -94,6 +96,7 @@ class BridgeNode(MissionNode):
         self.create_subscription(Path, f"{uav}/waypoints", self._follow, LATCHED)
         listen_to_planner(self, self._hear_planner)
         self.commons.listen(self, "fleet/orders", NEWEST, read_orders, self._inbox.hear)
+        self.commons.listen(self, "fleet/lost_link_routes", 10, lost_link_routes_from_message, self._take_lost_link)
         waits = ReentrantCallbackGroup()
         for order in Order:
             self.create_service(Trigger, f"{uav}/{order.value}", partial(self._serve, order), callback_group=waits)
@@ -142,9 +145,10 @@ class BridgeNode(MissionNode):
         now = time.monotonic()
         self._aircraft.poll()
         self._advance_clocks(now)
-        peers = self._peers.states() if self._onboard.needs_peers else []
+        peers = self._peers.states() if self._onboard.listens_to_peers else []
         state = self._onboard.step(self._vehicle_time_s, peers, real_s=now)
         self._memory.keep(self._onboard.memory)
+        self._aircraft.keep_fence(with_zones(self.mission.airspace, self._onboard.fenced_zones))
         if self._mission_time_s is None and (state.phase is Phase.READY or state.airborne):
             self._mission_time_s = 0.0
         # After a restart, only the mission's time tells the crew whether a fault is over.
@@ -209,6 +213,10 @@ class BridgeNode(MissionNode):
         points = [(at.x, at.y, at.z) for at in (pose.pose.position for pose in path.poses)]
         self._onboard.follow(Route.from_outside(stamp_ns, points, self.mission.airspace.ground))
 
+    def _take_lost_link(self, routes: dict[str, LostLinkRoute]) -> None:
+        if route := routes.get(self._vehicle.name):
+            self._onboard.offer_lost_link_route(route)
+
     async def _serve(self, order: Order, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         answered: Any = rclpy.task.Future(executor=self.executor)
         self._obey(order, is_named=True).add_done_callback(lambda done: answered.set_result(done.result()))
@@ -225,7 +233,7 @@ class BridgeNode(MissionNode):
         return self._onboard.order(order, is_named)
 
     def _hear_planner(self, heartbeat: Heartbeat) -> None:
-        self._onboard.hear_planner()
+        self._onboard.hear_planner(heartbeat.encounters)
         self._planner_time_s = heartbeat.time_s
         if heartbeat.sent_home is None:
             self._markings.part_with_planner()

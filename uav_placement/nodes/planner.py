@@ -26,7 +26,7 @@ from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.marking.registrar import Registrar
 from uav_placement.nodes.marking.topic import Copy
-from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus
+from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus, lost_link_routes_to_message
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
 from uav_placement.nodes.orders.calls import answer_pings
 from uav_placement.nodes.orders.delivery import OrderBook
@@ -65,6 +65,7 @@ class PlannerNode(GroundNode):
         self._heartbeat = self.create_publisher(DiagnosticStatus, "fleet/heartbeat", 1)
         self._status = self.create_publisher(DiagnosticStatus, "fleet/status", 1)
         self._to_bridges = self.create_publisher(DiagnosticStatus, "fleet/orders", 1)
+        self._lost_link = self.create_publisher(DiagnosticStatus, "fleet/lost_link_routes", 10)
         waits = ReentrantCallbackGroup()
         for order in Order:
             self.create_service(Trigger, f"fleet/{order.value}", partial(self._obey, order), callback_group=waits)
@@ -103,7 +104,10 @@ class PlannerNode(GroundNode):
             self._has_expired = True
             self._order_loop(Order.RETURN, "the mission's time is up; sending the fleet home")
         states = [replace(state, route_id=self._stamps[state.name].get(state.route_id, 0)) for state in self.vehicles()]
-        for name, route in self._loop.step(time_s, states).items():
+        routes = self._loop.step(time_s, states)
+        if lost_link_routes := self._loop.take_lost_link_routes():
+            self._lost_link.publish(lost_link_routes_to_message(lost_link_routes))
+        for name, route in routes.items():
             self._publish(name, route)
         for event in self._loop.take_events():
             self.announce(event)
@@ -164,7 +168,7 @@ class PlannerNode(GroundNode):
         advice = outlook.advice if outlook else ""
         acknowledged = tuple(name for name, is_known in self._silent.items() if is_known)
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
-        self._heartbeat.publish(Heartbeat(self._sent_home, time_s).to_message())
+        self._heartbeat.publish(Heartbeat(self._sent_home, time_s, tuple(loop.encounters)).to_message())
         status = PlannerStatus(self._sent_home, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
         self._status.publish(status.to_message())
         users = len(loop.replanner.forecast.users)

@@ -3,6 +3,8 @@
 import math
 from enum import Enum
 
+from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.routes import is_landing
 from uav_placement.fleet.routing import CLIMB_M_S, SINK_M_S
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.power import RotaryWing
@@ -20,6 +22,8 @@ _FAILSAFE_HOLD_S = 5.0
 _CRASH_M_S = 1.5
 _WIND_LEARNED_IN_S = 15.0
 _GRAVITY_M_S2, _FALLING_M_S = 9.8, 20.0
+_WEAK_SINK_M_S = 2.5
+_AT_WAYPOINT_M = 1.5
 
 
 class Mode(Enum):
@@ -33,7 +37,7 @@ class Mode(Enum):
 
 
 class Airframe:
-    """`drain` scales the power model, for an aircraft that is thirstier than the mission believes."""
+    """It returns at `cruise_m_s`. `drain` scales the power model, for one that is thirstier than the mission says."""
 
     def __init__(
         self,
@@ -41,7 +45,7 @@ class Airframe:
         power: RotaryWing,
         battery_wh: float,
         swap_time_s: float,
-        return_z: float,
+        cruise_m_s: float = _DEFAULT_SPEED_M_S,
         drain: float = 1.0,
         ground: Ground = FLAT,
         wind: Point2 | None = None,
@@ -59,17 +63,25 @@ class Airframe:
         self._pad = pad  # where it last armed, whatever has become of its home
         self.velocity: Point3 = (0.0, 0.0, 0.0)
         self.mode, self.armed, self.airborne, self.in_failsafe = Mode.HOLD, False, False, False
-        self.battery, self.return_z = 1.0, return_z
+        self.battery, self.cruise_m_s = 1.0, cruise_m_s
+        self.stored_route: LostLinkRoute | None = None  # in the heights that it believes
+        self.wait_stretch = 1.0  # how much longer it waits on that route than it is told
+        self._homeward: list[tuple[Point3, float]] = []  # what is left of its return, each waypoint with its wait
+        self._wait_s = 0.0
+        self.returns_straight = False
         self._power, self._swap_time_s = power, swap_time_s
         self._share_per_joule = drain / (battery_wh * 3600)
         self._speed_m_s = _DEFAULT_SPEED_M_S
         self._parked_s = 0.0
         self.is_fenced = False  # a failsafe holds it until its mode is changed
         self.has_motors = True
+        self.has_full_thrust = True
         self.has_gps = True
         self.obeys_go_to = True
         self.can_return = True
         self.height_error_m = 0.0  # how much too high it believes itself
+        self.height_bias_m = 0.0  # the same on its pad, when nothing is wrong with it
+        self.height_drift_m_s = 0.0
 
     @property
     def believed_position(self) -> Point3:
@@ -80,6 +92,14 @@ class Airframe:
     def wind_estimate(self) -> Point2 | None:
         """As an autopilot's, it exists only in flight, and starts from calm."""
         return self._believed_wind if self.wind and self.estimates_wind and self.airborne else None
+
+    @property
+    def lean(self) -> Point2:
+        """As `Telemetry.lean`. Half of the drag at its greatest airspeed is linear, and half quadratic."""
+        wind = self.wind or CALM
+        east, north = ((self.velocity[axis] - wind[axis]) / self._max_airspeed_m_s for axis in (0, 1))
+        scale = (1 + math.hypot(east, north)) / 2 * self.airborne
+        return east * scale, north * scale
 
     def arm(self) -> None:
         if not self.armed:
@@ -110,10 +130,14 @@ class Airframe:
         """Brake, and then do what `mode` does."""
         (x, y, z), (east, north, _) = self.position, self.velocity
         braking_s = math.hypot(east, north) / (2 * _ACCELERATION_M_S2)
-        height = max(z, self.return_z) if mode is Mode.RETURN and self.airborne else z
-        self.mode, self.target = mode, (x + east * braking_s, y + north * braking_s, height)
+        self.mode, self.target = mode, (x + east * braking_s, y + north * braking_s, z)
         if mode is Mode.RETURN:
-            self._speed_m_s = _DEFAULT_SPEED_M_S
+            self.returns_straight = self.stored_route is None
+            over_home = (*self.home[:2], z + self.height_error_m)
+            route = self.stored_route or LostLinkRoute.along([over_home, self.home])
+            waits_s = (route.wait_s * (index == route.wait_at) for index in range(len(route.waypoints)))
+            self._homeward = list(zip(route.waypoints, waits_s, strict=True))
+            self._speed_m_s, self._wait_s = self.cruise_m_s, 0.0
 
     def stop_by_failsafe(self) -> None:
         self.in_failsafe = True
@@ -157,6 +181,7 @@ class Airframe:
         self.armed = False
         self.in_failsafe = False
         self.is_fenced = False
+        self.stored_route = None
 
     def _fall(self, seconds: float) -> None:
         (x, y, z), (east, north, up) = self.position, self.velocity
@@ -171,9 +196,15 @@ class Airframe:
 
     def _fly(self, dt: float) -> None:
         (x, y, z), (east, north, up) = self.position, self.velocity
+        if self.height_drift_m_s:
+            self.height_error_m += self.height_drift_m_s * dt
+            self.target = (*self.target[:2], self.target[2] - self.height_drift_m_s * dt)
+        if self.mode is Mode.RETURN:
+            self._follow_way_home(dt)
         want_east, want_north, want_up = self._wanted_velocity()
+        want_up = want_up if self.has_full_thrust else -_WEAK_SINK_M_S
         if self.wind and self.airborne:
-            want_east, want_north = self._blown(want_east, want_north, self.wind)
+            want_east, want_north = self._blown(want_east, want_north, self.wind) if self.has_gps else self.wind
             self._learn_wind(dt, self.wind)
         change = math.hypot(want_east - east, want_north - north)
         share = min(_ACCELERATION_M_S2 * dt / change, 1.0) if change else 0.0
@@ -195,6 +226,16 @@ class Airframe:
         elif self.battery == 0 and self.mode is not Mode.LAND:
             self.stop(Mode.LAND)
 
+    def _follow_way_home(self, dt: float) -> None:
+        """It stops at each waypoint, and comes down once none is left."""
+        if not self._homeward or math.dist(self.position, self.target) > _AT_WAYPOINT_M:
+            return
+        self._wait_s -= dt
+        if self._wait_s <= 0:
+            point, wait_s = self._homeward.pop(0)
+            self.target = (*point[:2], self.target[2] if is_landing(point) else point[2] - self.height_error_m)
+            self._wait_s = wait_s * self.wait_stretch
+
     def _blown(self, east: float, north: float, wind: Point2) -> Point2:
         """The nearest velocity that its airspeed allows."""
         needed_m_s = airspeed_m_s(east, north, wind)
@@ -210,16 +251,13 @@ class Airframe:
     def _wanted_velocity(self) -> Point3:
         (x, y, z), (to_x, to_y, to_z) = self.position, self.target
         across, rise = math.hypot(to_x - x, to_y - y), to_z - z
-        over_home = (to_x, to_y) == self.home[:2]
         if self.mode is Mode.TAKE_OFF and rise < 0.5:
             self.mode = Mode.HOLD
-        elif self.mode is Mode.RETURN and not over_home and rise < 0.5:
-            self.target = (*self.home[:2], to_z)
         horizontal = min(self._speed_m_s, _approach_speed(across))
         if self.wind and across:
             heading = ((to_x - x) / across, (to_y - y) / across)
             horizontal = min(horizontal, top_ground_speed_m_s(heading, self.wind, self._max_airspeed_m_s))
-        if self.mode is Mode.LAND or (self.mode is Mode.RETURN and over_home and across < 1.0):
+        if self.mode is Mode.LAND or (self.mode is Mode.RETURN and not self._homeward and across < _AT_WAYPOINT_M):
             vertical = -(SINK_M_S if z - self._surface_z(x, y) > _SLOW_BELOW_M else _TOUCH_DOWN_M_S)
             self.target = (to_x, to_y, z)
         else:

@@ -5,6 +5,7 @@ import random
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
 from uav_placement.model.arrays import Point3
 from uav_placement.model.faults import Fault
@@ -13,6 +14,7 @@ from uav_placement.sim.fault_schedule import FaultSchedule
 
 _FAILSAFE_AFTER_S = 10.0
 _COMMAND_LIFETIME_S = 6.0
+_UPLOAD_S, _UPLOAD_S_PER_WAYPOINT = 0.6, 0.15  # as over a telemetry radio
 _DRIFT_TIME_S = 30.0
 _WOBBLE_SHARE = 0.3
 
@@ -49,6 +51,10 @@ class FastAircraft:
         self._failure = ""
         self._is_answered = False
         self._boots = 0
+        self.sag = 0.0  # how much lower its battery reads under load
+        self._upload: LostLinkRoute | None = None
+        self._upload_left_s = 0.0
+        airframe.cruise_m_s *= pace
         self._heard = self._observe()
 
     @property
@@ -75,6 +81,7 @@ class FastAircraft:
         self._unheard_s = self._unheard_s + seconds if schedule.is_unheard else 0.0
         self._heard_for_s += 0.0 if schedule.is_unheard else seconds
         self._command_age_s += seconds
+        self._go_on_uploading(seconds)
         self._exchange()
 
     def telemetry(self) -> Telemetry:
@@ -113,6 +120,10 @@ class FastAircraft:
     def return_home(self) -> None:
         self._send_down(Mode.RETURN)
 
+    def store_route(self, route: LostLinkRoute) -> None:
+        if route != self._upload:
+            self._upload, self._upload_left_s = route, _UPLOAD_S + _UPLOAD_S_PER_WAYPOINT * len(route.waypoints)
+
     def reclaim(self) -> None:
         mode = self.airframe.mode
 
@@ -133,6 +144,14 @@ class FastAircraft:
 
     def keep_alive(self, wanted: bool) -> None:
         self._is_kept_alive = wanted
+
+    def _go_on_uploading(self, seconds: float) -> None:
+        if not self.airframe.armed:
+            self._upload = None
+        elif not (self._schedule.is_deaf or self._schedule.is_unheard or self.airframe.mode is Mode.RETURN):
+            self._upload_left_s -= seconds
+            if self._upload and self._upload_left_s <= 0:
+                self.airframe.stored_route = self._upload
 
     def _switch(self, mode: Mode) -> bool:
         if granted := self.airframe.switch(mode):
@@ -210,6 +229,7 @@ class FastAircraft:
             taking_off=airframe.mode is Mode.TAKE_OFF or (not airframe.armed and self._command is not None),
             landing=airframe.mode is Mode.LAND,
             returning=airframe.mode is Mode.RETURN,
+            returns_straight=airframe.mode is Mode.RETURN and airframe.returns_straight,
             taken_by=self._taken_by,
             commanding=self._command is not None,
             failure=self._failure,
@@ -218,8 +238,10 @@ class FastAircraft:
             position_doubt=doubt,
             velocity=airframe.velocity,
             home=airframe.home,
-            battery=round(airframe.battery, 2),
-            return_z=airframe.return_z,
+            battery=round(max(airframe.battery - self.sag * airframe.airborne, 0.0), 2),
+            stored_route=airframe.stored_route,
             problem=taken or doubt or (self._failure if airframe.armed else ""),
             wind_m_s=airframe.wind_estimate,
+            lean=airframe.lean,
+            over_gps_m=airframe.height_error_m,
         )

@@ -3,20 +3,21 @@
 import random
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.board import Board
+from uav_placement.fleet.conformance import Encounter
 from uav_placement.fleet.dispatch.loop import FleetLoop
+from uav_placement.fleet.lost_link import WAIT_STRETCH, LostLinkRoute
 from uav_placement.fleet.marking_changes import Change, changed
 from uav_placement.fleet.markings import Markings, with_spots, with_zones
 from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.pads import check_pads
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order, VehicleState
-from uav_placement.model.site.origin import SIMULATED_ORIGIN
+from uav_placement.fleet.tally import Truth
 from uav_placement.model.users import Crowd, Users
 from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Airframe
@@ -47,27 +48,33 @@ class Tick:
     on_duty: bool
     events: list[Event]
     board: Board
+    truth: dict[str, Truth]
+
+
+@dataclass(frozen=True)
+class _Broadcast:
+    """What the planner sends in one step."""
+
+    routes: dict[str, Route] = field(default_factory=dict)
+    lost_link_routes: dict[str, LostLinkRoute] = field(default_factory=dict)
+    encounters: list[Encounter] = field(default_factory=list)
 
 
 def airframes(
     mission: Mission, drains: list[float] | None = None, true_wind: Wind | None = None
 ) -> dict[str, Airframe]:
-    """The mission's vehicles on their pads, with their return heights spread."""
+    """The mission's vehicles on their pads."""
     fleet = mission.fleet
     check_pads(mission.airspace, fleet)
-    returns, ground = Returns(fleet, mission.airspace), mission.airspace.ground
-    returns.check_clearance()
-    wind = true_wind or fleet.wind
+    ground, wind = mission.airspace.ground, true_wind or fleet.wind
     frames = {}
     for vehicle, drain in zip(fleet.roster, drains or [1.0] * len(fleet.roster), strict=True):
-        pad = ground.on_surface(vehicle.pad)
-        return_z = pad[2] + returns.wanted_m(vehicle.name)
         frames[vehicle.name] = Airframe(
-            pad,
+            ground.on_surface(vehicle.pad),
             fleet.power,
             vehicle.battery_wh,
             fleet.swap_time_s,
-            return_z,
+            vehicle.speed_m_s,
             drain,
             ground,
             wind.velocity if wind else None,
@@ -88,10 +95,12 @@ class Simulation:
         self._mission, self._crowd, self._policy, self._flaws = mission, crowd, policy, imperfections
         self._planner = replace(mission.planner, seed=seed)
         self._rng = rng = random.Random(seed)
-        fleet, origin = mission.fleet, mission.origin or SIMULATED_ORIGIN
+        fleet, origin = mission.fleet, mission.origin
         frames = airframes(mission, [rng.uniform(*imperfections.drain) for _ in fleet.roster], imperfections.wind)
         for airframe in frames.values():
             airframe.estimates_wind = imperfections.estimates_wind
+            if imperfections.pace != (1.0, 1.0):
+                airframe.wait_stretch = rng.uniform(1.0, WAIT_STRETCH)
         self.aircraft = {
             name: FastAircraft(
                 airframe,
@@ -112,7 +121,7 @@ class Simulation:
         self.markings = Markings()
         self.loop: FleetLoop | None = self._new_loop()
         self._states: deque[list[VehicleState]] = deque(maxlen=imperfections.lag_s + 1)
-        self._routes: deque[dict[str, Route]] = deque([{}] * imperfections.lag_s)
+        self._broadcasts = deque([_Broadcast()] * imperfections.lag_s)
 
     def run(self, duration_s: float) -> Iterator[Tick]:
         """One tick a second, until everyone that can be has been brought home after `duration_s`."""
@@ -151,7 +160,7 @@ class Simulation:
         active = {fault.kind for fault in faults if fault.is_active(time_s)}
         peers = self._states[0] if self._states else []
         vehicles = [
-            onboard.step(time_s, [peer for peer in peers if peer.name != name] if onboard.needs_peers else ())
+            onboard.step(time_s, [peer for peer in peers if peer.name != name] if onboard.listens_to_peers else ())
             for name, onboard in self.onboard.items()
         ]
         vehicles = [crew.tend(time_s, state, not on_duty) for crew, state in zip(self._crews, vehicles, strict=True)]
@@ -161,21 +170,29 @@ class Simulation:
             self.loop = None
         elif self.loop is None:
             self.loop = self._new_loop()
-        self._routes.append(self._plan(time_s, None if "feed_loss" in active else users, on_duty))
-        for name, route in self._routes.popleft().items():
-            if self._rng.random() >= self._flaws.loss:
-                self.onboard[name].follow(route)
+        self._broadcasts.append(self._plan(time_s, None if "feed_loss" in active else users, on_duty))
+        self._deliver(self._broadcasts.popleft())
+        truth = {name: Truth(each.true_position, each.airframe.airborne) for name, each in self.aircraft.items()}
         if self.loop is None:
-            return Tick(time_s, vehicles, users, on_duty, events, Board())
-        return Tick(time_s, vehicles, users, on_duty, events + self.loop.take_events(), self.loop.board())
+            return Tick(time_s, vehicles, users, on_duty, events, Board(), truth)
+        return Tick(time_s, vehicles, users, on_duty, events + self.loop.take_events(), self.loop.board(), truth)
 
-    def _plan(self, time_s: float, users: Users | None, on_duty: bool) -> dict[str, Route]:
+    def _plan(self, time_s: float, users: Users | None, on_duty: bool) -> _Broadcast:
         if self.loop is None:
-            return {}
-        for onboard in self.onboard.values():
-            onboard.hear_planner()
+            return _Broadcast()
         if users is not None:
             self.loop.set_users(time_s, users)
         if not on_duty:
             self.loop.order(Order.RETURN)
-        return self.loop.step(time_s, self._states[0])
+        routes = self.loop.step(time_s, self._states[0])
+        return _Broadcast(routes, self.loop.take_lost_link_routes(), self.loop.encounters)
+
+    def _deliver(self, broadcast: _Broadcast) -> None:
+        for onboard in self.onboard.values() if self.loop else ():
+            onboard.hear_planner(broadcast.encounters)
+        for name, lost_link_route in broadcast.lost_link_routes.items():
+            if self._rng.random() >= self._flaws.loss:
+                self.onboard[name].offer_lost_link_route(lost_link_route)
+        for name, route in broadcast.routes.items():
+            if self._rng.random() >= self._flaws.loss:
+                self.onboard[name].follow(route)

@@ -6,10 +6,11 @@ from uav_placement.model.faults import Fault
 from uav_placement.sim.airframe import Airframe, Mode
 
 _HEIGHT_ERROR_M = 28.0
+_HEIGHT_DRIFT_M_S = 0.15
 _HOME_MOVED_M = 2000.0
 _RETARGET_CLIMB_M = 4.0
 _ON_THE_GROUND = ("height_error", "reboot")
-_IN_THE_AIR = ("pilot", "retarget", "failsafe", "fence", "home_moved", "motor_loss")
+_IN_THE_AIR = ("pilot", "retarget", "failsafe", "fence", "home_moved", "motor_loss", "thrust_loss")
 
 
 class FaultSchedule:
@@ -43,14 +44,15 @@ class FaultSchedule:
         self.new_kinds = {fault.kind for fault in due if airframe.airborne or fault.kind not in _IN_THE_AIR}
         airframe.obeys_go_to = not self._active & {"stall", "no_return"}
         airframe.can_return = "no_return" not in self._active
+        airframe.height_drift_m_s = _HEIGHT_DRIFT_M_S * ("height_drift" in self._active)
         airframe.has_gps = "gps_loss" not in self._active
         if airframe.armed:
             self._has_spoilt_flight = airframe.airborne and (self._has_spoilt_flight or bool(self._active))
         else:
             if self._has_spoilt_flight and not self._active:
                 airframe.carry_back()
-            airframe.has_motors = True
-            airframe.height_error_m = _HEIGHT_ERROR_M if "height_error" in self._active else 0.0
+            airframe.has_motors = airframe.has_full_thrust = True
+            airframe.height_error_m = _HEIGHT_ERROR_M if "height_error" in self._active else airframe.height_bias_m
         if airframe.airborne and not airframe.has_gps and airframe.mode is not Mode.LAND:
             airframe.stop_by_failsafe()
         for kind in sorted(self.new_kinds):
@@ -64,6 +66,8 @@ class FaultSchedule:
             airframe.stop_by_failsafe()
         elif kind == "motor_loss":
             airframe.has_motors = False
+        elif kind == "thrust_loss":
+            airframe.has_full_thrust = False
         elif kind == "home_moved":
             x, y, z = airframe.home
             airframe.home = (x + _HOME_MOVED_M, y, z)

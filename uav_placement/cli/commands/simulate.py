@@ -41,7 +41,7 @@ def run(args: argparse.Namespace) -> int:
         with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
             task = progress.add_task("Flying", total=args.duration)
             for tick in simulation.run(args.duration):
-                recorder.add(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, tick.board))
+                recorder.add(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, tick.board, tick.truth))
                 progress.update(task, completed=tick.time_s)
                 for event in tick.events:
                     recorder.event(event)

@@ -1,4 +1,4 @@
-"""What a bridge keeps on disk, so that a restart in the same flight forgets no pad, fall, pilot or zone."""
+"""What a bridge keeps on disk, so that a restart in the same flight forgets no pad, fall, pilot, order or zone."""
 
 import json
 from contextlib import suppress
@@ -8,6 +8,7 @@ from pathlib import Path
 from uav_placement.files.atomic import write_json
 from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.onboard.sensing.whereabouts import Memory
+from uav_placement.fleet.state import Order
 from uav_placement.model.errors import InputError, RunError
 
 
@@ -50,6 +51,11 @@ def _read(path: Path) -> Memory:
         if stored["pad"] is not None:
             x, y, z = map(float, stored["pad"])
             pad = (x, y, z)
-        return Memory(pad, str(stored["mishap"]), bool(stored["is_taken"]))
+        calibration = None
+        if stored["height_calibration"] is not None:
+            over_pad_m, over_gps_m = map(float, stored["height_calibration"])
+            calibration = (over_pad_m, over_gps_m)
+        order = stored["order"] and Order(stored["order"]).value
+        return Memory(pad, str(stored["mishap"]), bool(stored["is_taken"]), order, calibration)
     except (OSError, ValueError, KeyError, TypeError):
         return Memory(mishap=f"{path} cannot be read, so its past is unknown")

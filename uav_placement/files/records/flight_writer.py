@@ -122,7 +122,7 @@ class FlightRecorder:
         write_json(self._directory / "summary.json", {"format": FORMAT, **summary, "alarms": self.alarms})
 
     def _track_rows(self, time_s: float, moment: Moment) -> Iterator[tuple[object, ...]]:
-        located = [(vehicle, vehicle.position) for vehicle in moment.vehicles if vehicle.position is not None]
+        located = [(each, moment.positions[each.name]) for each in moment.vehicles if each.name in moment.positions]
         positions = np.reshape([at for _, at in located], (-1, 3))
         figures_m = np.column_stack([positions, self._ground.height_agl_m(positions)]).round(2).tolist()
         for (vehicle, _), (x, y, z, height_m) in zip(located, figures_m, strict=True):

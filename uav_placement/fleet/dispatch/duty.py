@@ -59,7 +59,9 @@ class Duty:
             return None
         return max(self._spans_s[name] - (time_s - self._reviewed_s), 0.0)
 
-    def review_batteries(self, time_s: float, states: Mapping[str, VehicleState], plan: Replanner) -> None:
+    def review_batteries(
+        self, time_s: float, states: Mapping[str, VehicleState], plan: Replanner, lost_link_s: Mapping[str, float]
+    ) -> None:
         self._spent = {name for name in self._spent if states[name].airborne}
         self._drained &= self._spent
         ready = {name for name, state in states.items() if state.phase is Phase.READY}
@@ -67,7 +69,7 @@ class Duty:
             return
         self._reviewed_s, self._ready = time_s, ready
         flying = [state for state in states.values() if state.airborne and state.phase in (Phase.FLYING, Phase.HOLDING)]
-        self._spans_s = spans_s = self.rotation.time_to_leave_s(flying)
+        self._spans_s = spans_s = self.rotation.time_to_leave_s(flying, lost_link_s)
         for name, span_s in spans_s.items():
             if span_s <= 0 and name not in self._spent:
                 self._spent.add(name)

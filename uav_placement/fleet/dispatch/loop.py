@@ -6,14 +6,16 @@ from concurrent.futures import Executor
 from dataclasses import replace
 
 from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.conformance import Encounter, encounters
 from uav_placement.fleet.dispatch.batteries.rotation import Outlook, Rotation
 from uav_placement.fleet.dispatch.duty import Duty
+from uav_placement.fleet.dispatch.lost_link_routes import LostLinkRoutes
 from uav_placement.fleet.dispatch.reliefs import Reliefs
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.traffic.control import Traffic
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.relays import Relays
-from uav_placement.fleet.returns import safe_return_z
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.settings import FleetSettings
@@ -41,13 +43,15 @@ class FleetLoop:
     ) -> None:
         self._fleet, self._events = fleet, list[Event]()
         self._router = router = Router(scenario.airspace, fleet)
-        rotation = Rotation(router, fleet, safe_return_z(fleet, scenario.airspace))
+        rotation = Rotation(router, fleet)
         scenario = replace(scenario, airspace=router.airspace)
         self.replanner = Replanner(scenario, fleet, planner, policy, executor, self._events)
         self._lanes, relays = Lanes(router, scenario), Relays(scenario.network)
         reliefs = Reliefs(router, rotation, relays, scenario.radio, fleet.clearance_m, self._events)
         self._duty = Duty(scenario.ground, rotation, reliefs, self._events)
         self._traffic = Traffic(router, self._lanes, relays, fleet, self._events)
+        self._lost_link = LostLinkRoutes(router, fleet)
+        self.encounters: list[Encounter] = []
         self.sent_home = self.held = self.feed_is_stale = False
         self.outlook: Outlook | None = None
         self._outlook_at = -math.inf
@@ -75,6 +79,7 @@ class FleetLoop:
         """The mission's airspace with other no-fly zones. Stations and new routes keep out of them at once."""
         self._router.set_airspace(airspace)
         self._duty.rotation.forget_ways()
+        self._lost_link.forget()
 
     def order(self, order: Order) -> None:
         """An order to the whole fleet. The vehicles get it too. Only START undoes RETURN or LAND."""
@@ -82,6 +87,10 @@ class FleetLoop:
             self.held = order is Order.HOLD
         if order in (Order.START, Order.RETURN, Order.LAND):
             self.sent_home = order is not Order.START
+
+    def take_lost_link_routes(self) -> dict[str, LostLinkRoute]:
+        """Those to send now, before the routes of the same step."""
+        return self._lost_link.to_send()
 
     def take_events(self) -> list[Event]:
         events = list(self._events)
@@ -91,10 +100,11 @@ class FleetLoop:
     def step(self, time_s: float, vehicles: Sequence[VehicleState]) -> dict[str, Route]:
         states = {state.name: replace(state, wants_home=True) if self.sent_home else state for state in vehicles}
         self._traffic.observe(time_s, states)
+        self.encounters = encounters(vehicles, self._fleet)
         self._watch_feed(time_s)
         self._duty.rotation.observe(states.values())
         self.replanner.limit_to(time_s, self._duty.rotation.usable(self._router.airspace))
-        self._duty.review_batteries(time_s, states, self.replanner)
+        self._duty.review_batteries(time_s, states, self.replanner, self._lost_link.landed_by_s())
         available = self._duty.available(states)
         count = min(len(available), self._fleet.on_station)
         if not self.held and self._has_mustered(time_s, len(available)):
@@ -109,7 +119,9 @@ class FleetLoop:
         if self.held:
             goals = {name: goal for name, goal in goals.items() if is_landing(goal)}
         self._time_s, self._states, self._goals = time_s, states, goals
-        return self._traffic.direct(goals, self._duty.must_leave(states))
+        routes = self._traffic.direct(goals, self._duty.must_leave(states))
+        self._lost_link.update(time_s, states, self._traffic.pending(), self._duty.rotation.winds)
+        return routes
 
     def _assignment(self, state: VehicleState) -> Assignment:
         task = self._task(state)

@@ -1,8 +1,9 @@
 """What the operator must be told of loudly, and what to do about it. The fourth guarantee has its home here."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
+from uav_placement.fleet.conformance import Cause, ConformanceMonitor, Encounter
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
 from uav_placement.fleet.onboard.sensing.whereabouts import Whereabouts
 from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, Battery, State
@@ -26,18 +27,41 @@ _ADVICE_FOR_TAKERS = {
 }
 _ADVICE_FOR_STATES: Mapping[State, str] = {
     **dict.fromkeys(FIRST_RUNG, "Watch it home, with a pilot ready"),
-    **dict.fromkeys(SECOND_RUNG, "It flies straight home, over no-fly zones too; watch it, with a pilot ready"),
+    **dict.fromkeys(SECOND_RUNG, "Its autopilot flies the lost-link route; watch it, with a pilot ready"),
     **dict.fromkeys(THIRD_RUNG, "Clear the ground below it"),
     State.HELD: "Give the order again, or resume",
     State.FORSAKEN: _TAKE_OVER,
 }
+_ADVICE_FOR_CAUSES = {
+    Cause.THRUST: "Warn the people below it",
+    Cause.WIND: "Give land if the ground below it is clear; otherwise it is brought down in a few minutes",
+    Cause.STEERING: "Find out who, and give hold or resume",
+    Cause.FAILSAFE: "Watch it, with a pilot ready",
+    Cause.NEW_ZONE: "It leaves by itself, unless it is held",
+}
+
+
+def deviations(
+    monitor: ConformanceMonitor, encounter: Encounter | None, telemetry: Telemetry, has_bad_height: bool
+) -> Iterator[Trouble]:
+    """Where what is measured differs from what was assumed."""
+    for breach in monitor.breaches if monitor.cause else ():
+        assert monitor.cause is not None
+        yield Trouble(breach.name, f"{breach.value}: {monitor.cause.value}", _ADVICE_FOR_CAUSES[monitor.cause])
+    if telemetry.lost_thrust and telemetry.armed:
+        yield Trouble("thrust", "its autopilot reports lost thrust", _ADVICE_FOR_CAUSES[Cause.THRUST])
+    if has_bad_height:
+        yield Trouble("height", "its height disagrees with its GPS receiver", "Watch its height on its way home")
+    if encounter:
+        cause = f"it has lost its separation from {encounter.other}: {encounter.cause}"
+        yield Trouble("separation", cause, "Give hold, and part them with a pilot if they stay close")
 
 
 def troubles(
     state: State, failure: str, telemetry: Telemetry, whereabouts: Whereabouts, battery_causes: list[str]
 ) -> Iterator[Trouble]:
     """`failure` is what has forced it along the ladder, if anything has."""
-    if state is State.GROUNDED:
+    if state in (State.GROUNDED, State.DOWNED):
         yield Trouble("down", whereabouts.mishap, "Go to it and inspect it. Only a start that names it clears it")
     if not telemetry.armed:
         return
@@ -50,9 +74,13 @@ def troubles(
         cause = f"{telemetry.taken_by.value} has it: {telemetry.problem}"
         yield Trouble(telemetry.taken_by.name.lower(), cause, _ADVICE_FOR_TAKERS[telemetry.taken_by])
     if telemetry.position_doubt and telemetry.connected:
-        yield Trouble("position", f"its position is uncertain: {telemetry.position_doubt}", "Find it by eye")
+        yield Trouble(
+            "position",
+            f"its position is uncertain: {telemetry.position_doubt}",
+            f"Look for it {whereabouts.search_area}",
+        )
     if whereabouts.moved_home(telemetry):
-        advice = "Give return, which goes to its pad. The autopilot's own Return would not"
+        advice = "Give return, which goes to its pad. A pilot's straight return would not"
         yield Trouble("home", "the autopilot's home has moved", advice)
     for cause in battery_causes:
         yield Trouble(cause, cause, "Get it down now")
@@ -84,13 +112,13 @@ class BatteryWatch:
 class Alarms:
     """An alarm is announced when it begins and when it is over."""
 
-    def __init__(self, uav: str, origin: Origin, ground: Ground, events: list[Event]) -> None:
+    def __init__(self, uav: str, origin: Origin | None, ground: Ground, events: list[Event]) -> None:
         self._ground = ground
         self._uav, self._origin, self._events = uav, origin, events
         self._troubles: dict[str, Trouble] = {}
         self._acknowledged: set[str] = set()
 
-    def update(self, time_s: float, present: Iterator[Trouble], position: Point3 | None) -> tuple[Alarm, ...]:
+    def update(self, time_s: float, present: Iterable[Trouble], position: Point3 | None) -> tuple[Alarm, ...]:
         before, self._troubles = self._troubles, {trouble.kind: trouble for trouble in present}
         for kind in before.keys() - self._troubles.keys():
             self._acknowledged.discard(kind)

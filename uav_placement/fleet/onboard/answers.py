@@ -25,7 +25,9 @@ _DOING = {
     **dict.fromkeys(FIRST_RUNG, "returning"),
     **dict.fromkeys(SECOND_RUNG, "returning by the autopilot's Return"),
     **dict.fromkeys(THIRD_RUNG, "landing"),
+    State.DOWNED: "on the ground after a mishap",
 }
+_PAST_STOPPING = {State.FORSAKEN, State.DOWNED}
 
 
 @dataclass(frozen=True)
@@ -87,4 +89,5 @@ def refusal(state: State, telemetry: Telemetry, reason: str) -> Reply:
         return Reply.refused(f"the link is down: {telemetry.problem}")
     if state is State.GROUNDED:
         return Reply.refused(f"it is grounded until start names it: {reason}")
-    return Reply.refused(f"it is {_DOING[state]}" + (f": {reason}" if reason else ""))
+    remedy = "; give hold first, to stop it" if state in (SECOND_RUNG | THIRD_RUNG) - _PAST_STOPPING else ""
+    return Reply.refused(f"it is {_DOING[state]}" + (f": {reason}" if reason else "") + remedy)

@@ -57,6 +57,7 @@ _STILL_UP = _STEERED | {State.STOPPED}
 TOUCHDOWN = (
     Rule(ARMED, [Craft.ASTRAY], State.GROUNDED),
     Rule(ARMED, [_DISARMED], State.PARKED),
+    Rule(set(State) - {State.DOWNED}, [Craft.DOWN], State.DOWNED),
 )
 YIELDING = (
     Rule(set(State) - {State.YIELDED, State.RECLAIMING}, [Craft.TAKEN], State.YIELDED),
@@ -87,7 +88,7 @@ LADDER = (
     Rule(_STILL_UP | SECOND_RUNG, [Link.HEARD, Battery.EMPTY], State.LANDING, "the battery is nearly flat; landing"),
     Rule({State.HELD}, [Battery.LOW], State.RECALLED, "the battery cannot wait for resume; returning"),
     Rule(ON_DUTY | {State.ABANDONED}, [Battery.LOW], State.RECALLED, "the battery is low; returning"),
-    Rule(ON_DUTY, [Link.HEARD, _STUCK], State.RECALLED, "it does not do as it is told; returning"),
+    Rule(ON_DUTY, [Link.HEARD, _STUCK], State.RECALLED, "it cannot stay on duty; returning"),
     Rule({State.RECALLED}, [Link.HEARD, Progress.OVERDUE], State.HOMING, "no route home came; flying its own"),
     Rule(FIRST_RUNG, [Link.HEARD, _STUCK], State.RETURNING, "our route home failed; using the autopilot's Return"),
     Rule(
@@ -112,6 +113,7 @@ RULES = (*TOUCHDOWN, *YIELDING, *ARMING, *UNHEARD, *LADDER, *PLANNER)
 _STAYS = None
 _Granted = tuple[Set[State], State | None]
 _RECALLED = {State.RECALLED, State.RECALLED_ALONE}
+_ALOFT = (_STILL_UP | SECOND_RUNG | THIRD_RUNG) - {State.DOWNED}
 _AT_REST = {State.PARKED, State.GROUNDED}
 _STARTS: list[_Granted] = [
     ({State.PARKED}, State.STARTING),
@@ -126,7 +128,7 @@ REQUESTS: Mapping[Request, Sequence[_Granted]] = {
     Request.HOLD: [
         ({State.STARTING}, State.PARKED),
         (CLEARANCE, State.CLEARED_HELD),
-        (ARMED - TAKEN - {State.FORSAKEN}, State.HELD),
+        (ARMED - TAKEN - {State.FORSAKEN, State.DOWNED}, State.HELD),
         (_AT_REST, _STAYS),
     ],
     Request.RESUME: [
@@ -139,7 +141,7 @@ REQUESTS: Mapping[Request, Sequence[_Granted]] = {
         (CLEARANCE, State.PARKED),
         (ON_DUTY | {State.ABANDONED}, State.RECALLED),
         ({State.STOPPED}, State.RETURNING),
-        (set(State) - TAKEN, _STAYS),
+        (set(State) - TAKEN - THIRD_RUNG, _STAYS),
     ],
     Request.LAND: [
         (CLEARANCE, State.PARKED),
@@ -150,8 +152,8 @@ REQUESTS: Mapping[Request, Sequence[_Granted]] = {
 }
 # To a vehicle that is not heard, only these go out.
 BLIND_REQUESTS: Mapping[Request, Sequence[_Granted]] = {
-    Request.RETURN: [(_STILL_UP | SECOND_RUNG | THIRD_RUNG, State.RETURNING_BLIND), (ON_THE_GROUND, _STAYS)],
-    Request.LAND: [(_STILL_UP | SECOND_RUNG | THIRD_RUNG, State.TOLD_TO_LAND), (ON_THE_GROUND, _STAYS)],
+    Request.RETURN: [(_ALOFT, State.RETURNING_BLIND), (ON_THE_GROUND, _STAYS)],
+    Request.LAND: [(_ALOFT, State.TOLD_TO_LAND), (ON_THE_GROUND, _STAYS)],
 }
 
 _ALONG_A_ROUTE = {Act.GO_TO, Act.PAUSE, Act.LAND}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from uav_placement.fleet.lost_link import longest_wait_s
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.states import FIRST_RUNG, ON_DUTY, Progress, State
 from uav_placement.model.arrays import Point3
@@ -14,6 +15,7 @@ _QUEUE_S, _QUEUE_PER_VEHICLE_S = 60.0, 60.0
 _HURRIED_S = 15.0  # real seconds
 _LEAST_SLACK_S = 50.0
 _DOUBT_S = 5.0
+_OFF_COURSE_S = 30.0
 _MOST_REFUSED_ROUTES = 3
 
 
@@ -38,7 +40,7 @@ class Deadlines:
         self._anchor: Point3 | None = None
         self._still_s = 0.0
         self._real_s = 0.0
-        self._doubt_s = 0.0
+        self._doubt_s = self._off_course_s = 0.0
         self.refused_routes = 0
 
     def enter(self, state: State) -> None:
@@ -47,10 +49,11 @@ class Deadlines:
             self._still_s = 0.0
         self._state = state
         self._real_s = 0.0
-        self._doubt_s = 0.0
+        self._doubt_s = self._off_course_s = 0.0
         self.refused_routes = 0
 
-    def advance(self, seconds: float, real_seconds: float, telemetry: Telemetry) -> None:
+    def advance(self, seconds: float, real_seconds: float, telemetry: Telemetry, is_off_course: bool) -> None:
+        self._off_course_s = self._off_course_s + seconds if is_off_course else 0.0
         self._real_s += real_seconds
         self._doubt_s = self._doubt_s + real_seconds if telemetry.position_doubt else 0.0
         position = telemetry.position
@@ -69,7 +72,11 @@ class Deadlines:
             return Progress.CONFIRMED
         if has_failed or (state in ON_DUTY | FIRST_RUNG and self._doubt_s > _DOUBT_S):
             return Progress.FAILED
+        if state in ON_DUTY | FIRST_RUNG | {State.RETURNING} and self._off_course_s > _OFF_COURSE_S:
+            return Progress.FAILED
         limit_s = self._limits_s.get(state, math.inf)
+        if state is State.RETURNING and telemetry.stored_route:
+            limit_s += longest_wait_s(telemetry.stored_route.wait_s)
         if state is State.RECALLED and slack_s < _LEAST_SLACK_S:
             limit_s = min(limit_s, self._hurried_s)
         is_misrouted = state is State.RECALLED and self.refused_routes >= _MOST_REFUSED_ROUTES

@@ -1,5 +1,6 @@
 """The only way from the onboard logic to the aircraft: a command that the state does not allow goes nowhere."""
 
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.onboard.aircraft import Aircraft
 from uav_placement.fleet.onboard.authority import ACTS
 from uav_placement.fleet.onboard.states import Act, State
@@ -10,6 +11,10 @@ class Gate:
     def __init__(self, aircraft: Aircraft, state: State) -> None:
         self._aircraft = aircraft
         self.state = state
+
+    def store_route(self, route: LostLinkRoute) -> None:
+        """It moves nothing, so every state may."""
+        self._aircraft.store_route(route)
 
     def take_off(self, z: float) -> None:
         if Act.TAKE_OFF in ACTS[self.state]:

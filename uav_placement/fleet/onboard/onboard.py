@@ -1,13 +1,15 @@
 """One vehicle's onboard logic: gathers the facts, moves its authority along, and reports."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Future
 from functools import lru_cache, partial
 
+from uav_placement.fleet.conformance import Breach, ConformanceMonitor, Encounter, encounters
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.onboard.aircraft import Aircraft, Taker, Telemetry
-from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, troubles
+from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, deviations, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
 from uav_placement.fleet.onboard.authority import LADDER, PLANNER, TOUCHDOWN, UNHEARD, Authority, Rule
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
@@ -15,12 +17,14 @@ from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.flying.steering import Steering
 from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.phases import phase_of
+from uav_placement.fleet.onboard.sensing.altimeter import Altimeter
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.onboard.sensing.watchdogs import Watchdogs
-from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, Memory, Whereabouts
+from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, FELL, HIT_THE_GROUND, Memory, Whereabouts
 from uav_placement.fleet.onboard.states import (
     CLEARANCE,
     FIRST_RUNG,
+    ON_DUTY,
     ON_THE_GROUND,
     OWN_ROUTE,
     SECOND_RUNG,
@@ -34,12 +38,12 @@ from uav_placement.fleet.onboard.states import (
     State,
 )
 from uav_placement.fleet.onboard.take_off_check import take_off_objection
-from uav_placement.fleet.routes import Route, is_landing
+from uav_placement.fleet.routes import Route, ends_in_landing, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
-from uav_placement.model.site.origin import SIMULATED_ORIGIN, Origin
+from uav_placement.model.site.origin import Origin
 
 _AUTHORITY = Authority()
 _CRAFTS = {
@@ -47,6 +51,12 @@ _CRAFTS = {
     Taker.PILOT: Craft.TAKEN,
     Taker.FAILSAFE: Craft.TAKEN,
     Taker.HOLDING_FAILSAFE: Craft.HELD_BY_FAILSAFE,
+}
+_STANDING_ORDERS = {
+    State.HELD: Order.HOLD,
+    **dict.fromkeys(FIRST_RUNG - {State.ABANDONED}, Order.RETURN),
+    **dict.fromkeys(SECOND_RUNG, Order.RETURN),
+    **dict.fromkeys(THIRD_RUNG, Order.LAND),
 }
 _WARNING_SHOWN_S, _WARNING_REPEATED_S = 15.0, 30.0
 _NEW_ZONE_S = 10.0  # real seconds in which a route may still come that was planned without it
@@ -66,14 +76,17 @@ class Onboard:
         fleet: FleetSettings,
         airspace: Airspace,
         *,
-        origin: Origin = SIMULATED_ORIGIN,
+        origin: Origin | None = None,
         speed: float = 1.0,
         memory: Memory = BLANK_MEMORY,
     ) -> None:
-        self._name, self._aircraft, self._fleet = vehicle.name, aircraft, fleet
+        self._name, self._fleet = vehicle.name, fleet
+        self._aircraft = Altimeter(aircraft, airspace, memory.height_calibration)
+        self._monitor = ConformanceMonitor(fleet, airspace)
+        self._encounter: Encounter | None = None
         self._former_airspace = (airspace, -math.inf)  # before the newest zones, and when they came
         self._events: list[Event] = []
-        self._gate = Gate(aircraft, State.GROUNDED if memory.mishap else State.UNKNOWN)
+        self._gate = Gate(self._aircraft, State.GROUNDED if memory.mishap else State.UNKNOWN)
         self._steering = Steering(self._gate, vehicle, fleet, airspace, speed, self._warn)
         self._gauge = BatteryGauge(vehicle, fleet, airspace.heights)
         self._deadlines = Deadlines(len(fleet.roster), speed)
@@ -101,7 +114,14 @@ class Onboard:
         if self.state is State.UNKNOWN:
             return self._first_memory
         pad = None if self.state in ON_THE_GROUND - {State.GROUNDED} else self._whereabouts.pad
-        return Memory(pad, self._whereabouts.mishap, is_taken=self.state in (State.YIELDED, State.RECLAIMING))
+        is_taken, order = self.state in (State.YIELDED, State.RECLAIMING), _STANDING_ORDERS.get(self.state)
+        calibration = None if self.state in ON_THE_GROUND else self._aircraft.calibration
+        return Memory(pad, self._whereabouts.mishap, is_taken, order.value if order else "", calibration)
+
+    @property
+    def fenced_zones(self) -> tuple[Zone, ...]:
+        """The added zones that its autopilot's geofence may hold: not one that it has still to get out of."""
+        return self._steering.added.clear_of(self._reported.position, self._reported.waypoints)
 
     @property
     def has_planner(self) -> bool:
@@ -112,6 +132,11 @@ class Onboard:
         """Whether it finds its own way down or out of a zone, and so must know where the others are."""
         return self._steering.is_escaping or self.state in OWN_ROUTE | {State.RETURNING, State.LANDING}
 
+    @property
+    def listens_to_peers(self) -> bool:
+        """Without a planner, it also watches its own separation."""
+        return self.needs_peers or not self.has_planner
+
     def set_zones(self, zones: tuple[Zone, ...]) -> None:
         """All that have been added in flight. A route that meets a new one is braked at the next step."""
         before = self._steering.added
@@ -121,11 +146,17 @@ class Onboard:
         self._former_airspace = (former, self._watchdogs.real_s)
         self._steering.set_zones(zones)
         added = self._steering.added
+        self._monitor.set_airspace(added.airspace)
         self._gauge.added_zones = added if zones else None
         self._judge_take_off = _take_off_judge(self._fleet, added.airspace)
 
-    def hear_planner(self) -> None:
+    def hear_planner(self, fleet_encounters: Iterable[Encounter] = ()) -> None:
         self._watchdogs.hear_planner()
+        self._note_encounter(fleet_encounters)
+
+    def offer_lost_link_route(self, route: LostLinkRoute) -> None:
+        """The planner's. It is stored once it starts where the vehicle's route ends, if it keeps to the airspace."""
+        self._steering.lost_link.offer(route)
 
     def take_events(self) -> list[Event]:
         events = list(self._events)
@@ -133,17 +164,23 @@ class Onboard:
         return events
 
     def step(self, time_s: float, peers: Sequence[VehicleState] = (), real_s: float | None = None) -> VehicleState:
-        """`peers` matter only to a vehicle that finds its own way down. Watchdogs go by `real_s`."""
-        telemetry, real_s = self._aircraft.telemetry(), time_s if real_s is None else real_s
+        """`peers` matter only with `listens_to_peers`. Watchdogs go by `real_s`."""
+        real_s = time_s if real_s is None else real_s
         seconds, real_seconds = time_s - self._time_s, real_s - self._watchdogs.real_s
         self._time_s, self._watchdogs.real_s = time_s, real_s
+        is_height_corrected = self._aircraft.update(seconds)
+        telemetry = self._aircraft.telemetry()
         self._gauge.update(seconds, telemetry)
+        self._watch_conformance(seconds, telemetry, peers)
         if telemetry.connected:
-            self._deadlines.advance(seconds, real_seconds, telemetry)
+            self._deadlines.advance(seconds, real_seconds, telemetry, bool(self._off_course))
         telemetry, _ = self._settle(telemetry, seconds)
         if self.state not in ON_THE_GROUND:
+            if is_height_corrected:
+                self._steering.repeat_target(telemetry)
             self._steering.step(time_s, seconds, telemetry, self._reported, peers)
             telemetry = self._aircraft.telemetry()
+        self._steering.renew_lost_link_route(time_s, telemetry, self._whereabouts.home(telemetry), self.has_planner)
         self._aircraft.keep_alive(self.state is not State.FORSAKEN)
         self._answer(telemetry)
         return self._report(telemetry)
@@ -183,6 +220,9 @@ class Onboard:
         if granted is None:
             reply.set_result(self._refusal(request, telemetry, facts))
             return reply
+        if request is Request.RESUME and granted is self.state and self._is_bound_home(telemetry):
+            reply.set_result(Reply.refused("the planner is bringing it home, and not an order; hold would stop it"))
+            return reply
         self._aircraft.ping()
         taken_from = telemetry.taken_by.value if self.state in TAKEN and request is Request.RESUME else ""
         if granted is not self.state or not telemetry.connected:
@@ -197,6 +237,30 @@ class Onboard:
     def _has_new_zones(self) -> bool:
         return self._watchdogs.real_s - self._former_airspace[1] < _NEW_ZONE_S
 
+    @property
+    def _off_course(self) -> str:
+        cause = self._monitor.cause
+        return cause.value if cause and Breach.RESERVATION in self._monitor.breaches else ""
+
+    def _is_bound_home(self, telemetry: Telemetry) -> bool:
+        return telemetry.airborne and ends_in_landing(self._steering.reach(telemetry))
+
+    def _watch_conformance(self, seconds: float, telemetry: Telemetry, peers: Sequence[VehicleState]) -> None:
+        pad = self._whereabouts.home(telemetry)
+        self._monitor.update(self._time_s, seconds, telemetry, self._steering.corridor(telemetry), pad)
+        if self._monitor.is_down:
+            self._whereabouts.mishap = FELL if self._whereabouts.is_falling else HIT_THE_GROUND
+        if not self.has_planner:
+            near = [peer for peer in peers if self._may_be_near(peer)]
+            self._note_encounter(encounters([self._reported, *near], self._fleet))
+
+    def _may_be_near(self, peer: VehicleState) -> bool:
+        own = self._reported.position
+        return bool(own and peer.position and math.dist(own, peer.position) < 3 * self._fleet.clearance_m)
+
+    def _note_encounter(self, fleet_encounters: Iterable[Encounter]) -> None:
+        self._encounter = next((each for each in fleet_encounters if each.uav == self._name), None)
+
     def _was_good_until_now(self, start: Point3, route: Route) -> bool:
         former, margin_m = self._former_airspace[0], self._fleet.position_margin_m
         return self._has_new_zones and not route_objection(former, start, route.waypoints, margin_m)
@@ -205,29 +269,41 @@ class Onboard:
         craft = self._craft(telemetry, seconds)
         way = (telemetry.position, self._whereabouts.home(telemetry))
         has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
+        has_failed |= self.state in ON_DUTY and (self._aircraft.is_unreliable or telemetry.lost_thrust)
         planner = self._watchdogs.planner()
         is_orphaned = planner in (Planner.SILENT, Planner.GONE) and telemetry.connected
         facts = Facts(
             self._watchdogs.link(telemetry),
             craft,
             planner,
-            self._gauge.verdict(*way, by_autopilot=craft is Craft.HELD_BY_FAILSAFE, is_orphaned=is_orphaned),
+            self._gauge.verdict(*way, is_orphaned=is_orphaned),
             self._deadlines.progress(telemetry, has_failed, self._gauge.slack_s(*way)),
         )
         rules = _AUTHORITY.changes(self.state, facts)
         if not rules:
             return telemetry, facts
-        if self.state is State.UNKNOWN and telemetry.armed:
-            self._watchdogs.adopt()
+        is_adopted = self.state is State.UNKNOWN and telemetry.armed
         for rule in rules:
             self._explain(rule, telemetry)
         self._enter(rules[-1].then, telemetry, is_urgent=facts.battery is Battery.EMPTY)
+        if is_adopted:
+            self._watchdogs.adopt()
+            self._obey_standing_order(telemetry, facts)
         return self._aircraft.telemetry(), facts
+
+    def _obey_standing_order(self, telemetry: Telemetry, facts: Facts) -> None:
+        """The one that an earlier bridge was given."""
+        order = self._first_memory.order
+        if order and (granted := _AUTHORITY.grant(self.state, Request[order.upper()], facts)):
+            self._enter(granted, telemetry)
+            self._warn(f"the order to {order} stands")
 
     def _craft(self, telemetry: Telemetry, seconds: float) -> Craft:
         has_rebooted, self._boots = telemetry.boots != self._boots, telemetry.boots
-        if telemetry.connected and self._whereabouts.update(seconds, telemetry):
+        if telemetry.connected and self._whereabouts.update(seconds, telemetry, self._gauge.present_wind_m_s):
             return Craft.ASTRAY
+        if self._monitor.is_down and telemetry.armed and telemetry.taken_by is not Taker.PILOT:
+            return Craft.DOWN
         if telemetry.armed:
             return _CRAFTS[telemetry.taken_by]
         return Craft.UNFIT if has_rebooted or self._unfitness(telemetry) else Craft.FIT
@@ -289,7 +365,11 @@ class Onboard:
             is_alarming = phase in (Phase.LOST, Phase.OVERRIDDEN)
             text = f"{phase.value}: {telemetry.problem}" if is_alarming else phase.value
             self._events.append(Event(self._time_s, text, self._name, is_alarming))
-        present = troubles(state, self._failure, telemetry, whereabouts, self._battery_causes(telemetry))
+        present = [
+            *troubles(state, self._failure, telemetry, whereabouts, self._battery_causes(telemetry)),
+            *deviations(self._monitor, self._encounter, telemetry, self._aircraft.is_unreliable),
+        ]
+        lost_link = self._steering.lost_link
         unfitness = self._unfitness(telemetry) if state in ON_THE_GROUND else ""
         self._reported = VehicleState(
             name=self._name,
@@ -300,7 +380,9 @@ class Onboard:
             home=whereabouts.home(telemetry),
             battery=self._gauge.level,
             endurance_s=self._gauge.endurance_s,
-            return_z=telemetry.return_z,
+            lost_link_routes=lost_link.still_ahead(telemetry),
+            lost_link_wait_s=max((route.wait_s for route in lost_link.possible(telemetry)), default=0.0),
+            lost_link_id=lost_link.offer_id,
             returning=telemetry.returning or state in SECOND_RUNG,
             route_id=self._route_id,
             waypoints=self._steering.reach(telemetry),
@@ -308,9 +390,11 @@ class Onboard:
             can_start=telemetry.connected and (not unfitness if state in ON_THE_GROUND else state not in TAKEN),
             wants_home=state in (FIRST_RUNG | SECOND_RUNG | THIRD_RUNG) - {State.ABANDONED},
             problem=self._note(telemetry, unfitness),
-            return_to=whereabouts.moved_home(telemetry),
+            return_to=telemetry.home if telemetry.returns_straight else None,
             uncertainty_m=whereabouts.uncertainty_m,
-            mishap=whereabouts.mishap if state is State.GROUNDED else "",
+            drift_m=whereabouts.drift_m,
+            off_course=self._off_course,
+            mishap=whereabouts.mishap if state in (State.GROUNDED, State.DOWNED) else "",
             taken_by=telemetry.taken_by.value if telemetry.overridden else "",
             alarms=self._alarms.update(self._time_s, present, telemetry.position),
             wind_m_s=self._gauge.wind_m_s,

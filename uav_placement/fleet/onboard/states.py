@@ -29,6 +29,7 @@ class State(Enum):
     LANDING = auto()
     TOLD_TO_LAND = auto()
     FORSAKEN = auto()  # Land failed too, so our heartbeats stop and its failsafe can act
+    DOWNED = auto()  # it has met the ground by accident and is still armed, so it gets Land and nothing else
     # Someone else's.
     STOPPED = auto()  # a failsafe holds it in the air
     YIELDED = auto()
@@ -41,7 +42,7 @@ ON_DUTY = frozenset({State.FLYING, State.HELD, State.ORPHANED})
 OWN_ROUTE = frozenset({State.ABANDONED, State.RECALLED_ALONE, State.HOMING})
 FIRST_RUNG = OWN_ROUTE | {State.RECALLED}
 SECOND_RUNG = frozenset({State.RETURNING, State.RETURNING_BLIND})
-THIRD_RUNG = frozenset({State.LANDING, State.TOLD_TO_LAND, State.FORSAKEN})
+THIRD_RUNG = frozenset({State.LANDING, State.TOLD_TO_LAND, State.FORSAKEN, State.DOWNED})
 TAKEN = frozenset({State.STOPPED, State.YIELDED, State.RECLAIMING})
 ARMED = frozenset(State) - ON_THE_GROUND
 
@@ -59,6 +60,7 @@ class Craft(Enum):
     FIT = auto()
     ASTRAY = auto()  # it has just fallen, or come down away from its pad
     OURS = auto()  # armed, and nobody else steers it
+    DOWN = auto()  # armed, on the ground where it was not told to land
     HELD_BY_FAILSAFE = auto()
     TAKEN = auto()  # by a pilot, or by a failsafe that has changed the mode
 

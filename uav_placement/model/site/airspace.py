@@ -21,7 +21,7 @@ class Airspace:
     area: BaseGeometry
     no_fly: tuple[BaseGeometry, ...] = ()
     heights: Heights = Heights()
-    legal_ceiling_m: float = 120.0  # for the autopilots' own returns too
+    legal_ceiling_m: float = 120.0
 
     @property
     def ground(self) -> Ground:

@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.conformance import Encounter
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.state import Alarm, Event, Phase, Reply, VehicleState
 from uav_placement.model.arrays import Point3
@@ -101,10 +103,11 @@ def unpack_statuses(message: DiagnosticStatus) -> list[PackedStatus]:
 
 @dataclass(frozen=True)
 class Heartbeat:
-    """What the bridges need of the planner. It fits in one packet however large the fleet."""
+    """What the bridges need of the planner."""
 
     sent_home: bool | None  # None until an order or the duration has decided it
     time_s: float  # mission time, for a bridge that restarts
+    encounters: tuple[Encounter, ...] = ()
 
     def to_message(self) -> DiagnosticStatus:
         return status("planner", DiagnosticStatus.OK, "", vars(self))
@@ -117,8 +120,19 @@ class Heartbeat:
             sent_home = json.loads(texts.get("sent_home", "null"))
             time_s = float(json.loads(texts.get("time_s", "0")))
             if texts and isinstance(sent_home, bool | None) and math.isfinite(time_s):
-                return cls(sent_home, time_s)
+                return cls(sent_home, time_s, tuple(map(Encounter._make, json.loads(texts.get("encounters", "[]")))))
         return None
+
+
+def lost_link_routes_to_message(routes: Mapping[str, LostLinkRoute]) -> DiagnosticStatus:
+    return status("planner", DiagnosticStatus.OK, "", {name: vars(route) for name, route in routes.items()})
+
+
+def lost_link_routes_from_message(message: DiagnosticStatus) -> dict[str, LostLinkRoute] | None:
+    with suppress(*MALFORMED):
+        routes = read_values(message).items()
+        return {name: LostLinkRoute.along(each["waypoints"], float(each["wait_s"])) for name, each in routes}
+    return None
 
 
 @dataclass(frozen=True)

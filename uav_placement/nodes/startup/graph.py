@@ -10,7 +10,6 @@ from uav_placement.files.mission import Mission
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
 from uav_placement.files.text import note
 from uav_placement.fleet.pads import check_pads, flight_airspace
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import suggestion
@@ -91,7 +90,6 @@ def check_flight(flight: Flight) -> None:
         flight_airspace(mission.airspace, mission.fleet)
         if not flight.is_real:
             check_pads(mission.airspace, mission.fleet)
-            Returns(mission.fleet, mission.airspace).check_clearance()
         check_planner(
             with_optimizer(mission.planner, flight.optimizer or mission.planner.optimizer), mission.scenario()
         )

@@ -11,7 +11,6 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.fleet.dispatch.batteries.trips import Trips
-from uav_placement.fleet.returns import safe_return_z
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Phase, VehicleState
@@ -132,7 +131,7 @@ class Reach:
 def usable_in_stated_wind(airspace: Airspace, fleet: FleetSettings) -> Usable:
     """Before any flight."""
     router = Router(airspace, fleet)
-    trips = Trips(router, fleet, safe_return_z(fleet, airspace))
+    trips = Trips(router, fleet)
     return Reach(trips, router, fleet).within(airspace, winds_to_plan_for(fleet))
 
 

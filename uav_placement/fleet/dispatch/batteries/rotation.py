@@ -1,7 +1,7 @@
 """When each vehicle must leave to land with its reserve, and when a spare must start to relieve it."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from uav_placement.fleet.dispatch.batteries.fleet_wind import FleetWind
@@ -11,11 +11,13 @@ from uav_placement.fleet.dispatch.batteries.trips import ALLOWANCE_S, Trips
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
+from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 
 _HANDOVER_S = 45.0
 _WAIT_PER_OTHER_S, _LONGEST_WAIT_S = 2.0, 50.0  # for airspace, on the way home
+_RESERVE_FOR_LOST_LINK = 0.5  # of the reserve, which the slowest flight along a lost-link route may use
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,16 @@ class Outlook:
 
 
 class Rotation:
-    def __init__(self, router: Router, fleet: FleetSettings, safe_return_z: float) -> None:
+    def __init__(self, router: Router, fleet: FleetSettings) -> None:
         self._router, self._fleet = router, fleet
         self._vehicles = {vehicle.name: vehicle for vehicle in fleet.roster}
-        self._trips = Trips(router, fleet, safe_return_z)
+        self._trips = Trips(router, fleet)
         self._wind = FleetWind(fleet)
         self._reach = Reach(self._trips, router, fleet)
+
+    @property
+    def winds(self) -> Winds:
+        return self._wind.winds
 
     def observe(self, states: Collection[VehicleState]) -> None:
         """Take in the whole fleet's estimates of the wind."""
@@ -59,8 +65,8 @@ class Rotation:
         """A cautious time from one place to another."""
         return self._trips.trip_s(name, start, end, self._wind.winds)
 
-    def time_to_leave_s(self, flying: Sequence[VehicleState]) -> dict[str, float]:
-        """How long each may stay."""
+    def time_to_leave_s(self, flying: Sequence[VehicleState], lost_link_s: Mapping[str, float]) -> dict[str, float]:
+        """How long each may stay. `lost_link_s` is how long its lost-link route can take."""
         known = [state for state in flying if state.home and state.position and state.endurance_s is not None]
         deadlines_s = landing_deadlines_s(known, self._fleet.clearance_m)
         allowance_s = ALLOWANCE_S + min(_WAIT_PER_OTHER_S * (len(known) - 1), _LONGEST_WAIT_S)
@@ -71,10 +77,10 @@ class Rotation:
             places = {state.position, *state.waypoints[-1:]}
             winds = (*self._wind.winds, state.wind_m_s) if state.wind_m_s else self._wind.winds
             trip_s = max(self._trips.trip_s(state.name, place, state.home, winds) for place in places)
-            failsafe_s = max(
-                self._trips.failsafe_return_s(state.name, place, state.home, state.return_z, winds) for place in places
-            )
-            spans[state.name] = min(lands_in_s - trip_s - allowance_s, (state.endurance_s or 0.0) - failsafe_s)
+            endurance_s, reserve = max(state.endurance_s or 0.0, 0.0), self._fleet.reserve
+            reserve_s = endurance_s * reserve / max((state.battery or 1.0) - reserve, 1e-6)
+            unheard_s = endurance_s + _RESERVE_FOR_LOST_LINK * reserve_s - lost_link_s.get(state.name, 0.0)
+            spans[state.name] = min(lands_in_s - trip_s - allowance_s, unheard_s)
         return spans
 
     def relief_is_due(self, spans_s: Sequence[float], out_s: float, cycle_s: float, spares: int, busy: int) -> bool:

@@ -1,24 +1,15 @@
 """What flying from one place to another takes, in cautious seconds of a vehicle's endurance."""
 
-import math
 from collections.abc import Sequence
 from functools import lru_cache
 
-from uav_placement.fleet.routing import (
-    CLIMB_M_S,
-    FAILSAFE_SPEED_M_S,
-    SINK_M_S,
-    Router,
-    climbing_surcharge_s,
-    ground_length_m,
-)
+from uav_placement.fleet.routing import CLIMB_M_S, SINK_M_S, Router, ground_length_m
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.wind_cost import WindCost, Winds
 from uav_placement.model.arrays import Point2, Point3
 
 ALLOWANCE_S = 100.0  # for braking, waiting for a route, and touching down
 _DETOUR = 1.3  # for bends around other vehicles, for a vehicle slower than it was told to be, and for gusts
-_FAILSAFE_ALLOWANCE_S = 45.0
 _GRID_M = 20.0
 
 
@@ -28,8 +19,8 @@ def _on_the_grid(point: Point3) -> Point3:
 
 
 class Trips:
-    def __init__(self, router: Router, fleet: FleetSettings, safe_return_z: float) -> None:
-        self._router, self._safe_return_z = router, safe_return_z
+    def __init__(self, router: Router, fleet: FleetSettings) -> None:
+        self._router = router
         self.forget_ways()
         self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
         self._costs = {vehicle.name: WindCost(vehicle, fleet) for vehicle in fleet.roster}
@@ -45,34 +36,16 @@ class Trips:
         vertical_s = rise_m / CLIMB_M_S if rise_m > 0 else -rise_m / SINK_M_S
         return level_s + vertical_s + hills_s
 
-    def failsafe_return_s(self, name: str, place: Point3, home: Point3, return_z: float | None, winds: Winds) -> float:
-        """The autopilot's own return is higher and slower than ours, and the battery must allow for it too."""
-        top_z = max(place[2], self._safe_return_z if return_z is None else return_z)
-        across_s = self._failsafe_level_s(name, place[:2], home[:2], winds)
-        up_s = (top_z - place[2]) / CLIMB_M_S + climbing_surcharge_s(max(self._safe_return_z - place[2], 0.0))
-        down_s = (top_z - self._router.heights.ground.surface_at(home)) / SINK_M_S
-        return _FAILSAFE_ALLOWANCE_S + up_s + across_s + down_s
-
     def tour_s(self, name: str, pad: Point3, station: Point3, winds: Winds) -> float:
         """What a visit to a station costs, beyond the time spent there."""
-        ours_s = self.trip_s(name, station, pad, winds) + ALLOWANCE_S
-        back_s = max(ours_s, self.failsafe_return_s(name, station, pad, None, winds))
-        return self.trip_s(name, pad, station, winds) + back_s
+        return self.trip_s(name, pad, station, winds) + self.trip_s(name, station, pad, winds) + ALLOWANCE_S
 
     def ranges_m(
         self, name: str, pad: Point3, top: Point3, headings: Sequence[Point2], flight_s: float, winds: Winds
     ) -> list[float]:
         """How far a straight tour of `flight_s` gets along each unit vector. `top` is a station over the pad."""
-        left_s = flight_s - self.trip_s(name, pad, top, winds)
-        ours_s = left_s - self.trip_s(name, top, pad, winds) - ALLOWANCE_S
-        failsafe_s = left_s - self.failsafe_return_s(name, top, pad, None, winds)
-        here, ranges_m = (0.0, 0.0), []
-        for there in headings:
-            out_s_per_m = self._level_s(name, [here, there], winds)
-            ours_m = ours_s / (out_s_per_m + self._level_s(name, [there, here], winds))
-            failsafe_m = failsafe_s / (out_s_per_m + self._failsafe_level_s(name, there, here, winds))
-            ranges_m.append(min(ours_m, failsafe_m))
-        return ranges_m
+        left_s = flight_s - self.tour_s(name, pad, top, winds)
+        return [left_s / self._level_s(name, [(0.0, 0.0), there, (0.0, 0.0)], winds) for there in headings]
 
     def _find_way(self, start: Point3, end: Point3) -> tuple[list[Point3], float]:
         route = self._router.direct(start, end)
@@ -86,7 +59,3 @@ class Trips:
         speed_m_s = self._speeds_m_s[name]
         wind_s = self._costs[name].surcharge_s(track, speed_m_s, winds)
         return _DETOUR * ground_length_m(track) / speed_m_s + _DETOUR * wind_s
-
-    def _failsafe_level_s(self, name: str, place: Point2, home: Point2, winds: Winds) -> float:
-        wind_s = self._costs[name].surcharge_s([place, home], FAILSAFE_SPEED_M_S, winds)
-        return math.dist(place, home) / FAILSAFE_SPEED_M_S + wind_s

@@ -42,12 +42,19 @@ class Traffic:
 
     def observe(self, time_s: float, states: Mapping[str, VehicleState]) -> None:
         self._ledger.observe(time_s, states)
-        self._relays.observe(states, {name: flight.pending for name, flight in self._ledger.flights.items()})
+        self._relays.observe(states, self.pending())
+
+    def pending(self) -> dict[str, tuple[Point3, ...]]:
+        """The routes that have been sent and not yet shown to have arrived, each from where it starts."""
+        return {name: flight.pending for name, flight in self._ledger.flights.items()}
 
     def hazards(self) -> list[Prism]:
         """The claims of vehicles that are flying out of our hands."""
-        phases = (Phase.LOST, Phase.OVERRIDDEN)
-        astray = (name for name, state in self._ledger.states.items() if state.phase in phases or state.uncertainty_m)
+        astray = (
+            name
+            for name, state in self._ledger.states.items()
+            if state.phase is Phase.OVERRIDDEN or state.is_position_stale or state.off_course
+        )
         return [prism for name in astray for prism in self._ledger.claim(name)]
 
     def progress(self, name: str) -> Task:
@@ -100,12 +107,12 @@ class Traffic:
     def _evade(self, ours: Sequence[str]) -> None:
         """Get out of the way of vehicles that do not keep to our routes."""
         ledger, steered = self._ledger, (Phase.READY, Phase.FLYING, Phase.WAITING)
-        others = [name for name, state in ledger.states.items() if state.phase not in steered]
+        others = [name for name, state in ledger.states.items() if state.phase not in steered or state.off_course]
         threats = Obstacles((prism for name in others for prism in ledger.claim(name)), self._clearance_m)
         too_close_m = self._clearance_m - SPARE_ROOM_M
         for name in ours if threats.prisms else ():
             state = ledger.states[name]
-            if state.position is None or threats.least_gap_m(ledger.claim(name)) >= too_close_m:
+            if state.position is None or state.off_course or threats.least_gap_m(ledger.claim(name)) >= too_close_m:
                 continue
             if not state.waypoints:
                 self._step_aside(name, threats)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from uav_placement.fleet.claims import Obstacles, Prism, along, claim_of
+from uav_placement.fleet.lost_link import longest_wait_s, schedule
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M
 from uav_placement.fleet.settings import FleetSettings
@@ -17,7 +18,7 @@ from uav_placement.model.site.heights import Heights
 
 ON_GOAL_M = 4.0
 _RESEND_S = 3.0
-_FAILSAFE_DELAY_S, _SLOWEST_RETURN_M_S = 60.0, 4.0
+_FAILSAFE_DELAY_S = 60.0
 _MOVES_ON = (Phase.READY, Phase.FLYING, Phase.LANDING, Phase.WAITING, Phase.RETURNING)
 
 
@@ -36,6 +37,7 @@ class Flight:
     had_way_at: float = -math.inf
     aside_tried_at: float = -math.inf
     lost_at: float | None = None
+    return_s: float | None = None  # the longest that its lost-link route takes, once it is lost
 
 
 class Ledger:
@@ -55,7 +57,7 @@ class Ledger:
             if flight.sent and state.route_id == flight.sent.id:
                 flight.sent, flight.pending = None, ()
             if state.phase is not Phase.LOST:
-                flight.lost_at = None
+                flight.lost_at = flight.return_s = None
             elif flight.lost_at is None:
                 flight.lost_at = time_s
 
@@ -120,10 +122,13 @@ class Ledger:
         """A failsafe return is over after a while. With no failsafe, it hovers until its battery is out."""
         assert state.position is not None
         points = [state.position, *state.waypoints, *pending]
-        across_s = max(self._level_s(state, point, state.home or point, _SLOWEST_RETURN_M_S) for point in points)
-        ground = self._heights.ground
-        descent_m = max(prism.high for prism in claim) - ground.surface_at(state.home or state.position)
-        return_s = _FAILSAFE_DELAY_S + across_s + descent_m
+        ground, flight = self._heights.ground, self.flights[state.name]
+        if flight.return_s is None:
+            vehicle = next(vehicle for vehicle in self._fleet.roster if vehicle.name == state.name)
+            winds = winds_to_plan_for(self._fleet, state.wind_m_s)
+            routes = state.lost_link_routes or [(state.home or state.position,)]
+            flight.return_s = max(schedule([*points, *route], vehicle, winds).latest_s[-1] for route in routes)
+        return_s = _FAILSAFE_DELAY_S + flight.return_s + longest_wait_s(state.lost_link_wait_s)
         if lost_for_s < return_s:
             return claim
         is_coming_down = any(is_landing(point) and point[:2] == state.position[:2] for point in state.waypoints[:1])

@@ -39,6 +39,13 @@ class AddedZones:
         self._clear_around = (position[:2], gap_m)
         return gap_m == 0
 
+    def clear_of(self, position: Point3 | None, waypoints: Sequence[Point3]) -> tuple[Zone, ...]:
+        """Those that neither the vehicle nor its route is in."""
+        if not self.zones or position is None:
+            return self.zones
+        route = [position, position, *waypoints]
+        return tuple(zone for zone in self.zones if not zone_in_the_way([zone], route, self._fleet.position_margin_m))
+
     def way_home_m(self, position: Point3, home: Point3) -> float:
         """Over the ground and round the zones. Without any it is 0, and not worked out."""
         if self.zones and math.dist(position[:2], self._way_home[0]) > _LOOK_AGAIN_M:

@@ -18,10 +18,15 @@ _MOST_REPEATS = 2
 _BRAKING_S = 3.0
 _LONGEST_BRAKING_S = 60.0
 _LONGEST_STALLED_LANDING_S = 40.0
+_LONGEST_UPLOAD_S = 30.0
+_REACTION_S, _GENTLEST_BRAKING_M_S2 = 2.0, 1.2
 
 
 class Follower:
-    """`objection` checks waypoints from a start. `warn` hears of what goes wrong."""
+    """`objection` checks waypoints from a start, and `is_covered` says whether a leg has a lost-link route yet.
+
+    `warn` hears of what goes wrong.
+    """
 
     def __init__(
         self,
@@ -29,10 +34,14 @@ class Follower:
         speed_m_s: float,
         heights: Heights,
         objection: Callable[[Point3, Sequence[Point3]], str],
+        is_covered: Callable[[Telemetry, Point3], bool],
         warn: Callable[[str], None],
     ) -> None:
         self._aircraft, self._speed_m_s, self._objection, self._warn = aircraft, speed_m_s, objection, warn
-        self._heights = heights
+        self._heights, self._is_covered = heights, is_covered
+        self.corridor: tuple[tuple[Point3, ...], ...] = ()  # the lines that it should be on now
+        self._hover: Point3 | None = None  # where it should stay, between legs
+        self._uncovered_since_s: float | None = None
         self._ahead: list[Point3] = []
         self._target: Point3 | None = None  # the go-to that the autopilot may be flying
         self._braking = self._pause_sent = False
@@ -42,6 +51,11 @@ class Follower:
         self._braking_from_s = 0.0
         self._is_landing = False
         self.is_stuck = False  # until it is next told anything
+
+    @property
+    def ahead(self) -> tuple[Point3, ...] | None:
+        """The waypoints that it has still to fly. None while it is not known where it will stop."""
+        return None if self._is_landing or (self._braking and not self._ahead) else tuple(self._ahead)
 
     def reach(self, telemetry: Telemetry) -> tuple[Point3, ...]:
         """Where the aircraft may still fly to."""
@@ -63,6 +77,7 @@ class Follower:
         if not (telemetry.armed or telemetry.taking_off):
             self._aircraft.take_off(telemetry.position[2] + TAKE_OFF_M)
             self._target, self._braking = None, False
+            self.corridor = ((telemetry.position, (*telemetry.position[:2], telemetry.position[2] + TAKE_OFF_M)),)
         elif self._braking or self._target or self._is_landing or math.hypot(*telemetry.velocity) > _SLOW_M_S:
             self.brake(time_s, telemetry, keep_route=True)
         else:
@@ -75,10 +90,21 @@ class Follower:
         self._braking_from_s = time_s
         self._is_landing = False
         self.is_stuck = False
+        self._hover = None
+        if (position := telemetry.position) and not telemetry.taking_off:
+            stop_s = _REACTION_S + math.hypot(*telemetry.velocity) / (2 * _GENTLEST_BRAKING_M_S2)
+            x, y, z = (at + rate * stop_s for at, rate in zip(position, telemetry.velocity, strict=True))
+            self.corridor = (*self.corridor[:1], (position, (x, y, z)))
         self._aircraft.pause()
+
+    def repeat(self, telemetry: Telemetry) -> None:
+        """Tells it its target again, after its height has been corrected."""
+        if not (self._braking or self._is_landing or telemetry.taking_off) and (target := self._target or self._hover):
+            self._aircraft.go_to(target, self._speed_m_s)
 
     def forget(self) -> None:
         self._ahead, self._target, self._braking = [], None, False
+        self.corridor, self._hover, self._uncovered_since_s = (), None, None
         self._is_landing = False
         self.is_stuck = False
 
@@ -96,15 +122,22 @@ class Follower:
             if is_landing(self._ahead[0]):
                 self._ahead = []
                 self._note_landing(time_s, telemetry.position[2])
+                self.corridor = ((telemetry.position, Touchdown.under(telemetry.position, self._heights.ground)),)
                 self._aircraft.land()
-            else:
+            elif self._is_covered(telemetry, self._ahead[0]):
                 self._set_off(time_s, telemetry.position, self._ahead[0])
+            elif self._uncovered_since_s is None:
+                self._uncovered_since_s = time_s
+            elif time_s - self._uncovered_since_s > _LONGEST_UPLOAD_S:
+                self._uncovered_since_s = None
+                self._give_up("its autopilot does not store the lost-link route")
 
     def _set_off(self, time_s: float, position: Point3, target: Point3) -> None:
         # A new route must not restart the wait for a vehicle that has stalled: its battery pays for that.
         if self._stalled_at is None or math.dist(position, self._stalled_at) > _NEARLY_ARRIVED_M:
             self._stalled_at, self._repeats = None, 0
         self._target, self._since_s, self._closest_m = target, time_s, math.inf
+        self.corridor, self._hover, self._uncovered_since_s = ((position, target),), None, None
         self._aircraft.go_to(target, self._speed_m_s)
 
     def _finish_braking(self, time_s: float, telemetry: Telemetry, position: Point3) -> None:
@@ -116,13 +149,14 @@ class Follower:
                 self._give_up("it does not stop")
         elif time_s - self._since_s >= _STOPPED_FOR_S:
             self._braking, self._target = False, None
+            self.corridor, self._hover = ((position,),), position
             if objection := self._objection(position, self._ahead):
                 self._ahead = []
                 self._warn(f"route dropped after braking: {objection}")
 
     def _note_landing(self, time_s: float, z: float) -> None:
         self._is_landing = True
-        self._since_s, self._closest_m = time_s, z
+        self._since_s, self._closest_m, self._hover = time_s, z, None
 
     def _watch_landing(self, time_s: float, z: float) -> None:
         if not self._is_landing or z < self._closest_m - 1.0:
@@ -139,8 +173,8 @@ class Follower:
         stalled_s = time_s - self._since_s
         near = distance_m <= (_NEARLY_ARRIVED_M if stalled_s > _NO_PROGRESS_S / 2 else _ARRIVED_M)
         if near and math.hypot(*telemetry.velocity) <= _SLOW_M_S and not telemetry.commanding:
-            self._target = None
-            self._ahead.pop(0)
+            self._target, self._hover = None, self._ahead.pop(0)
+            self.corridor = ((self._hover,),)
         elif distance_m < self._closest_m - 1.0 or telemetry.commanding:
             self._closest_m, self._since_s = min(distance_m, self._closest_m), time_s
         elif stalled_s > _NO_PROGRESS_S:

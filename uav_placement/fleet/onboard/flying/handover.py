@@ -1,4 +1,4 @@
-"""Hands a vehicle to its autopilot's Return or Land, which know nothing of the other vehicles."""
+"""Hands a vehicle to its autopilot's Return or Land, neither of which gives way to the other vehicles."""
 
 from collections.abc import Callable, Sequence
 
@@ -25,13 +25,15 @@ class Handover:
         self._waited_s = 0.0
         self.is_sent = True
 
-    def send_when_clear(self, seconds: float, own: VehicleState, peers: Sequence[VehicleState]) -> None:
+    def send_when_clear(self, seconds: float, own: VehicleState, peers: Sequence[VehicleState], is_ready: bool) -> None:
+        """A Return `is_ready` once the stored route starts where the vehicle is."""
         self._waited_s += seconds
-        if self.is_sent or self._waited_s < _NEWS_S * self._speed:
+        if self.is_sent or (self._waited_s < _NEWS_S * self._speed and len(self._fleet.roster) > 1):
             return
         others = Obstacles((prism for peer in peers for prism in claim_of(peer, self._highest_z)), 0.0)
         gap_m = others.least_gap_m(claim_of(own, self._highest_z))
-        if gap_m > self._fleet.clearance_m - self._fleet.position_margin_m or self._waited_s > _LONGEST_WAIT_S:
+        is_clear = gap_m > self._fleet.clearance_m - self._fleet.position_margin_m
+        if (is_ready and is_clear) or self._waited_s > _LONGEST_WAIT_S:
             self.send()
 
     def keep_trying(self, seconds: float, telemetry: Telemetry) -> None:

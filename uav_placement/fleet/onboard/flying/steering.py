@@ -10,6 +10,7 @@ from uav_placement.fleet.onboard.flying.escape import Escape
 from uav_placement.fleet.onboard.flying.follower import Follower
 from uav_placement.fleet.onboard.flying.handover import Handover
 from uav_placement.fleet.onboard.flying.homing import Homing
+from uav_placement.fleet.onboard.flying.lost_link_keeper import LostLinkKeeper
 from uav_placement.fleet.onboard.flying.route_check import is_way_out, route_objection
 from uav_placement.fleet.onboard.flying.withdrawn_take_off import WithdrawnTakeOff
 from uav_placement.fleet.onboard.gate import Gate
@@ -31,6 +32,7 @@ from uav_placement.model.site.airspace import Airspace
 
 # Between these, a route goes on being flown.
 _ON_ONE_ROUTE = {State.LAUNCHING, State.FLYING, State.RECALLED}
+_NEARLY_STILL_M_S = 2.0
 
 
 class Steering:
@@ -44,9 +46,11 @@ class Steering:
         warn: Callable[[str], None],
     ) -> None:
         self._gate, self._vehicle, self._fleet, self._airspace, self._speed = gate, vehicle, fleet, airspace, speed
-        self._follower = Follower(gate, vehicle.speed_m_s, airspace.heights, self.objection, warn)
         self._warn = warn
         self.added = AddedZones(airspace, fleet)
+        self.lost_link = keeper = LostLinkKeeper(gate.store_route, vehicle, fleet, self.added, self.objection, speed)
+        self._follower = Follower(gate, vehicle.speed_m_s, airspace.heights, self.objection, keeper.covers, warn)
+        self._last_leg: tuple[Point3, ...] = ()  # from where an autopilot's return may have begun
         self._withdrawn_take_off = WithdrawnTakeOff()
         self._unchecked: list[Zone] = []  # those that the present route has not been held against
         self._escape: Escape | None = None
@@ -68,8 +72,33 @@ class Steering:
         self._unchecked = [zone for zone in zones if zone in self._unchecked or zone not in self.added.zones]
         self.added = AddedZones(self.added.mission, self._fleet, zones)
         self._airspace, self._escape = self.added.airspace, None
+        self.lost_link.set_zones(self.added)
         if self._homing:
             self._homing.set_airspace(self._airspace)
+
+    def corridor(self, telemetry: Telemetry) -> Sequence[Sequence[Point3]]:
+        """The lines that the vehicle should be on. There are none while it is not known who steers it, or how."""
+        if telemetry.returning and not telemetry.returns_straight and self._last_leg:
+            routes = [route.waypoints for route in self.lost_link.possible(telemetry)]
+            return [self._last_leg, *((start, *route) for start in self._last_leg for route in routes)]
+        return () if self._was_interrupted or telemetry.returning else self._follower.corridor
+
+    def repeat_target(self, telemetry: Telemetry) -> None:
+        self._follower.repeat(telemetry)
+
+    def renew_lost_link_route(self, time_s: float, telemetry: Telemetry, home: Point3 | None, is_planned: bool) -> None:
+        position, state, ahead = telemetry.position, self._gate.state, self._follower.ahead
+        if not telemetry.armed:
+            self.lost_link.forget()
+        if not (telemetry.armed and telemetry.connected and position and home) or telemetry.position_doubt:
+            return
+        if telemetry.returning or telemetry.landing:
+            return
+        self._last_leg = (position, *self._follower.reach(telemetry)[:1])
+        if state in TAKEN:
+            self.lost_link.follow_pilot(position, home)
+        elif ahead is not None and (ahead or math.hypot(*telemetry.velocity) < _NEARLY_STILL_M_S):
+            self.lost_link.renew(time_s, position, ahead, home, is_planned, may_wait=state not in SECOND_RUNG)
 
     def reach(self, telemetry: Telemetry) -> tuple[Point3, ...]:
         """Where the vehicle may still fly to."""
@@ -124,7 +153,7 @@ class Steering:
         if self._handover and state is State.FORSAKEN:
             self._handover.keep_trying(seconds, telemetry)
         elif self._handover:
-            self._handover.send_when_clear(seconds, own, peers)
+            self._handover.send_when_clear(seconds, own, peers, state in THIRD_RUNG or self._can_return(telemetry))
         elif state in ON_DUTY | FIRST_RUNG:
             if was_interrupted != self._was_interrupted and not telemetry.landing:
                 self._follower.brake(time_s, telemetry)
@@ -136,6 +165,7 @@ class Steering:
 
     def has_failed(self, telemetry: Telemetry, moved_home: Point3 | None) -> bool:
         state = self._gate.state
+        moved_home = moved_home if telemetry.returns_straight else None
         if moved_home and state is State.RETURNING_BLIND:
             return True  # our own route to the pad is still to be tried
         if moved_home and state is State.RETURNING and not self.added.mission.contains_xy(moved_home):
@@ -156,8 +186,12 @@ class Steering:
         has_trouble = telemetry.failed or self._follower.is_stuck
         goes_on = {before, state} <= _ON_ONE_ROUTE or (telemetry.landing and state is not State.HELD)
         goes_on |= before in _ON_ONE_ROUTE and state in OWN_ROUTE and self._is_nearing_home(telemetry)
-        if has_trouble or before in TAKEN or not goes_on:
+        is_turned_back = before is State.RECALLED and state is State.FLYING and telemetry.airborne
+        if has_trouble or before in TAKEN or is_turned_back or not goes_on:
             self._follower.brake(time_s, telemetry)
+
+    def _can_return(self, telemetry: Telemetry) -> bool:
+        return bool(telemetry.position_doubt) or self.lost_link.is_current(telemetry)
 
     def _is_nearing_home(self, telemetry: Telemetry) -> bool:
         """Such a route is reserved already, so it is better finished than found again."""
@@ -167,7 +201,7 @@ class Steering:
     def _hand_over(self, state: State, telemetry: Telemetry, is_urgent: bool) -> None:
         command = self._gate.return_home if state in SECOND_RUNG else self._gate.land
         self._handover = Handover(command, self._fleet, self._airspace.heights.highest_z, self._speed)
-        is_alone = len(self._fleet.roster) == 1
+        is_alone = len(self._fleet.roster) == 1 and state is State.LANDING
         if telemetry.connected:  # one that is not heard may have flown on along its route
             self._follower.forget()
         if is_urgent or is_alone or telemetry.returning or state not in (State.RETURNING, State.LANDING):

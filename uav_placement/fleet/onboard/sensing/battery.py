@@ -6,13 +6,7 @@ from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.flying.added_zones import AddedZones
 from uav_placement.fleet.onboard.sensing.felt_wind import FeltWind
 from uav_placement.fleet.onboard.states import Battery
-from uav_placement.fleet.routing import (
-    FAILSAFE_SPEED_M_S,
-    SINK_M_S,
-    climbing_surcharge_s,
-    flight_time_s,
-    over_and_down_s,
-)
+from uav_placement.fleet.routing import SINK_M_S, climbing_surcharge_s, flight_time_s, over_and_down_s
 from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
@@ -20,7 +14,9 @@ from uav_placement.model.site.heights import Heights
 from uav_placement.model.wind import CALM, Wind, airspeed_m_s
 
 _TRUST_IN_MODEL = 0.02  # of a battery; reports are whole percents, so the first few say little
-_LEAST_CORRECTION = 0.5
+_LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 5.0
+_SAG_SETTLES_S = 20.0  # after take-off, in which a percentage that comes from the voltage falls under the load
+_WINDOW_S, _STEP_SHARE = 10.0, 0.025  # later, a change in one window that is this far beyond reason is a step too
 _DETOUR, _KNOWN_DETOUR = 1.5, 1.1
 _WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
@@ -41,7 +37,7 @@ class _Correction:
 
     def learn(self, fallen: float) -> None:
         factor = (fallen + _TRUST_IN_MODEL * self._prior) / (self.modelled + _TRUST_IN_MODEL)
-        self.factor = max(factor, _LEAST_CORRECTION)
+        self.factor = min(max(factor, _LEAST_CORRECTION), _MOST_CORRECTION)
 
 
 class BatteryGauge:
@@ -55,14 +51,16 @@ class BatteryGauge:
         self._power, self._reserve = fleet.power, fleet.reserve
         self._speed_m_s = vehicle.speed_m_s
         self._joules = vehicle.battery_wh * 3600
-        self._cost, self._felt = WindCost(vehicle, fleet), FeltWind()
+        self._cost, self._felt = WindCost(vehicle, fleet), FeltWind(vehicle.speed_m_s, vehicle.max_airspeed_m_s)
         self._stated_wind = fleet.wind.velocity if fleet.wind else CALM
         self._winds = winds_to_plan_for(fleet)
         self._if_calm, self._if_windy = _Correction(), _Correction()
         self._calm_w = self._cost.planning_w()
         self._windy_w = self._cost.planning_w(self._winds)
-        self.wind_m_s: Point2 | None = None  # the estimate
-        self._first_report: float | None = None
+        self.wind_m_s: Point2 | None = None  # what it expects on its way home
+        self._first_report: float | None = None  # from which its consumption counts
+        self._airborne_s = 0.0
+        self._window = (0.0, 1.0, 0.0)  # when it began, with the report and the modelled use at that time
         self._looked_from = (math.inf, math.inf)
         self._highest_floor_z = -math.inf  # on the straight way home from there
         self.level = 1.0
@@ -80,19 +78,19 @@ class BatteryGauge:
             return ""
         return f"it last flew in a wind of {Wind.of(self.wind_m_s)}, more than its max_airspeed_m_s"
 
-    def verdict(
-        self, position: Point3 | None, home: Point3 | None, by_autopilot: bool = False, is_orphaned: bool = False
-    ) -> Battery:
+    @property
+    def present_wind_m_s(self) -> Point2:
+        return self._felt.velocity or self._stated_wind
+
+    def verdict(self, position: Point3 | None, home: Point3 | None, is_orphaned: bool = False) -> Battery:
         """The battery guard, which runs whatever the planner does.
 
-        The way home is slower by the autopilot's Return, and among bridges that have lost their planner.
+        The way home is slower among bridges that have lost their planner.
         """
         height_m = self._over_surface_m(position) - self._over_surface_m(home) if position else 0.0
         if self._flight_time_s(self.level) < height_m / SINK_M_S + _TOUCHDOWN_S:
             return Battery.EMPTY
         slack_s = self.slack_s(position, home) - (_AGREEING_ALLOWANCE_S if is_orphaned else 0.0)
-        if by_autopilot and position and home:
-            slack_s = min(slack_s, self.endurance_s - self._autopilots_return_s(position, home))
         return Battery.LOW if slack_s < _LANDING_ALLOWANCE_S else Battery.FINE
 
     def slack_s(self, position: Point3 | None, home: Point3 | None) -> float:
@@ -113,22 +111,32 @@ class BatteryGauge:
     def update(self, seconds: float, telemetry: Telemetry) -> None:
         reported = telemetry.battery if telemetry.connected else None
         self._feel_wind(seconds, telemetry)
+        self._airborne_s = self._airborne_s + seconds if telemetry.airborne else 0.0
         if telemetry.airborne:
             self._draw(seconds, telemetry.velocity)
         if reported is None:
             return
         self.level = reported
-        if not telemetry.airborne or self._first_report is None:
-            self._first_report = reported
+        if self._airborne_s < _SAG_SETTLES_S or self._first_report is None:
+            self._first_report, self._window = reported, (self._airborne_s, reported, 0.0)
             self._if_calm.restart()
             self._if_windy.restart()
-        else:
+        elif self._airborne_s - self._window[0] >= _WINDOW_S:
+            self._first_report -= self._step(reported)
+            self._window = (self._airborne_s, reported, self._if_windy.modelled)
             self._if_calm.learn(self._first_report - reported)
             self._if_windy.learn(self._first_report - reported)
 
+    def _step(self, reported: float) -> float:
+        """The part of the last window's fall that a change of load has caused. It is flown by, but not learnt."""
+        _, before, modelled = self._window
+        expected = (self._if_windy.modelled - modelled) * self._if_windy.factor
+        surplus = before - reported - expected
+        return surplus if abs(surplus) > _STEP_SHARE + 2 * expected else 0.0
+
     def _feel_wind(self, seconds: float, telemetry: Telemetry) -> None:
         self._felt.update(seconds, telemetry)
-        if (estimate := self._felt.velocity) != self.wind_m_s:
+        if (estimate := self._felt.expected) != self.wind_m_s:
             self.wind_m_s = estimate
             self._winds = winds_to_plan_for(self._fleet, estimate)
             self._windy_w = self._cost.planning_w(self._winds)
@@ -139,19 +147,13 @@ class BatteryGauge:
         def used_in(wind: Point2) -> float:
             return self._power.power_w(airspeed_m_s(east, north, wind), up) * seconds / self._joules
 
-        wind = self.wind_m_s or self._stated_wind
+        wind = self.present_wind_m_s
         in_calm = used_in(CALM)
         in_wind = in_calm if wind == CALM else used_in(wind)
         self._if_calm.modelled += in_wind if self.wind_m_s else in_calm
         self._if_windy.modelled += in_wind
         used = max(in_calm * self._if_calm.factor, in_wind * self._if_windy.factor)
         self.level = max(self.level - used, 0.0)
-
-    def _autopilots_return_s(self, position: Point3, home: Point3) -> float:
-        """It is slower than ours, and sinks only once it is over home."""
-        across_s = math.dist(position[:2], home[:2]) / FAILSAFE_SPEED_M_S
-        wind_s = self._cost.surcharge_s([position, home], FAILSAFE_SPEED_M_S, self._winds)
-        return across_s + wind_s + abs(position[2] - home[2]) / SINK_M_S
 
     def _round_zones_s(self, position: Point3, home: Point3, straight_s: float, wind_s: float) -> float:
         """A zone that is added in flight can make the way home far longer than the usual allowance."""

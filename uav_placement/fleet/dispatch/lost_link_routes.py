@@ -1,0 +1,269 @@
+"""Plans every vehicle's lost-link route, so that they stay apart if all the links die at once.
+
+A vehicle finishes the route that it has reserved, waits its turn there, and flies home along a lane. Two routes may
+share a place only if the times at which the vehicles can be there do not overlap.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from uav_placement.fleet.claims import Obstacles, along
+from uav_placement.fleet.lost_link import (
+    LATEST_START_S,
+    WAIT_DEPTH_M,
+    WAIT_OVERRUN_S,
+    WAIT_STRETCH,
+    LostLinkRoute,
+    Schedule,
+    longest_wait_s,
+    schedule,
+)
+from uav_placement.fleet.routes import Touchdown, ends_in_landing
+from uav_placement.fleet.routing import SPARE_ROOM_M, Router
+from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.fleet.wind_cost import Winds
+from uav_placement.model.arrays import Bools, Floats, Ints, Point3
+
+_REVIEW_S, _RESEND_S, _SHORTEN_AFTER_S = 4.0, 2.0, 60.0
+_SAME_START_M = 3.5
+_WAIT_STEP_S = 5.0
+_WORTH_AN_UPLOAD_S = 30.0
+_PASSING_COST_S = 90.0  # if only this vehicle's link dies, one that hovers on its way has to step aside
+_LANE_COST_S_PER_M = 0.3  # a descent from a high lane shuts the pads around it for longer
+_MOST_ROUNDS = 3
+
+
+@dataclass(eq=False)
+class _Plan:
+    lead: tuple[Point3, ...]  # from where it is to the end of the route that it has been given
+    reaching: Schedule  # of that
+    route: LostLinkRoute | None = None  # None for one that lands at the end of `lead`, or is not ours to plan for
+    leaving: Schedule | None = None  # of `route`, from its start
+    made_at_s: float = 0.0
+
+    @cached_property
+    def parts(self) -> tuple[Schedule, ...]:
+        """Up to the end of the wait, and after it."""
+        if self.route is None or self.leaving is None:
+            return (self.reaching,)
+        earliest_s, wait_s = self.reaching.earliest_s[-1], self.route.wait_s
+        latest_s = self.reaching.latest_s[-1] + longest_wait_s(wait_s)
+        places = np.array([self.lead[-1]] * 2) - [(0, 0, 0), (0, 0, WAIT_DEPTH_M * bool(wait_s))]
+        waiting = Schedule(places, np.full(2, earliest_s), np.full(2, latest_s))
+        return Schedule.joined([self.reaching, waiting]), self.leaving.delayed(earliest_s + wait_s, latest_s)
+
+    @property
+    def landed_by_s(self) -> float:
+        return float(self.parts[-1].latest_s[-1])
+
+
+class _Occupancy:
+    """Where some vehicles would be, and when."""
+
+    def __init__(self, plans: Iterable[_Plan], gap_m: float) -> None:
+        nothing = Schedule(np.empty((0, 3)), np.empty(0), np.empty(0))
+        parts = [nothing, *(part for plan in plans for part in plan.parts)]
+        self.points, self.earliest_s, self.latest_s = Schedule.joined(parts)
+        self._tree, self._gap_m = _tree(self.points), gap_m
+
+    def near(self, points: Floats) -> tuple[Ints, Ints]:
+        """The pairs that are too close to be used at one time, as rows of `points` and rows of ours."""
+        pairs = _tree(points).sparse_distance_matrix(self._tree, self._gap_m, output_type="ndarray")
+        return pairs["i"], pairs["j"]
+
+    def overlap(self, flight: Schedule, rows: Ints, ours: Ints) -> Bools:
+        return (flight.earliest_s[rows] <= self.latest_s[ours]) & (self.earliest_s[ours] <= flight.latest_s[rows])
+
+    def least_wait_s(self, flight: Schedule) -> float:
+        """After which this flight meets nobody."""
+        rows, ours = self.near(flight.points)
+        if not self.overlap(flight, rows, ours).any():
+            return 0.0
+        from_s = (self.earliest_s[ours] - flight.latest_s[rows] - WAIT_OVERRUN_S) / WAIT_STRETCH
+        until_s = self.latest_s[ours] - flight.earliest_s[rows]
+        wait_s = _WAIT_STEP_S
+        while (is_barred := (from_s <= wait_s) & (wait_s <= until_s)).any():
+            wait_s = _WAIT_STEP_S * (until_s[is_barred].max() // _WAIT_STEP_S + 1)
+        return float(wait_s)
+
+    def first_visit_s(self, place: Point3, after_s: float) -> float:
+        _, ours = self.near(np.array([place, np.subtract(place, (0, 0, WAIT_DEPTH_M))]))
+        return float(self.earliest_s[ours][self.latest_s[ours] >= after_s].min(initial=math.inf))
+
+
+class LostLinkRoutes:
+    def __init__(self, router: Router, fleet: FleetSettings) -> None:
+        self._router, self._vehicles = router, {vehicle.name: vehicle for vehicle in fleet.roster}
+        self._gap_m = fleet.clearance_m - SPARE_ROOM_M
+        low_m, high_m = router.heights.span_m
+        self._lanes_m: list[float] = np.arange(low_m, high_m + 1e-6, self._gap_m + 0.5).tolist()
+        self._plans: dict[str, _Plan] = {}
+        self._sent: dict[str, tuple[LostLinkRoute, float]] = {}
+        self._states: Mapping[str, VehicleState] = {}
+        self._winds: Winds = ()
+        self._time_s, self._reviewed_s = 0.0, -math.inf
+
+    def forget(self) -> None:
+        """When the no-fly zones have changed."""
+        self._plans.clear()
+
+    def landed_by_s(self) -> dict[str, float]:
+        """How long after the loss of its link each vehicle with a route would be down, at the latest."""
+        return {name: plan.landed_by_s for name, plan in self._plans.items() if plan.route}
+
+    def update(
+        self, time_s: float, states: Mapping[str, VehicleState], pending: Mapping[str, Sequence[Point3]], winds: Winds
+    ) -> None:
+        """`pending` holds the routes that are on their way to the vehicles, each from where it starts."""
+        if winds != self._winds:
+            self._plans.clear()
+        self._time_s, self._states, self._winds = time_s, states, winds
+        is_review = time_s - self._reviewed_s >= _REVIEW_S
+        changed = [name for name in states if self._follow(name, pending.get(name, ()), is_review)]
+        for name in sorted(changed, key=lambda name: self._plans[name].landed_by_s):
+            if self._needs_route(name) and self._plans[name].route is None:
+                self._plans[name] = self._best_plan(name)
+        if is_review:
+            self._reviewed_s = time_s
+            self._shorten_a_wait()
+        self._resolve(changed)
+
+    def to_send(self) -> dict[str, LostLinkRoute]:
+        """Those that are new, and now and then those that have not arrived."""
+        due = {}
+        for name, plan in self._plans.items():
+            sent, sent_at_s = self._sent.get(name, (None, 0.0))
+            is_missing = self._states[name].lost_link_id != hash(sent) and self._time_s - sent_at_s >= _RESEND_S
+            if plan.route and (plan.route != sent or is_missing):
+                due[name] = plan.route
+                self._sent[name] = (plan.route, self._time_s)
+        return due
+
+    def _needs_route(self, name: str) -> bool:
+        state = self._states[name]
+        is_ours = state.phase not in (Phase.LOST, Phase.OVERRIDDEN) and not (state.returning or state.uncertainty_m)
+        return is_ours and state.home is not None and not ends_in_landing(self._plans[name].lead)
+
+    def _follow(self, name: str, pending: Sequence[Point3], is_review: bool) -> bool:
+        """Brings a plan up to date with where its vehicle is and is going. Returns whether that changed it."""
+        state, old = self._states[name], self._plans.get(name)
+        if state.position is None or not (state.airborne or state.waypoints or pending):
+            self._plans.pop(name, None)
+            return False
+        lead = tuple(pending) or (state.position, *(() if state.announcing else state.waypoints))
+        is_on_its_own = state.phase is Phase.LOST or state.returning
+        if is_on_its_own and state.lost_link_routes:
+            lead = (state.position, *state.lost_link_routes[0])
+        ends_there = old is not None and math.dist(old.lead[-1], lead[-1]) <= _SAME_START_M
+        if old and ends_there:
+            is_as_planned = self._needs_route(name) == (old.route is not None)
+            if is_as_planned and not (is_review and len(old.lead) + len(lead) > 2):
+                return False
+            lead = (*lead[:-1], old.lead[-1]) if old.route else lead
+        reaching = schedule(lead, self._vehicles[name], self._winds)
+        if is_on_its_own:  # its link died at another time, so it may be anywhere on its route
+            end_s = reaching.latest_s[-1] + longest_wait_s(state.lost_link_wait_s)
+            reaching = Schedule(reaching.points, 0 * reaching.earliest_s, np.full_like(reaching.latest_s, end_s))
+        # Until the next review, one that moves gets ahead of this schedule.
+        self._plans[name] = plan = _Plan(lead, reaching.delayed(-_REVIEW_S, LATEST_START_S))
+        if old and ends_there and self._needs_route(name):
+            self._plans[name] = _Plan(lead, plan.reaching, old.route, old.leaving, old.made_at_s)
+        return True
+
+    def _resolve(self, changed: Sequence[str]) -> None:
+        """Gives another route to those that would meet a vehicle whose plan has changed."""
+        for _ in range(_MOST_ROUNDS):
+            replanned = []
+            for name in self._in_conflict(changed):
+                plan = self._plans[name]
+                others = self._others(name)
+                if others.overlap(plan.parts[1], *others.near(plan.parts[1].points)).any():
+                    self._plans[name] = self._best_plan(name, others)
+                    replanned.append(name)
+            changed = replanned
+
+    def _in_conflict(self, changed: Sequence[str]) -> list[str]:
+        """Those whose routes meet another flight, if either of the two has changed. The last to land come first."""
+        if not changed:
+            return []
+        names = list(self._plans)
+        parts = [(row, is_route, part) for row, name in enumerate(names) for is_route, part in self._parts(name)]
+        owner = np.repeat([row for row, _, _ in parts], [len(part.points) for *_, part in parts])
+        is_route = np.repeat([is_route for _, is_route, _ in parts], [len(part.points) for *_, part in parts])
+        everyone = _Occupancy(self._plans.values(), self._gap_m)
+        chosen = np.flatnonzero(np.isin(owner, [names.index(name) for name in changed]))
+        flights = Schedule(everyone.points[chosen], everyone.earliest_s[chosen], everyone.latest_s[chosen])
+        rows, ours = everyone.near(flights.points)
+        meets = everyone.overlap(flights, rows, ours) & (owner[chosen[rows]] != owner[ours])
+        involved = np.concatenate([chosen[rows[meets]], ours[meets]])
+        found = (names[row] for row in np.unique(owner[involved[is_route[involved]]]))
+        return sorted(found, key=lambda name: -self._plans[name].landed_by_s)
+
+    def _parts(self, name: str) -> Iterator[tuple[bool, Schedule]]:
+        return ((index == 1, part) for index, part in enumerate(self._plans[name].parts))
+
+    def _shorten_a_wait(self) -> None:
+        """The vehicle that it waited for may have gone."""
+        old = (name for name, plan in self._plans.items() if self._time_s - plan.made_at_s > _SHORTEN_AFTER_S)
+        waits_s = {name: route.wait_s for name in old if (route := self._plans[name].route)}
+        name = max(waits_s, key=waits_s.__getitem__, default=None)
+        if name and waits_s[name] > _WORTH_AN_UPLOAD_S:
+            plan, better = self._plans[name], self._best_plan(name)
+            plan.made_at_s = self._time_s
+            if better.landed_by_s < plan.landed_by_s - _WORTH_AN_UPLOAD_S:
+                self._plans[name] = better
+                self._resolve([name])
+
+    def _others(self, name: str) -> _Occupancy:
+        return _Occupancy((plan for other, plan in self._plans.items() if other != name), self._gap_m)
+
+    def _best_plan(self, name: str, others: _Occupancy | None = None) -> _Plan:
+        plan, home, router = self._plans[name], self._states[name].home, self._router
+        assert home is not None
+        start, pad = plan.lead[-1], Touchdown.under(home, router.heights.ground)
+        others = others or self._others(name)
+        hovering = [other.lead[-1] for key, other in self._plans.items() if key != name and other.route]
+        hover_tree = _tree(np.reshape(hovering, (-1, 3)))
+        arrives_s, there_by_s = plan.reaching.earliest_s[-1], plan.reaching.latest_s[-1]
+        must_leave_s = others.first_visit_s(start, arrives_s) - there_by_s
+
+        def judged(points: Sequence[Point3], least_cost_s: float) -> tuple[float, bool, _Plan | None]:
+            """Its cost, whether it passes a vehicle that hovers, and the plan unless it cannot be the best."""
+            route = LostLinkRoute.along(points)
+            leaving = schedule(route.waypoints, self._vehicles[name], self._winds)
+            cost_s = leaving.latest_s[-1] + _LANE_COST_S_PER_M * (route.waypoints[-2][2] - pad.z)
+            if cost_s >= least_cost_s:
+                return cost_s, False, None
+            wait_s = others.least_wait_s(leaving.delayed(arrives_s, there_by_s))
+            passes = bool(hover_tree.count_neighbors(_tree(leaving.points), self._gap_m))
+            # If it is still there when another comes by, that one needs a new route.
+            cost_s += longest_wait_s(wait_s) + _PASSING_COST_S * (passes + (longest_wait_s(wait_s) >= must_leave_s))
+            route = LostLinkRoute(route.waypoints, wait_s)
+            return cost_s, passes, _Plan(plan.lead, plan.reaching, route, leaving, self._time_s)
+
+        best: tuple[float, bool, _Plan | None] = (math.inf, False, None)
+        for points in self._candidates(start, pad):
+            best = min(best, judged(points, best[0]), key=lambda each: each[0])
+        if best[1]:
+            obstacles = Obstacles((along([place])[0] for place in hovering), self._gap_m + 1).seen_from(start)
+            if detour := router.find(start, pad, obstacles, self._vehicles[name].speed_m_s, _PASSING_COST_S):
+                best = min(best, judged(detour, best[0]), key=lambda each: each[0])
+        assert best[2] is not None
+        return best[2]
+
+    def _candidates(self, start: Point3, pad: Touchdown) -> Iterator[Sequence[Point3]]:
+        if math.dist(start[:2], pad[:2]) <= _SAME_START_M:
+            yield [start, pad]
+            return
+        for lane_m in [*self._lanes_m, self._router.heights.height_at(self._router.heights.clipped(start))]:
+            yield self._router.in_lane(start, pad, lane_m)
+
+
+def _tree(points: Floats) -> cKDTree:
+    return cKDTree(points, balanced_tree=False, compact_nodes=False)  # each is used too briefly to repay balancing

@@ -1,0 +1,146 @@
+"""Keeps the lost-link route in the autopilot up to date.
+
+An autopilot flies straight to the first waypoint of that route from wherever it is. So the vehicle flies only legs
+that begin or end at that waypoint, and then a link that dies at any moment, in an upload too, leaves a safe way home.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+from uav_placement.fleet.claims import gap_to_leg_m
+from uav_placement.fleet.lost_link import MOST_WAYPOINTS, LostLinkRoute
+from uav_placement.fleet.onboard.aircraft import Telemetry
+from uav_placement.fleet.onboard.flying.added_zones import AddedZones
+from uav_placement.fleet.routes import Touchdown, ends_in_landing
+from uav_placement.fleet.settings import FleetSettings, Vehicle
+from uav_placement.model.arrays import Point3
+
+_AT_WAYPOINT_M = 5.0
+_ON_THE_ROUTE_M = 8.0
+_PLANNER_PATIENCE_S = 3.0  # real seconds; its route comes apart from the waypoints, and may come later
+_STEERED_AWAY_M = 25.0
+
+
+class LostLinkKeeper:
+    """`objection` checks waypoints from a start."""
+
+    def __init__(
+        self,
+        store: Callable[[LostLinkRoute], None],
+        vehicle: Vehicle,
+        fleet: FleetSettings,
+        added: AddedZones,
+        objection: Callable[[Point3, Sequence[Point3]], str],
+        speed: float,
+    ) -> None:
+        self._store, self._vehicle, self._clearance_m = store, vehicle, fleet.clearance_m
+        self._added, self._objection = added, objection
+        self._patience_s = _PLANNER_PATIENCE_S * speed
+        self.offer_id = 0  # of the planner's last route, accepted or not
+        self._offer: LostLinkRoute | None = None
+        self._own: LostLinkRoute | None = None
+        self._wanted: LostLinkRoute | None = None
+        self._pad: Point3 | None = None
+        self._unplanned_since_s: float | None = None
+
+    def offer(self, route: LostLinkRoute) -> None:
+        """The planner's, from where the vehicle's present route ends."""
+        self.offer_id, self._offer = hash(route), route
+        self._check_offer()
+
+    def set_zones(self, added: AddedZones) -> None:
+        self._added, self._own = added, None
+        self._unplanned_since_s = -math.inf  # what is stored may cross a new zone
+        self._check_offer()
+
+    def forget(self) -> None:
+        self._own = self._wanted = self._unplanned_since_s = None
+
+    def is_current(self, telemetry: Telemetry) -> bool:
+        """Whether the autopilot holds a route from where the vehicle is."""
+        stored, position = telemetry.stored_route, telemetry.position
+        return bool(stored and position and stored == self._wanted and _starts_at(stored, position))
+
+    def covers(self, telemetry: Telemetry, target: Point3) -> bool:
+        """Whether the vehicle may set off to this target. With no route stored, the autopilot returns straight."""
+        assert telemetry.position is not None
+        if telemetry.stored_route is None:
+            return self._pad is not None and math.dist(target[:2], self._pad[:2]) <= _AT_WAYPOINT_M
+        return gap_to_leg_m(telemetry.stored_route.waypoints[0], telemetry.position, target) <= _AT_WAYPOINT_M
+
+    def possible(self, telemetry: Telemetry) -> list[LostLinkRoute]:
+        """What the autopilot may hold. An upload can arrive without being acknowledged."""
+        routes = (telemetry.stored_route, self._wanted) if telemetry.armed else ()
+        return [route for route in dict.fromkeys(routes) if route]
+
+    def still_ahead(self, telemetry: Telemetry) -> tuple[tuple[Point3, ...], ...]:
+        """The same as waypoints, less those that a vehicle on its way home has passed."""
+        routes, position = [route.waypoints for route in self.possible(telemetry)], telemetry.position
+        if not (position and telemetry.returning) or telemetry.returns_straight:
+            return tuple(routes)
+        return tuple(_remainder(waypoints, position) for waypoints in routes)
+
+    def renew(
+        self, time_s: float, position: Point3, ahead: Sequence[Point3], home: Point3, is_planned: bool, may_wait: bool
+    ) -> None:
+        """`ahead` are the waypoints that it has still to fly. With `is_planned`, the planner's route is awaited."""
+        self._pad = home
+        if len(ahead) > MOST_WAYPOINTS // 2:
+            ahead, is_planned = ahead[:1], False
+        end = ahead[-1] if ahead else position
+        if ends_in_landing(ahead) and math.dist(end[:2], home[:2]) <= self._clearance_m * 5:
+            wanted = LostLinkRoute(tuple(ahead)) if len(ahead) > 1 else self._wanted
+        elif self._offer and _starts_at(self._offer, end) and self._lands_at(self._offer, home):
+            wanted = (self._offer if may_wait else LostLinkRoute(self._offer.waypoints)).after(ahead[:-1])
+        elif is_planned and self._is_patient(time_s):
+            return
+        else:
+            if ends_in_landing(ahead):
+                ahead, end = ahead[:-1], (position, *ahead)[-2]
+            self._want(self._own_route(end, home, _AT_WAYPOINT_M).after(ahead[:-1]))
+            return
+        self._unplanned_since_s = None
+        self._want(wanted)
+
+    def follow_pilot(self, position: Point3, home: Point3) -> None:
+        """A pilot's Return flies the stored route too, so it must start near the vehicle."""
+        self._want(self._own_route(position, home, _STEERED_AWAY_M))
+
+    def _want(self, route: LostLinkRoute | None) -> None:
+        if route:
+            self._wanted = route
+            self._store(route)
+
+    def _is_patient(self, time_s: float) -> bool:
+        if self._unplanned_since_s is None:
+            self._unplanned_since_s = time_s
+        return time_s - self._unplanned_since_s < self._patience_s
+
+    def _check_offer(self) -> None:
+        if self._offer and self._objection(self._offer.waypoints[0], self._offer.waypoints[1:]):
+            self._offer = None
+
+    def _lands_at(self, route: LostLinkRoute, home: Point3) -> bool:
+        return math.dist(route.waypoints[-1][:2], home[:2]) <= _AT_WAYPOINT_M
+
+    def _own_route(self, start: Point3, home: Point3, within_m: float) -> LostLinkRoute:
+        """It knows nothing of the others' routes, but keeps to a lane that depends on its place in the fleet."""
+        own = self._own
+        if own is None or math.dist(own.waypoints[0], start) > within_m or not self._lands_at(own, home):
+            router = self._added.router
+            pad, lanes_m = Touchdown.under(home, router.heights.ground), router.through_lanes
+            lane_m = min(lanes_m[self._vehicle.index % len(lanes_m)], router.heights.height_at(start))
+            is_over_pad = math.dist(start[:2], pad[:2]) <= _AT_WAYPOINT_M / 2
+            self._own = own = LostLinkRoute.along([start, pad] if is_over_pad else router.in_lane(start, pad, lane_m))
+        return own
+
+
+def _starts_at(route: LostLinkRoute, point: Point3) -> bool:
+    return math.dist(route.waypoints[0], point) <= _AT_WAYPOINT_M
+
+
+def _remainder(waypoints: tuple[Point3, ...], position: Point3) -> tuple[Point3, ...]:
+    """From the end of the first leg that the vehicle is on."""
+    legs = enumerate(pairwise(waypoints), 1)
+    return waypoints[next((end for end, leg in legs if gap_to_leg_m(position, *leg) <= _ON_THE_ROUTE_M), 0) :]
