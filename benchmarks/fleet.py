@@ -62,8 +62,9 @@ def safety(args, judge=judge):
         if is_notable or len(verdicts) % 100 == 0:
             print(len(verdicts), verdict, flush=True)
     print(f"{len(verdicts)} missions, {sum(each.flight_hours for each in verdicts):.0f} flight hours")
-    for kind in ("separation", "airspace", "deadlock", "reserve", "flat", "crash"):
+    for kind in ("separation", "airspace", "deadlock", "reserve", "flat", "crash", "false alarm"):
         print(f"  missions with a breach of {kind}: {sum(kind in each.breaches for each in verdicts)}")
+    print(f"  missions without a fault: {sum(not each.has_fault for each in verdicts)}")
     print(f"  closest approach under our command: {min(each.closest_m for each in verdicts):.1f} m")
     print(f"  lowest battery at landing: {min(each.lowest_landing for each in verdicts):.1%}")
     lowest = np.array([each.lowest_interrupted_landing for each in verdicts])

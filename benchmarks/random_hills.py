@@ -55,6 +55,11 @@ class Land:
 
 def judge_over_hills(seed, kinds=FAULTS):
     document, duration_s, flaws = random_mission(seed, kinds)
+    return judge_mission(seed, document, duration_s, flaws, hills_for(seed, document))
+
+
+def hills_for(seed, document):
+    """It also fits the document to them."""
     document["fleet"]["battery_wh"] += 25  # for the climbs
     document["radio"]["environment"] = "free_space"
     document["radio"]["max_path_loss_db"] -= 6
@@ -66,4 +71,4 @@ def judge_over_hills(seed, kinds=FAULTS):
             check_pads(mission.airspace, mission.fleet)
         except InputError:
             continue  # a team would not put its pads there either
-        return judge_mission(seed, document, duration_s, flaws, land)
+        return land

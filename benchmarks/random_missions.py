@@ -77,7 +77,6 @@ def random_mission(seed, kinds=FAULTS, fleet_sizes=(2, 30)):
             "pad_spacing_m": spacing,
             "battery_wh": float(rng.choice([35, 45, 100])),
             "swap_time_s": 60,
-            "height_margin_m": 5,
         },
         "planner": {"evaluations": 100},
         "faults": faults,
@@ -119,12 +118,27 @@ class Verdict:
     lowest_interrupted_landing: float = 1.0  # after one that a pilot, a failsafe, a lost link or a stall had a part in
     longest_wait_s: float = 0.0
     flight_hours: float = 0.0
+    has_fault: bool = False
     breaches: dict = field(default_factory=dict)
 
 
 def is_ours(aircraft):
-    """Whether it flies as we steer it. An autopilot's Return goes its own way, whoever asked for it."""
-    return aircraft.is_commanded and aircraft.airframe.mode is not Mode.RETURN
+    """Whether it flies as we steer it. In its autopilot's Return it gives way to nobody, whoever asked for that."""
+    airframe = aircraft.airframe
+    return aircraft.is_commanded and airframe.mode is not Mode.RETURN and airframe.has_full_thrust
+
+
+def is_legal(mission, land, aircraft, now):
+    """For each vehicle, whether it is within the airspace. It may pass the floor at its pad, and to land."""
+    airspace, pads = mission.airspace, [vehicle.pad for vehicle in mission.fleet.roster]
+    bare_z, surface_z = (land.bare_z(now), land.surface_z(now)) if land else (0.0, 0.0)
+    may_be_low = np.linalg.norm(now[:, :2] - pads, axis=1) < 8
+    may_be_low |= [each.airframe.mode is Mode.LAND for each in aircraft]
+    is_high_enough = now[:, 2] - surface_z >= airspace.heights.floor_m
+    if land:
+        is_high_enough &= land.is_clear_of_walls(now, airspace.heights.clearance_m)
+    is_inside = shapely.intersects_xy(airspace.free, now[:, 0], now[:, 1])
+    return is_inside & (now[:, 2] - bare_z <= airspace.heights.ceiling_m) & (is_high_enough | may_be_low)
 
 
 def judge(seed, kinds=FAULTS):
@@ -141,12 +155,13 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
     simulation = Simulation(mission, mission_crowd(mission, seed), seed=seed, imperfections=flaws)
     verdict, fleet, airspace = Verdict(seed), mission.fleet, mission.airspace
     names, aircraft = list(simulation.aircraft), list(simulation.aircraft.values())
-    pads = np.array([vehicle.pad for vehicle in fleet.roster])
+    verdict.has_fault = bool(mission.faults)
     one, other = np.triu_indices(len(names), 1)
     before, was_flying = np.array([each.true_position for each in aircraft]), np.zeros(len(names), dtype=bool)
     strayed, waiting_s = np.zeros(len(names), dtype=bool), np.zeros(len(names))
 
     interrupted, was_on_duty = np.zeros(len(names), dtype=bool), True
+    was_homing_legally = np.zeros(len(names), dtype=bool)
     ours_for_s, well_inside = np.zeros(len(names)), airspace.free.buffer(-4)
 
     def breach(kind, text):
@@ -161,23 +176,15 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
         bare_z, surface_z = (land.bare_z(now), land.surface_z(now)) if land else (0.0, 0.0)
         under_ceiling_m = airspace.heights.ceiling_m - (now[:, 2] - bare_z)
         over_floor_m = now[:, 2] - surface_z - airspace.heights.floor_m
-        is_at_its_pad = np.linalg.norm(now[:, :2] - pads, axis=1) < 8
-        is_landing = np.array([each.airframe.mode is Mode.LAND for each in aircraft])
-        legal = shapely.intersects_xy(airspace.free, now[:, 0], now[:, 1]) & (under_ceiling_m >= 0)
-        legal &= (over_floor_m >= 0) | is_at_its_pad | (is_landing if land else speed < 3.3)
-        if land:
-            legal &= land.is_clear_of_walls(now, airspace.heights.clearance_m) | is_at_its_pad | is_landing
+        legal = is_legal(mission, land, aircraft, now)
         gaps = np.min([np.linalg.norm(at[one] - at[other], axis=1) for at in (now, (now + before) / 2)], axis=0)
         crowded = np.zeros(len(names), dtype=bool)
         near = flying[one] & flying[other] & (gaps < fleet.min_separation_m + 5)
         crowded[one[near]] = crowded[other[near]] = True
         # One that a pilot or a failsafe left near a limit counts as ours once it is clear, or should be by now.
-        # A return over hills can leave it hundreds of metres too high, so the time spent sinking is not counted.
-        is_sinking_back = (under_ceiling_m < 0) & (before[:, 2] - now[:, 2] > 0.5)
-        ours_for_s = np.where(ours, ours_for_s + ~is_sinking_back, 0)
+        ours_for_s = np.where(ours, ours_for_s + 1, 0)
         clear = ~crowded & shapely.intersects_xy(well_inside, now[:, 0], now[:, 1]) & (under_ceiling_m > 4)
-        if land:
-            clear &= over_floor_m > 0
+        clear &= over_floor_m > 0
         strayed = ~ours | (strayed & flying & ~clear & (ours_for_s < RECOVERY_S))
         both = flying[one] & flying[other]
         ours_both, ours_one = both & ~strayed[one] & ~strayed[other], both & (strayed[one] != strayed[other])
@@ -189,7 +196,13 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
             breach("flat", f"{names[row]} is flat in the air")
         for row in np.flatnonzero([each.airframe.has_crashed for each in aircraft]):
             breach("crash", f"{names[row]} hit the ground at {now[row].round(1).tolist()}")
-        for row in np.flatnonzero(flying & ~strayed & ~legal):
+        # Once it is within the airspace, a vehicle on its lost-link route must stay there too.
+        is_homing = np.array([each.airframe.mode is Mode.RETURN and each.airframe.has_full_thrust for each in aircraft])
+        was_homing_legally = is_homing & (was_homing_legally | legal)
+        for event in tick.events if not mission.faults else ():
+            if event.alarm:
+                breach("false alarm", f"{event.uav}: {event.text}")
+        for row in np.flatnonzero(flying & (~strayed | was_homing_legally) & ~legal):
             breach("airspace", f"{names[row]} at {now[row].round(1).tolist()}")
         obeys = np.array([each.airframe.obeys_go_to for each in aircraft])
         interrupted = (interrupted | ~ours | ~obeys) & (flying | was_flying)

@@ -36,7 +36,7 @@ class FastAircraft:
         shares_link: bool = False,
     ) -> None:
         self.airframe, self._link_timeout_s, self._shares_link = airframe, link_timeout_s, shares_link
-        self._schedule = FaultSchedule(faults, airframe)
+        self.schedule = FaultSchedule(faults, airframe)
         self._rng, self._pace, self._noise_m = rng, pace, noise_m
         self._error = [rng.gauss(0, noise_m) for _ in range(3)]
         self._reported: Point3 = airframe.position
@@ -65,11 +65,11 @@ class FastAircraft:
     @property
     def is_commanded(self) -> bool:
         """Whether our commands reach it and are obeyed."""
-        is_cut_off = self._schedule.is_deaf or self._schedule.is_unheard
+        is_cut_off = self.schedule.is_deaf or self.schedule.is_unheard
         return not is_cut_off and self._taken_by is Taker.NOBODY and self.airframe.has_motors
 
     def step(self, time_s: float, seconds: float) -> None:
-        airframe, schedule = self.airframe, self._schedule
+        airframe, schedule = self.airframe, self.schedule
         schedule.update(time_s)
         self._boots += "reboot" in schedule.new_kinds
         self._is_retargeted |= "retarget" in schedule.new_kinds and airframe.mode is Mode.HOLD
@@ -148,7 +148,7 @@ class FastAircraft:
     def _go_on_uploading(self, seconds: float) -> None:
         if not self.airframe.armed:
             self._upload = None
-        elif not (self._schedule.is_deaf or self._schedule.is_unheard or self.airframe.mode is Mode.RETURN):
+        elif not (self.schedule.is_deaf or self.schedule.is_unheard or self.airframe.mode is Mode.RETURN):
             self._upload_left_s -= seconds
             if self._upload and self._upload_left_s <= 0:
                 self.airframe.stored_route = self._upload
@@ -178,7 +178,7 @@ class FastAircraft:
 
     def _exchange(self) -> None:
         """What passes over the link, each way."""
-        schedule = self._schedule
+        schedule = self.schedule
         if not schedule.is_unheard:
             self._watch_for_takers()
         if self._command and not schedule.is_deaf:

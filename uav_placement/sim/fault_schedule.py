@@ -17,7 +17,7 @@ class FaultSchedule:
     """A fault that needs the vehicle on the ground waits for that. One that needs it in the air is skipped."""
 
     def __init__(self, faults: Sequence[Fault], airframe: Airframe) -> None:
-        self._faults, self._airframe = faults, airframe
+        self.faults, self._airframe = list(faults), airframe
         self._begun: set[Fault] = set()
         self._active: set[str] = set()
         self._has_spoilt_flight = False
@@ -37,7 +37,7 @@ class FaultSchedule:
 
     def update(self, time_s: float) -> None:
         airframe = self._airframe
-        active = [fault for fault in self._faults if fault.is_active(time_s)]
+        active = [fault for fault in self.faults if fault.is_active(time_s)]
         due = {fault for fault in active if not (fault.kind in _ON_THE_GROUND and airframe.armed)} - self._begun
         self._begun |= due
         self._active = {fault.kind for fault in active if fault in self._begun}

@@ -9,6 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.ground.roofs import holds_roofs, stand_on
+from uav_placement.files.geodata.ground.settings import TerrainSettings
 from uav_placement.files.geodata.offline import refuse_remote
 from uav_placement.files.mission.keys import MissionFile
 from uav_placement.files.mission.paths import beside
@@ -36,7 +37,7 @@ class GroundFiles:
     @classmethod
     def open(cls, mission: Path, written: MissionFile) -> "GroundFiles":
         terrain, buildings, paths = None, None, []
-        if written.terrain:
+        if isinstance(written.terrain, TerrainSettings):
             from uav_placement.files.geodata.ground.terrain import ElevationMap
 
             paths = [_local(mission, name, "terrain.file") for name in written.terrain.names]

@@ -9,10 +9,19 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.schema import suggestion
 from uav_placement.model.site.origin import Origin
 
+_WIDEST_UNSTATED_GROUND_M = 1000.0
+
 
 def hardware_origin(mission: Mission) -> Origin:
+    """Raises `InputError` unless the mission says where the ground is."""
     if mission.origin is None or mission.origin.alt_amsl is None:
         raise InputError(f"{mission.path}: origin: real vehicles need 'lat', 'lon' and the ground's 'alt_amsl'")
+    west, south, east, north = mission.airspace.area.bounds
+    if (across_m := max(east - west, north - south)) > _WIDEST_UNSTATED_GROUND_M and not mission.states_terrain:
+        raise InputError(
+            f"{mission.path}: terrain: the area is {across_m:,.0f} m across, and real vehicles could fly into a hill. "
+            "Give a map with `terrain: {file: dem.tif}`, or write `terrain: flat` if you know that there are no hills"
+        )
     return mission.origin
 
 

@@ -37,7 +37,7 @@ class MissionFile:
 
     format: Literal[1] = 1
     origin: Origin | None = None
-    terrain: TerrainSettings | None = None
+    terrain: TerrainSettings | Literal["flat"] | None = None
     buildings: BuildingSettings | None = None
     area: AreaSettings | None = None
     no_fly: tuple[tuple[Point2, ...] | ZonesFile, ...] | ZonesFile | None = setting(

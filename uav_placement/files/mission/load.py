@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.mission.airspace import airspace_over, area_and_zones, check_users_are_near
@@ -25,7 +26,7 @@ def load_mission(path: str | Path, users_file: str | Path | None = None) -> Miss
     """Read and check a mission. `users_file` takes the place of its own users."""
     source = MissionYaml(Path(path))
     try:
-        written = build(MissionFile, source.keys)
+        written = build(MissionFile, _without_return_heights(source))
         check_keys(written)
         if users_file is not None:
             written = replace(
@@ -69,10 +70,21 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         written.faults,
         (path, *fences.paths, *users_paths, *maps.paths),
         users_summary(written.users, users),
+        written.terrain is not None,
     )
     for text in mission.wind_notes:
         note(path, text)
     return mission
+
+
+def _without_return_heights(source: MissionYaml) -> dict[str, Any]:
+    """Migrates a stored mission that sets the heights of straight returns."""
+    fleet = source.keys.get("fleet")
+    if not isinstance(fleet, dict) or not (found := [key for key in ("return_z_m", "return_step_m") if key in fleet]):
+        return dict(source.keys)
+    names = " and ".join(f"fleet.{key}" for key in found)
+    note(source.path, f"you can delete {names}: a vehicle that loses its link flies a stored route, at planned heights")
+    return {**source.keys, "fleet": {key: value for key, value in fleet.items() if key not in found}}
 
 
 def _positions(users: UsersFile | None) -> Floats | None:

@@ -35,6 +35,7 @@ class Mission:
     faults: tuple[Fault, ...]
     files: tuple[Path, ...] = ()  # all that it was read from, which no command may write over
     users_summary: str = ""  # who its users are and how they were read, in one line
+    states_terrain: bool = False  # it names a map, or says that the ground is flat
 
     @property
     def network(self) -> Network | None:

@@ -26,7 +26,7 @@ format: 1
 # Where UAVs may fly. A file can hold shapes, or a ground station's fence.
 {area}
 # no_fly: [[[0, 0], [100, 0], [100, 100], [0, 100]], {{file: zones.kml}}]
-# Above the ground. The autopilots' own returns need the room between max and your permit's legal_max.
+# Above the ground. Real vehicles are not flown if max is above your permit's legal_max.
 altitude: {altitude}
 
 radio:
@@ -94,7 +94,10 @@ def _origin_lines(mission: Mission, keys: Keys) -> str:
 
 
 def _ground_lines(keys: Keys) -> str:
-    terrain = "# The ground is flat. For hills, write `terrain: {file: dem.tif}`; see docs/ground-files.md."
+    terrain = (
+        "# The ground is taken as flat. For hills, write `terrain: {file: dem.tif}`; see docs/ground-files.md.\n"
+        "# Over more than 1 km, real vehicles need that, or `terrain: flat`."
+    )
     buildings = "# For walls and roofs, write `buildings: {file: footprints.geojson}`."
     if "terrain" in keys:
         terrain = f"terrain: {_in_braces(keys['terrain'])}"
