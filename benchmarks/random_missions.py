@@ -161,6 +161,7 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
     strayed, waiting_s = np.zeros(len(names), dtype=bool), np.zeros(len(names))
 
     interrupted, was_on_duty = np.zeros(len(names), dtype=bool), True
+    is_sound = np.ones(len(names), dtype=bool)  # without its thrust or its GPS, it meets the ground as it may
     was_homing_legally = np.zeros(len(names), dtype=bool)
     ours_for_s, well_inside = np.zeros(len(names)), airspace.free.buffer(-4)
 
@@ -194,7 +195,8 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
             breach("separation", f"{names[one[pair]]} and {names[other[pair]]} {gaps[pair]:.1f} m apart")
         for row in np.flatnonzero(flying & np.array([each.airframe.battery <= 0 for each in aircraft])):
             breach("flat", f"{names[row]} is flat in the air")
-        for row in np.flatnonzero([each.airframe.has_crashed for each in aircraft]):
+        is_sound &= [each.airframe.has_full_thrust and each.airframe.has_gps for each in aircraft]
+        for row in np.flatnonzero(is_sound & [each.airframe.has_crashed for each in aircraft]):
             breach("crash", f"{names[row]} hit the ground at {now[row].round(1).tolist()}")
         # Once it is within the airspace, a vehicle on its lost-link route must stay there too.
         is_homing = np.array([each.airframe.mode is Mode.RETURN and each.airframe.has_full_thrust for each in aircraft])

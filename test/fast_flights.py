@@ -29,7 +29,7 @@ def fly(keys, users, duration_s, during=lambda simulation, tick: None, **options
     simulation = Simulation(mission, users, **options)
     tally, moments, events = FlightTally(mission.scenario(), mission.fleet), [], []
     for tick in simulation.run(duration_s):
-        moments.append(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty))
+        moments.append(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, truth=tick.truth))
         events += [f"{event.uav}: {event.text}" for event in tick.events]
         during(simulation, tick)
     assert (tally.summary()["min_separation_m"] or math.inf) >= mission.fleet.min_separation_m

@@ -11,6 +11,7 @@ from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Order
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.sim.airframe import Airframe
 from uav_placement.sim.fast_aircraft import FastAircraft
 
@@ -29,7 +30,9 @@ class Rig:
     ):
         self.airspace = airspace
         self.fleet = FleetSettings(count=1, base=(0, 0), battery_wh=battery_wh)
-        self.airframe = Airframe((0, 0, 0), self.fleet.power, battery_wh, 10, 10, ground=airspace.ground)
+        self.airframe = Airframe(
+            (0, 0, 0), self.fleet.power, battery_wh, 10, 10, ground=airspace.ground, max_airspeed_m_s=15
+        )
         self.aircraft = FastAircraft(self.airframe, faults, 4, random.Random(0), shares_link=shares_link)
         self.has_planner, self.time_s, self.track, self.events = has_planner, 0.0, [], []
         self.restart_bridge(Memory())
@@ -37,7 +40,9 @@ class Rig:
             assert self.order("start").accepted
 
     def restart_bridge(self, memory):
-        self.onboard = Onboard(self.fleet.roster[0], self.aircraft, self.fleet, self.airspace, memory=memory)
+        self.onboard = Onboard(
+            self.fleet.roster[0], self.aircraft, self.fleet, self.airspace, origin=SIMULATED_ORIGIN, memory=memory
+        )
         self.run(1)
 
     def run(self, seconds):

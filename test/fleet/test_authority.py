@@ -13,7 +13,7 @@ from uav_placement.fleet.onboard.states import Act, Battery, Craft, Facts, Link,
 
 ALL_FACTS = [Facts(*values) for values in product(Link, Craft, Planner, Battery, Progress)]
 STARTS = (Request.START, Request.START_BY_NAME)
-ARMED = (Craft.OURS, Craft.HELD_BY_FAILSAFE, Craft.TAKEN)
+ARMED = (Craft.OURS, Craft.HELD_BY_FAILSAFE, Craft.TAKEN, Craft.DOWN)
 
 
 def explore(machine):
@@ -44,6 +44,8 @@ def explore(machine):
                     return f"it may arm unasked: {path}"
                 if facts.craft is Craft.TAKEN and acts - {Act.RECLAIM}:
                     return f"it fights a pilot or a failsafe: {path}"
+                if facts.craft is Craft.DOWN and acts & {Act.GO_TO, Act.RETURN, Act.TAKE_OFF}:
+                    return f"it is flown on after it has met the ground: {path}"
                 if facts.craft is Craft.HELD_BY_FAILSAFE and Act.GO_TO in acts:
                     return f"it flies on against a failsafe: {path}"
                 if Act.RECLAIM in acts and request is not Request.RESUME:
@@ -65,7 +67,7 @@ def hanging(machine):
     stuck = (Progress.FAILED, Progress.OVERDUE)
     steps = {state: set() for state in State}
     for state, facts in product(State, ALL_FACTS):
-        if facts.craft not in (Craft.OURS, Craft.HELD_BY_FAILSAFE):
+        if facts.craft not in (Craft.OURS, Craft.HELD_BY_FAILSAFE) or state is State.DOWNED:
             continue
         settled = machine.settle(state, facts)
         acts, path = authority.ACTS[settled], (state, facts, settled)
@@ -121,6 +123,7 @@ def rule(group, state, fact):
         (rule(ARMING, State.CLEARED, Link.UNHEARD), "arm unasked"),
         (rule(ARMING, State.CLEARED, Craft.UNFIT), "arm unasked"),
         (rule(RULES, State.FLYING, Craft.ASTRAY), "arm unasked"),
+        (rule(RULES, State.FLYING, Craft.DOWN), "met the ground"),
         (rule(YIELDING, State.FLYING, Craft.TAKEN), "fights a pilot"),
         (rule(YIELDING, State.FLYING, Craft.HELD_BY_FAILSAFE), "against a failsafe"),
         (rule(YIELDING, State.RECLAIMING, Progress.OVERDUE), "back unasked, or late"),

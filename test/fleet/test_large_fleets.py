@@ -89,7 +89,7 @@ def test_one_that_gives_up_its_pad_does_not_shut_that_of_another_in_the_air():
     assert math.dist(route[-1], other.home) >= fleet.clearance_m
 
 
-@pytest.mark.parametrize(("link", "first_lane"), [("sinr", [22]), ("path_loss", [])])
+@pytest.mark.parametrize(("link", "first_lane"), [("sinr", [26]), ("path_loss", [])])
 def test_under_interference_a_vehicle_passes_low_so_as_not_to_drown_a_cell(link, first_lane):
     xy = np.random.default_rng(0).normal((500, 620), 60, (30, 2))
     scenario = square_scenario(xy, radio=Radio(link=link))

@@ -10,17 +10,14 @@ from grounds import airspace_over, over, ridge, terrain, town
 from random_hills import judge_over_hills
 from random_missions import mission_from
 from rig import Rig, fault
-from uav_placement.fleet.returns import Returns
 
-from uav_placement.fleet import returns
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.pads import pad_objection
 from uav_placement.fleet.routes import Route, Touchdown, ends_in_landing
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings, VehicleSettings
-from uav_placement.model.errors import InputError
+from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Building, Ground
 from uav_placement.model.users import StillCrowd, Users
@@ -147,34 +144,21 @@ def test_without_its_planner_it_finds_its_own_way_back_over_the_ridge():
 
 def test_the_battery_allows_for_the_climb_home():
     def spare_s(airspace):
-        rotation = Rotation(Router(airspace, FLEET), FLEET, returns.safe_return_z(FLEET, airspace))
+        rotation = Rotation(Router(airspace, FLEET), FLEET)
         gauge = BatteryGauge(FLEET.roster[0], FLEET, airspace.heights)
         return np.array([gauge.slack_s((900, 0, 40), (0, 0, 0)), -rotation.tour_s("uav1", (0, 0, 0), (900, 0, 40))])
 
     assert (spare_s(PLANE) - spare_s(RIDGE) > 140).all()  # 140 m up at 3 m/s, and down again at 1.5
 
 
-def test_returns_clear_the_ground_from_pads_at_any_height_each_on_its_own_level():
-    fleet = FleetSettings(vehicles=(VehicleSettings(pad=(0, 0)), VehicleSettings(pad=(350, 0))))
-    heights = Returns(fleet, RIDGE)
-    assert [heights.wanted_m("uav1"), heights.wanted_m("uav2") + 80] == pytest.approx([180, 185], abs=0.2)
-    assert heights.blocked_at((900, 0, 60), (0, 0, 0), 180) is None
-    assert heights.blocked_at((900, 0, 60), (0, 0, 0), 120)[0] == pytest.approx(500, abs=30)
-    with pytest.raises(InputError, match="uav1's own return needs 180 m"):
-        Returns(replace(fleet, return_z_m=100), RIDGE).check_clearance()
-
-
-@pytest.mark.parametrize("clears", [True, False])
-def test_a_failsafe_return_crosses_the_ridge(clears, monkeypatch):
-    if not clears:
-        monkeypatch.setattr(returns, "safe_return_z", lambda *_: -np.inf)
+def test_a_failsafe_return_follows_the_ground_over_the_ridge():
     keys = {"area": {"min": [-100, -100], "max": [1000, 100]}, "radio": {"link": "range", "radius_m": 60}}
     mission = over(mission_from(keys | {"fleet": {"count": 1, "base": [0, 0]}}), RIDGE.ground)
     mission = replace(mission, faults=(fault("link_loss", 320),))
     simulation = Simulation(mission, StillCrowd(Users.at_points([(900, 0)])))
-    airframe = simulation.aircraft["uav1"].airframe
-    assert max(airframe.position[0] for _ in simulation.run(330)) > 830
-    assert airframe.has_crashed is not clears and (abs(airframe.position[0]) < 2) is clears
+    track = np.array([tick.truth["uav1"].position for tick in simulation.run(330)])
+    heights_m = RIDGE.ground.height_agl_m(track[track[:, 0] > 5])
+    assert track[:, 0].max() > 830 and abs(track[-1, 0]) < 2 and heights_m.min() >= 20 and heights_m.max() <= 120
 
 
 def test_a_pad_needs_room_beside_walls():

@@ -12,6 +12,7 @@ from wind import StandingCrowds
 
 from uav_placement.cli.main import main
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
+from uav_placement.fleet.lost_link import schedule
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.routing import Router
@@ -92,7 +93,7 @@ def test_a_headwind_costs_time_or_power_and_a_tailwind_saves_nothing():
 
 def test_the_worse_of_the_stated_wind_and_the_estimate_sets_the_time_to_leave():
     def stay_s(fleet, place, estimate=None):
-        return rotation_of(fleet).time_to_leave_s([flying(place, estimate)])["uav1"]
+        return rotation_of(fleet).time_to_leave_s([flying(place, estimate)], {})["uav1"]
 
     in_wind_s = stay_s(WINDY_FLEET, EAST)
     assert in_wind_s < stay_s(CALM_FLEET, EAST) - 200 and stay_s(WINDY_FLEET, WEST) == stay_s(CALM_FLEET, WEST)
@@ -100,12 +101,11 @@ def test_the_worse_of_the_stated_wind_and_the_estimate_sets_the_time_to_leave():
     assert stay_s(WINDY_FLEET, EAST, (8, 0)) < in_wind_s - 100
 
 
-def test_a_failsafes_return_meets_the_wind_too():
-    def stay_s(fleet):
-        high = replace(flying(EAST), return_z=500)  # so that its return is the longer way
-        return rotation_of(fleet).time_to_leave_s([high])["uav1"]
+def test_a_lost_link_route_meets_the_wind_too():
+    def latest_s(winds):
+        return schedule([EAST, (0, 0, EAST[2])], CALM_FLEET.roster[0], winds).latest_s[-1]
 
-    assert stay_s(CALM_FLEET) - stay_s(WINDY_FLEET) == pytest.approx(900 / 3 - 900 / 5)
+    assert latest_s(()) < 900 / 7 and latest_s(((7, 0),)) > 900 / 3
 
 
 @pytest.mark.parametrize("power", [RotaryWing(), replace(DRAGGY, drag_ratio=40)], ids=["cheaper", "dearer"])
@@ -173,7 +173,7 @@ def test_plan_leaves_out_a_crowd_too_far_downwind_and_says_so(tmp_path, caplog):
 
 def test_the_airframe_slows_against_a_wind_and_is_carried_off_by_a_stronger_one():
     def velocity_in(wind):
-        airframe = Airframe(HOME, RotaryWing(), 100, 10, 30, wind=wind, max_airspeed_m_s=10)
+        airframe = Airframe(HOME, RotaryWing(), 100, 10, 5, wind=wind, max_airspeed_m_s=10)
         airframe.arm()
         airframe.take_off(30)
         airframe.step(30)

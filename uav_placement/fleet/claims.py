@@ -17,7 +17,8 @@ from shapely.geometry.base import BaseGeometry
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.arrays import Floats, Point3
 
-_LOOK_AHEAD_S = 6.0  # for a vehicle that does not keep to a route
+_PILOT_LOOK_AHEAD_S = 6.0
+_DRIFT_LOOK_AHEAD_S = 20.0  # it holds its direction, and the others must not flee along that
 _SLACK_M = 0.05
 _TO_THE_GROUND = -math.inf
 
@@ -72,7 +73,8 @@ def claim_of(state: VehicleState, highest_z: float, pending: Sequence[Point3] = 
     points = [state.position, *state.waypoints]
     claim = along(points) + (along(pending) if pending else [])
     if state.phase is Phase.OVERRIDDEN or state.off_course:
-        x, y, z = (at + rate * _LOOK_AHEAD_S for at, rate in zip(state.position, state.velocity, strict=True))
+        ahead_s = _DRIFT_LOOK_AHEAD_S if state.off_course else _PILOT_LOOK_AHEAD_S
+        x, y, z = (at + rate * ahead_s for at, rate in zip(state.position, state.velocity, strict=True))
         claim += along([state.position, (x, y, z)])
     if state.phase in (Phase.LOST, Phase.OVERRIDDEN) or state.returning:
         claim += way_home(state, [*points, *pending], highest_z)

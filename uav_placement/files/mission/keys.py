@@ -7,6 +7,7 @@ import numpy as np
 
 from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
 from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.mission.network import RosSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,
@@ -51,6 +52,7 @@ class MissionFile:
     fleet: FleetSettings = FleetSettings()
     planner: PlannerSettings = field(default_factory=PlannerSettings)
     mavlink: MavlinkSettings = MavlinkSettings()
+    ros: RosSettings = RosSettings()
     faults: tuple[Fault, ...] = ()
     wind: Wind | None = None
 

@@ -71,6 +71,7 @@ def resolve_mission(path: Path, written: MissionFile) -> Mission:
         (path, *fences.paths, *users_paths, *maps.paths),
         users_summary(written.users, users),
         written.terrain is not None,
+        written.ros,
     )
     for text in mission.wind_notes:
         note(path, text)

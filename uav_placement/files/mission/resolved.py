@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.mission.network import RosSettings
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.model.errors import InputError
@@ -36,6 +37,7 @@ class Mission:
     files: tuple[Path, ...] = ()  # all that it was read from, which no command may write over
     users_summary: str = ""  # who its users are and how they were read, in one line
     states_terrain: bool = False  # it names a map, or says that the ground is flat
+    ros: RosSettings = RosSettings()
 
     @property
     def network(self) -> Network | None:

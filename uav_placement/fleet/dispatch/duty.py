@@ -48,6 +48,11 @@ class Duty:
             )
         ]
 
+    def surplus(self, states: Mapping[str, VehicleState], most_stations: int) -> list[str]:
+        is_full = sum(states[name].phase is Phase.FLYING for name in self.posts) >= most_stations
+        idle = (name for name, state in states.items() if state.airborne and name not in self.posts)
+        return [name for name in idle if name in self._spent or (is_full and not self.is_relieving(name))]
+
     def is_relieving(self, name: str) -> bool:
         return name in self._reliefs.pairs
 

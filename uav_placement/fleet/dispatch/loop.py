@@ -71,6 +71,10 @@ class FleetLoop:
         vacant = () if self.sent_home else tuple(each for each in self.replanner.stations.values() if each not in taken)
         return Board({name: self._assignment(state) for name, state in self._states.items()}, vacant)
 
+    def surplus(self) -> list[str]:
+        """The vehicles in the air that would get no station if they came back on duty now."""
+        return self._duty.surplus(self._states, self._fleet.on_station)
+
     def set_users(self, time_s: float, users: Users) -> None:
         self.replanner.forecast.add(time_s, users)
         self._lanes.set_users(users)

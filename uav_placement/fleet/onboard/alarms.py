@@ -37,7 +37,7 @@ _ADVICE_FOR_CAUSES = {
     Cause.WIND: "Give land if the ground below it is clear; otherwise it is brought down in a few minutes",
     Cause.STEERING: "Find out who, and give hold or resume",
     Cause.FAILSAFE: "Watch it, with a pilot ready",
-    Cause.NEW_ZONE: "It leaves by itself, unless it is held",
+    Cause.NEW_ZONE: "Watch it leave; if it is held, give resume",
 }
 
 

@@ -128,6 +128,10 @@ class Onboard:
         return self._watchdogs.planner() is Planner.PRESENT
 
     @property
+    def misses_planner(self) -> bool:
+        return self._watchdogs.planner() in (Planner.SILENT, Planner.GONE)
+
+    @property
     def needs_peers(self) -> bool:
         """Whether it finds its own way down or out of a zone, and so must know where the others are."""
         return self._steering.is_escaping or self.state in OWN_ROUTE | {State.RETURNING, State.LANDING}
@@ -271,7 +275,7 @@ class Onboard:
         has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
         has_failed |= self.state in ON_DUTY and (self._aircraft.is_unreliable or telemetry.lost_thrust)
         planner = self._watchdogs.planner()
-        is_orphaned = planner in (Planner.SILENT, Planner.GONE) and telemetry.connected
+        is_orphaned = self.misses_planner and telemetry.connected
         facts = Facts(
             self._watchdogs.link(telemetry),
             craft,

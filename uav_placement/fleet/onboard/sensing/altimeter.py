@@ -30,6 +30,7 @@ class Altimeter:
         self.error_m = self._on_pad_m or 0.0  # how much too high it believes itself
         self._drift_m = self._followed_m = 0.0
         self.is_unreliable = False  # until it has landed
+        self._was_armed = False
         self._route: LostLinkRoute | None = None
         self._shifted: dict[LostLinkRoute, LostLinkRoute] = {}  # the routes that we asked for, by what it was sent
         self._last: tuple[Telemetry, Telemetry] | None = None
@@ -46,6 +47,9 @@ class Altimeter:
         if not raw.connected or raw.position is None or raw.position_doubt:
             return False
         share = min(seconds / _SMOOTHING_S, 1.0)
+        was_armed, self._was_armed = self._was_armed, raw.armed
+        if was_armed and not raw.armed:
+            return False  # its landing is judged by the correction that it flew with
         if not raw.armed:
             self._calibrate(share, raw.position, raw.over_gps_m)
         elif raw.over_gps_m is not None:
