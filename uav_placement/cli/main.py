@@ -8,6 +8,7 @@ from contextlib import suppress
 from importlib import import_module
 from typing import NoReturn
 
+from uav_placement.files.terminal import plain_output
 from uav_placement.model.errors import InputError, RunError
 
 COMMANDS = {
@@ -31,6 +32,7 @@ COMMANDS = {
 _BAD_INPUT, _FAILED = 2, 1
 
 
+@plain_output()
 def main(argv: Sequence[str] | None = None) -> int:
     try:
         return _run(list(sys.argv[1:] if argv is None else argv))

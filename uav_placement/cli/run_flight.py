@@ -14,9 +14,11 @@ from rich.console import Console
 from rich.live import Live
 
 from uav_placement.cli.commands.check import is_go
+from uav_placement.cli.console import terminal_console
 from uav_placement.cli.flight_summary import ended_well, summary_line, trouble_lines
 from uav_placement.files.mission.quiet import without_notes
 from uav_placement.files.records.flight_writer import new_record_directory
+from uav_placement.files.terminal import unguarded
 from uav_placement.files.text import read_versioned_json
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.ros import keep_discovery_local, require_ros, ros_context, spin_until
@@ -29,11 +31,11 @@ class _ForgivingOutput(io.TextIOBase):
 
     def write(self, text: str) -> int:
         with suppress(OSError):
-            os.write(sys.stdout.fileno(), text.encode(sys.stdout.encoding, "replace"))
+            os.write(sys.stdout.fileno(), text.encode(unguarded(sys.stdout).encoding, "replace"))
         return len(text)
 
     def isatty(self) -> bool:
-        return sys.stdout.isatty()
+        return unguarded(sys.stdout).isatty()
 
 
 def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
@@ -45,7 +47,7 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
         raise RunError("nothing was started")
     directory = new_record_directory(out)
     sys.stdout.flush()
-    console = Console(file=cast(TextIO, _ForgivingOutput()), markup=False, highlight=False)
+    console = terminal_console(cast(TextIO, _ForgivingOutput()))
     _say(console, f"Flying {flight.mission.path.name} on {flight.backend}. Record: {directory}")
     if flight.view:
         _say(console, flight.view.announcement)
@@ -91,7 +93,8 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
 
     values = {"mission": str(flight.mission.path), "backend": flight.backend, "speed": flight.speed}
     supervisor = Supervisor(processes(flight, directory), directory / "logs", flight.is_real, partial(_say, console))
-    with supervisor, ros_context() as context, Live(console=console, auto_refresh=False, redirect_stdout=False) as live:
+    live = Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
+    with supervisor, ros_context() as context, live:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         with without_notes():  # a node loads the mission for itself
             arguments = {"context": context, "namespace": flight.namespace, "parameter_overrides": overrides}

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uav_placement.cli.arguments import positive_number, positive_whole_number, whole_number
+from uav_placement.files.terminal import plain_output
 
 if TYPE_CHECKING:
     from uav_placement.study.findings import Findings
@@ -37,14 +39,15 @@ def add_budget_arguments(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def open_runner(args: argparse.Namespace, out: str) -> Iterator[Runner]:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+    from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
+    from uav_placement.cli.console import terminal_console
     from uav_placement.study.runner import Runner
 
-    console = Console(stderr=True)
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    console = terminal_console(sys.stderr)
+    columns = (TextColumn("{task.description}", markup=False), BarColumn(), TimeRemainingColumn(), MofNCompleteColumn())
+    progress = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    with progress, plain_output():  # the bar takes the streams over, and would obey the codes in them
         bar = progress.add_task("Starting", total=None)
 
         def show(title: str, done: int, total: int) -> None:
@@ -57,11 +60,12 @@ def open_runner(args: argparse.Namespace, out: str) -> Iterator[Runner]:
 def finish(runner: Runner, findings: Findings) -> int:
     """Write the findings and print their tables. Returns the exit status."""
     from rich import box
-    from rich.console import Console
     from rich.table import Table
 
+    from uav_placement.cli.console import terminal_console
+
     page = findings.write(runner.folder)
-    console = Console(markup=False, highlight=False, emoji=False)
+    console = terminal_console()
     if not console.is_terminal:
         console.width = 200
     for remark in findings.remarks:

@@ -103,7 +103,7 @@ class GroundNode(MissionNode):
 
     def silent_bridge_alarm(self, state: VehicleState) -> Alarm:
         advice = "Restore its computer or the network, or let its failsafe bring it home"
-        text = alarm_text(_SILENT_BRIDGE, self.origin, self.mission.airspace.ground, state.position, advice)
+        text = alarm_text(_SILENT_BRIDGE, self.mission.origin, self.mission.airspace.ground, state.position, advice)
         return Alarm(text, state.name in self.planner_status.acknowledged)
 
     def _is_surely_silent(self, name: str) -> bool:

@@ -15,6 +15,7 @@ from importlib import import_module
 from types import FrameType
 from typing import Any
 
+from uav_placement.files.terminal import plain_output
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.libraries import checked_libraries
 from uav_placement.nodes.ros import ros_context, spin_until
@@ -102,6 +103,7 @@ def _run(arguments: list[str]) -> None:
                 node.destroy_node()
 
 
+@plain_output()
 def main() -> None:
     status = 0
     try:

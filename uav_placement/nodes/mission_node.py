@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -14,6 +15,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
 from uav_placement.files.mission import load_mission
+from uav_placement.files.terminal import printable
 from uav_placement.fleet.state import Event
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
@@ -100,6 +102,7 @@ class MissionNode(Node):
         self._diagnostics.publish(DiagnosticArray(header=self.header(""), status=[entry]))
 
     def announce(self, event: Event) -> None:
+        event = replace(event, text=printable(event.text))  # ROS's logger writes to the terminal by itself
         self._events.publish(event_to_message(event))
         text = f"{event.uav}: {event.text}" if event.uav else event.text
         if event.alarm:

@@ -48,7 +48,8 @@ class UserTopics:
                 self._feed.add_fix(time_s, user_id, read_fix(fix, self._node.origin))
                 fresh = True
             except InputError as error:
-                self._warn("fix", f"message ignored: {error}")
+                has_origin = self._node.mission.origin is not None
+                self._warn("fix", f"message ignored: {error if has_origin else 'the mission has no origin'}")
         return with_spots(self._feed.users(time_s), self._node.markings.spots), fresh
 
     def _keep(self, topic: str, message: bytes | PointCloud2) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -38,9 +39,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rich.console import Console
-
+    from uav_placement.cli.console import terminal_console
     from uav_placement.files.atomic import write_text
+    from uav_placement.files.terminal import plain_output
     from uav_placement.model.scenario import Objective
     from uav_placement.optimizers.settings import PlannerSettings
     from uav_placement.optimizers.sizing import size_fleet
@@ -53,7 +54,7 @@ def run(args: argparse.Namespace) -> int:
     settings = PlannerSettings("auto", mission.planner.seed if args.seed is None else args.seed, args.time_limit)
     scenario = placement_text.starting_scenario(mission, settings.seed)
     scenario = replace(scenario, objective=Objective(movement=scenario.objective.movement))
-    with Console(stderr=True).status("Sizing") as status:
+    with terminal_console(sys.stderr).status("Sizing") as status, plain_output():
         sizing = size_fleet(
             scenario,
             settings,

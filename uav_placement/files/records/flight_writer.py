@@ -17,6 +17,7 @@ from uav_placement.files.atomic import write_json, write_text
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.ground_file import GROUND_FILE, write_ground
 from uav_placement.files.records.markings_file import MARKINGS_FILE, MarkingsLog
+from uav_placement.files.terminal import printable
 from uav_placement.files.text import FORMAT, as_cell
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.settings import Vehicle
@@ -108,7 +109,7 @@ class FlightRecorder:
         self._last_event_s = max(self._last_event_s, round(event.time_s, 2))
         if event.alarm:
             self.alarms.append({"time_s": self._last_event_s, "uav": event.uav, "text": event.text})
-        self._append("events", [(self._last_event_s, event.uav, event.level, as_cell(event.text))])
+        self._append("events", [(self._last_event_s, event.uav, event.level, as_cell(printable(event.text)))])
 
     def close(self, summary: Mapping[str, object], losses: Sequence[LossRow] = ()) -> None:
         """`losses` replace the rows written in flight. Closing again replaces both them and the summary."""

@@ -13,6 +13,7 @@ from launch.events.process import ShutdownProcess
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.shipped import config_directory
+from uav_placement.files.terminal import printable
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.page.link import PageLink, reserve_page
 from uav_placement.nodes.startup.graph import Flight, NodeGroup, check_flight
@@ -20,6 +21,13 @@ from uav_placement.nodes.startup.graph import Flight, NodeGroup, check_flight
 
 def prepare_flight(context: Any) -> tuple[Flight, Path]:
     """The checked flight that the launch arguments ask for, and its record's directory."""
+    try:
+        return _checked_flight(context)
+    except (InputError, RunError) as error:
+        raise type(error)(printable(str(error))) from None  # `ros2 launch` prints it
+
+
+def _checked_flight(context: Any) -> tuple[Flight, Path]:
     backend, mission = context.launch_configurations["backend"], _setting(context, "mission")
     if not mission and backend == "hardware":
         raise InputError("real vehicles need mission:=FILE")
