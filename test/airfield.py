@@ -95,8 +95,9 @@ class Airfield(ExitStack):
     def add_vehicle(self, system_id=1, pad=(0.0, 0.0, 0.0), transport=None, faults=()):
         transport = transport or open_transport(f"udpout:{LOOPBACK}:{self.port}")
         self.callback(transport.close)
-        airframe = Airframe(pad, RotaryWing(), 100.0, 120.0, pad[2] + 30.0)
+        airframe = Airframe(pad, RotaryWing(), 100.0, 120.0, 10.0)
         self.vehicles.append(RecordingVehicle(transport, system_id, airframe, self.origin, faults))
+        self.vehicles[-1].parameters["RTL_TYPE"] = 1
         return self.vehicles[-1]
 
     def add_bridge(self, system_id=1, url=None, tlog=None, **settings):

@@ -23,7 +23,7 @@ class FieldDay:
     def __init__(self, directory, kind, stack, **keys):
         self.directory, self.kind = directory, kind
         self.relay = stack.enter_context(Relay())
-        fleet = {"vehicles": [{"url": self.relay.url}], "return_z_m": 20} | keys.pop("fleet", {})
+        fleet = {"vehicles": [{"url": self.relay.url}]} | keys.pop("fleet", {})
         self.site, self.operator = stack.enter_context(operating(directory, small_mission(1, fleet=fleet, **keys)))
         self.mission = load_mission(self.site.mission)
         self._power = stack.enter_context(ExitStack())

@@ -61,7 +61,6 @@ def test_vehicles_with_their_own_homes_share_one_map(airfield):
     airfield.run(5)
     assert math.dist(one.telemetry().position, other.telemetry().position) == pytest.approx(20, abs=0.1)
     assert [low.airframe.position[2], high.airframe.position[2]] == pytest.approx([30, 30], abs=0.1)
-    assert other.telemetry().return_z == pytest.approx(37, abs=0.01)
 
 
 def test_a_goal_at_longitude_151_is_exact_to_2_cm(airfield):

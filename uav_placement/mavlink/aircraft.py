@@ -4,8 +4,10 @@ import math
 import time
 from enum import Enum, auto
 
+from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.storage.keeper import StorageKeeper
 from uav_placement.mavlink.vehicle.autopilots import Autopilot, Target
 from uav_placement.mavlink.vehicle.charge import overstatement
 from uav_placement.mavlink.vehicle.commands import Command
@@ -16,6 +18,7 @@ from uav_placement.mavlink.vehicle.readiness import arming_objection, link_objec
 from uav_placement.mavlink.vehicle.take_off import SettingsCheck, TakeOff
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.arrays import Point3
+from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 
 _BRAKING_M_S2 = 2.5
@@ -54,6 +57,7 @@ class MavlinkAircraft:
         self._readings = connection.readings
         self._custody = Custody(connection)
         self._doubt = PositionDoubt(connection)
+        self._storage = StorageKeeper(connection, origin)
         self._task = _Task.NONE
         self._errand = Errand(connection, [], 0.0)
         self._failure, self._failed_at = "", -math.inf
@@ -75,6 +79,7 @@ class MavlinkAircraft:
         elif self._inspection:
             self._inspection.restart()
         if autopilot is None:
+            self._storage.lose_contact()
             self._wait_out_gap(now)
             return
         if self._readings.armed:
@@ -83,9 +88,11 @@ class MavlinkAircraft:
             self._watch_ground(autopilot, now)
         self._was_armed = self._readings.armed
         self._advance(now)
-        if self._return_z(autopilot) is None and now - self._parameter_asked_at > _PARAMETER_PERIOD_S:
+        self._storage.keep_up(autopilot, now, self._task is _Task.TAKE_OFF, self._task is _Task.RETURN)
+        # One that was found in the air has had no inspection.
+        if self._readings.tilt_limit_deg is None and now - self._parameter_asked_at > _PARAMETER_PERIOD_S:
             self._parameter_asked_at = now
-            for name in autopilot.return_heights_per_m:
+            for name in (name for names in (autopilot.return_height, *autopilot.tilt_limits) for name in names):
                 self.connection.ask_for_parameter(name)
 
     def take_texts(self) -> list[tuple[bool, str]]:
@@ -101,6 +108,7 @@ class MavlinkAircraft:
         is_placed = not readings.armed or self._doubt.is_fresh(now) or bool(doubt)
         is_connected = self._usable_autopilot(now) is not None and is_placed
         is_climbing = self._task is _Task.TAKE_OFF and readings.armed
+        is_straight = self._storage.has_no_route or not (autopilot and readings.mode == autopilot.return_mode)
         return Telemetry(
             connected=is_connected,
             holds_off_failsafe=not is_connected and self.connection.gets_heartbeats,
@@ -111,7 +119,8 @@ class MavlinkAircraft:
             airborne=readings.airborne,
             taking_off=self._task is _Task.TAKE_OFF,
             landing=bool(autopilot and readings.armed and readings.mode == autopilot.land_mode),
-            returning=readings.armed and readings.mode.endswith(("Return", "RTL")),
+            returning=readings.is_returning,
+            returns_straight=readings.is_returning and is_straight,
             taken_by=self._custody.taken_by,
             commanding=not (self._errand.is_over or is_climbing) or self._custody.is_in_question,
             failure=self._failure,
@@ -120,17 +129,22 @@ class MavlinkAircraft:
             position_doubt=doubt if readings.armed else "",
             velocity=fix.velocity if fix else (0.0, 0.0, 0.0),
             home=readings.home,
-            battery=None if readings.battery is None else max(readings.battery - self._overstatement, 0.0),
-            return_z=self._return_z(autopilot) if autopilot else None,
+            battery=self._battery(),
+            stored_route=self._storage.stored_route if readings.armed else None,
             problem=self._take_off_trouble(now) or unready or self._trouble(now),
             wind_m_s=readings.wind_m_s(now),
+            lean=readings.lean(now),
+            over_gps_m=readings.over_gps_m(now),
+            lost_thrust=readings.lost_thrust,
         )
 
     def take_off(self, z: float) -> None:
         if (autopilot := self._ours()) and (fix := self._readings.fix) and self.telemetry().ready:
             now = time.monotonic()
-            commands = autopilot.take_off(self._origin.ground_amsl + z, z - fix.position[2])
-            self._last_take_off = TakeOff(self.connection, autopilot, commands, z, self._inspection, now)
+            commands = autopilot.enable_fence() if self._storage.has_fence else []
+            commands += autopilot.take_off(self._origin.ground_amsl + z, z - fix.position[2])
+            prepare = self._storage.prepare_take_off
+            self._last_take_off = TakeOff(self.connection, autopilot, commands, z, self._inspection, now, prepare)
             self._begin(_Task.TAKE_OFF, self._last_take_off)
 
     def go_to(self, point: Point3, speed_m_s: float) -> None:
@@ -153,6 +167,14 @@ class MavlinkAircraft:
 
     def return_home(self) -> None:
         self._send_down(_Task.RETURN)
+
+    def store_route(self, route: LostLinkRoute) -> None:
+        if self._readings.armed:
+            self._storage.wanted_route = route
+
+    def keep_fence(self, airspace: Airspace) -> None:
+        """Its area and zones are stored as the geofence before a take-off, and again whenever they change."""
+        self._storage.want_fence(airspace)
 
     def reclaim(self) -> None:
         self.poll()
@@ -218,7 +240,7 @@ class MavlinkAircraft:
         if readings.home is None:
             return "no home position yet"
         objection = self._doubt.cause(now) or arming_objection(connection, now)
-        return objection or (self._inspection.objection(now) if self._inspection else "")
+        return objection or (self._inspection.objection(now) if self._inspection else "") or self._storage.problem
 
     def _take_off_trouble(self, now: float) -> str:
         refusal = self._take_off_refusal()
@@ -226,7 +248,7 @@ class MavlinkAircraft:
 
     def _trouble(self, now: float) -> str:
         troubles = "; ".join(filter(None, (self._custody.reason, self._failure)))
-        return troubles or self.connection.signing_objection(now)
+        return troubles or self.connection.signing_objection(now) or self._storage.problem
 
     def _take_off_refusal(self) -> str:
         return self._errand.refusal if isinstance(self._errand, TakeOff) and not self._errand.is_over else ""
@@ -313,14 +335,14 @@ class MavlinkAircraft:
         elif self._readings.mode == autopilot.guided_mode:
             self._task = _Task.FLY
 
-    @staticmethod
-    def _modes_of(task: _Task, autopilot: Autopilot) -> tuple[str, ...]:
+    def _modes_of(self, task: _Task, autopilot: Autopilot) -> tuple[str, ...]:
         """The mode that a task asks for, then any that it leads to."""
+        straight = autopilot.straight_return_modes[:1] if self._storage.has_no_route else ()
         return {
             _Task.NONE: (),
             _Task.TAKE_OFF: (autopilot.take_off_mode, autopilot.guided_mode),
             _Task.LAND: (autopilot.land_mode,),
-            _Task.RETURN: (autopilot.return_mode, autopilot.land_mode),
+            _Task.RETURN: (*straight, autopilot.return_mode, autopilot.land_mode),
         }.get(task, (autopilot.guided_mode,))
 
     def _begin(self, task: _Task, errand: Errand) -> None:
@@ -353,8 +375,10 @@ class MavlinkAircraft:
 
     def _resume_way_down(self, autopilot: Autopilot) -> None:
         """A Land or Return that we could not stop is still ours."""
-        tasks = {autopilot.land_mode: _Task.LAND, autopilot.return_mode: _Task.RETURN}
-        self._task = tasks.get(self._readings.mode, self._task)
+        if self._readings.is_returning:
+            self._task = _Task.RETURN
+        elif self._readings.mode == autopilot.land_mode:
+            self._task = _Task.LAND
 
     def _end_task(self, now: float) -> None:
         self._task, self._errand = _Task.NONE, Errand(self.connection, [], now)
@@ -363,9 +387,9 @@ class MavlinkAircraft:
     def _fail(self, failure: str, now: float) -> None:
         self._failure, self._failed_at = failure + self.connection.reasons.explain(now), now
 
-    def _return_z(self, autopilot: Autopilot) -> float | None:
-        height_m, home = autopilot.return_height_m(self._readings.parameters), self._readings.home
-        return None if home is None or height_m is None else home[2] + height_m
+    def _battery(self) -> float | None:
+        lowest, main = self._readings.battery, self._readings.main_battery
+        return lowest if lowest is None or main is None else min(lowest, max(main - self._overstatement, 0.0))
 
     def _target(self, point: Point3) -> Target:
         lat, lon = self._origin.to_lat_lon(point[0], point[1])

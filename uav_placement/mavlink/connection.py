@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from uav_placement.mavlink.storage.lists import StoredLists
 from uav_placement.mavlink.vehicle.commands import Commander, request_message
 from uav_placement.mavlink.vehicle.events.receiver import EventReceiver
 from uav_placement.mavlink.vehicle.readings import GPS_STALE_S, Readings
@@ -33,6 +34,7 @@ class Connection:
         self.commander = Commander(system_id, link.settings.system_id, self._send_command)
         self.events = EventReceiver(link, system_id, self.commander, self.send)
         self.reasons = Reasons(self.readings, self.events)
+        self.lists = StoredLists(system_id, self.readings, self.send, self.commander.is_addressed)
         self.has_answered = False  # since the last `ping`
         self._pinged_at = -math.inf
         self._probe = UnsignedProbe()
@@ -164,6 +166,8 @@ class Connection:
                 self._probe.note_answer()
         elif frame.message_id in EventReceiver.MESSAGE_IDS and (message := frame.decode()):
             self.events.take(message, now)
+        elif frame.message_id in StoredLists.MESSAGE_IDS and (message := frame.decode()):
+            self.lists.take(message, now)
         elif Readings.wants(frame.message_id) and (message := frame.decode()):
             self.readings.take(message, now)
         if frame.message_id in self._listeners and (message := frame.decode()):

@@ -11,7 +11,7 @@ from uav_placement.cli.loading import load_and_tell
 if TYPE_CHECKING:
     from uav_placement.files.mission import Mission
 
-TIMEOUT_S = 15.0
+TIMEOUT_S = 30.0
 _STYLES = {"go": "green", "caution": "yellow", "no-go": "bold red"}
 
 
@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mission", type=Path)
     parser.add_argument("--uav", action="append", default=[], metavar="NAME", help="only this vehicle; may be repeated")
     parser.add_argument(
-        "--timeout", type=positive_number, default=TIMEOUT_S, metavar="S", help="how long to wait for answers (15)"
+        "--timeout", type=positive_number, default=TIMEOUT_S, metavar="S", help="how long to wait for answers (30)"
     )
 
 
@@ -39,11 +39,9 @@ def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIME
     from uav_placement.mavlink.preflight.visit import Visit, converse, visiting
 
     origin, vehicles = hardware_origin(mission), hardware_vehicles(mission, names)
-    is_flat = mission.airspace.ground.is_flat
-    stations = [] if is_flat else _planned_stations(mission)
-    with visiting(vehicles, mission.mavlink, origin, is_flat) as visits:
+    with visiting(vehicles, mission.mavlink, origin, mission.airspace) as visits:
         converse(visits, Visit.ask_for_everything, timeout_s)
-        rows = judge(visits, mission.fleet, mission.airspace, stations)
+        rows = judge(visits, mission.fleet, mission.airspace, origin)
     texts = (Column(title, overflow="fold") for title in ("Found", "Remedy"))
     table = Table("UAV", "Check", "Result", *texts, box=box.SIMPLE_HEAD)
     for uav, (subject, verdict, found, remedy) in rows:
@@ -57,19 +55,3 @@ def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIME
         table, Text(f"NO-GO: {blocking} check(s) failed", "bold red") if blocking else Text("GO", "bold green")
     )
     return not blocking
-
-
-def _planned_stations(mission: "Mission") -> list[tuple[float, float, float]]:
-    """For the users as they stand at the start. There are none if users come from live topics only."""
-    from dataclasses import replace
-
-    from uav_placement.fleet.pads import flight_airspace
-    from uav_placement.optimizers.solve import solve
-    from uav_placement.sim.mobility import mission_crowd
-
-    crowd = mission_crowd(mission, mission.planner.seed)
-    if crowd is None:
-        return []
-    scenario, flown = mission.scenario(crowd.at(0)), flight_airspace(mission.airspace, mission.fleet)
-    scenario = replace(scenario, airspace=replace(flown, area=flown.area.intersection(scenario.airspace.area)))
-    return [(x, y, z) for x, y, z in solve(scenario, mission.planner).positions.tolist()]

@@ -10,7 +10,7 @@ import shapely
 
 from uav_placement.files.export.degrees import points_lon_lat
 from uav_placement.files.export.firmware import FIRMWARES, Firmware
-from uav_placement.files.export.qgc_fence import MOST_ITEMS, Fence, fence_for
+from uav_placement.files.export.qgc_fence import Fence, fence_for
 from uav_placement.files.export.qgc_route import route_to
 from uav_placement.files.geodata.zones.edges import STRAY_M
 from uav_placement.files.mission import Mission
@@ -18,6 +18,7 @@ from uav_placement.files.records.plans import StoredPlan
 from uav_placement.files.text import note
 from uav_placement.fleet.pads import CORNER_CUT_M
 from uav_placement.fleet.settings import Vehicle
+from uav_placement.mavlink.storage.geofence import MOST_ITEMS
 from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import violations

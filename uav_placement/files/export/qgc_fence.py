@@ -11,12 +11,11 @@ from shapely.geometry.base import BaseGeometry
 from uav_placement.files.export.degrees import points_lon_lat, polygon_pieces
 from uav_placement.files.geodata.zones.circles import true_metres_per_autopilot_metre
 from uav_placement.files.geodata.zones.repair import polygons_of
+from uav_placement.mavlink.storage.geofence import MOST_ITEMS, fits
 from uav_placement.model.arrays import Point2
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 
-MOST_ITEMS = 64  # corners and circles, in PX4
-_MOST_BYTES = 560  # in ArduCopter on a Pixhawk
 _WIDTHS_M = (3000.0, 1000.0, 300.0, 100.0, 30.0)
 _IN_LINE_DEG = 2e-7  # an autopilot's fence is in steps of half this
 _OVERLAP_M = 5.0  # of an exclusion past the inclusion's edge, so that rounding leaves no gap
@@ -37,8 +36,7 @@ class Fence:
 
     @property
     def fits(self) -> bool:
-        stored_bytes = 5 + sum(2 + 8 * len(corners) for corners in self.polygons) + 13 * len(self.circles)
-        return self.items <= MOST_ITEMS and stored_bytes <= _MOST_BYTES
+        return fits([len(corners) for corners in self.polygons], len(self.circles))
 
     def document(self) -> dict[str, Any]:
         circles = [

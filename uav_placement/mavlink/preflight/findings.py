@@ -3,6 +3,7 @@
 from typing import Literal, NamedTuple
 
 Verdict = Literal["go", "caution", "no-go"]
+CONFIGURE = "run `uav-placement configure`"
 
 
 class Finding(NamedTuple):

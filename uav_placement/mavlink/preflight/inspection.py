@@ -2,9 +2,9 @@
 
 import math
 
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.preflight.parameters import Flight, names_to_read
 from uav_placement.mavlink.preflight.settings_check import judge_ceiling, judge_settings
 from uav_placement.mavlink.preflight.survey import Survey
 from uav_placement.model.site.airspace import Airspace
@@ -19,9 +19,9 @@ class Inspection:
         self, connection: Connection, uav: str, fleet: FleetSettings, airspace: Airspace, speed: float = 1.0
     ) -> None:
         self._connection, self._airspace, self._speed = connection, airspace, speed
-        self._uav, self._returns = uav, Returns(fleet, airspace)
-        self._of_the_mission = list(judge_ceiling(fleet, airspace))
-        self._survey = Survey(connection, airspace.ground.is_flat)
+        self._vehicle = next(vehicle for vehicle in fleet.roster if vehicle.name == uav)
+        self._of_the_mission = list(judge_ceiling(airspace))
+        self._survey = Survey(connection, lambda autopilot: names_to_read(autopilot, self._flight))
         self._boots = 0
         self._read_at = -math.inf
         self._judged_at = -math.inf
@@ -30,6 +30,12 @@ class Inspection:
     @property
     def is_reading(self) -> bool:
         return self._survey.is_reading
+
+    @property
+    def _flight(self) -> Flight:
+        readings = self._connection.readings
+        speed = max(self._speed, readings.track.clock_rate or 1.0)
+        return Flight(self._vehicle, self._airspace, readings.home or (0.0, 0.0, 0.0), speed)
 
     def keep_up(self, now: float) -> None:
         readings, survey = self._connection.readings, self._survey
@@ -54,12 +60,10 @@ class Inspection:
     def objection(self, now: float) -> str:
         readings = self._connection.readings
         if not (self._survey.is_complete and readings.home):
-            unread = self._survey.unread(readings.autopilot) if readings.autopilot else []
+            unread = self._survey.unread()
             return "its settings are being read" + (f"; no answer yet for {unread[0]}" if unread else "")
         if now - self._judged_at >= _JUDGING_PERIOD_S:
-            findings = judge_settings(
-                self._connection, self._survey, self._returns, self._uav, self._airspace, self._speed
-            )
+            findings = judge_settings(self._connection, self._survey, self._flight)
             no_gos = (each for each in (*self._of_the_mission, *findings) if each.verdict == "no-go")
             self._objection = next((f"{each.subject}: {each.found}; {each.remedy}" for each in no_gos), "")
             self._judged_at = now

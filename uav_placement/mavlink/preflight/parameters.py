@@ -1,166 +1,224 @@
-"""The parameters that decide whether a vehicle comes down, and the values that a mission needs of them."""
+"""The parameters that decide how a vehicle comes home, and the values that a mission needs of them."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from uav_placement.fleet.returns import Returns
-from uav_placement.mavlink.preflight.findings import Finding, Verdict, go_if
-from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Autopilot, Px4
+from uav_placement.fleet.lost_link import LATEST_START_S
+from uav_placement.fleet.pads import CORNER_CUT_M
+from uav_placement.fleet.settings import Vehicle
+from uav_placement.mavlink.preflight.fences import FENCE_NAMES, farthest_m, is_fence_on
+from uav_placement.mavlink.preflight.findings import CONFIGURE, Finding
+from uav_placement.mavlink.storage.keeper import reaches_below
+from uav_placement.mavlink.storage.missions import PX4_TURN_DEG_S
+from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Autopilot, Names, Px4
 from uav_placement.model.arrays import Point3
+from uav_placement.model.site.airspace import Airspace
 
 Values = Mapping[str, float]
 
-_LONGEST_WAIT_S = 30  # the ladder and the others' reservations allow for no more
-_PX4_AUTO_MODES = 2
-_SET_BY_US = "run `uav-placement configure`, or set it from a ground station"
+_LINK_LOSS_S, _LONGEST_LINK_LOSS_S = 10, LATEST_START_S - 5  # the rest is for braking
+_LONGEST_HOVER_S = 30  # the ladder allows for no more
+_STATION_IDS = {Px4.name: (), ArduCopter.name: ("MAV_GCS_SYSID", "SYSID_MYGCS")}
+
+
+class Flight(NamedTuple):
+    """What the needs depend on. `speed` is the vehicle's seconds per real second."""
+
+    vehicle: Vehicle
+    airspace: Airspace
+    pad: Point3
+    speed: float = 1.0
+
+
+class Rule(NamedTuple):
+    accepts: Callable[[float], bool]
+    mend: Callable[[float], float]
 
 
 @dataclass(frozen=True)
 class Need:
     subject: str
-    names: tuple[str, ...]  # in different versions; any one will do
-    accepts: Callable[[float], bool]
-    wanted: float
+    names: str | Names
+    rule: Rule
     otherwise: str  # what happens with another value
-    verdict: Verdict = "no-go"
-    is_optional: bool = False  # older versions lack it
-    is_timeout: bool = False  # on our heartbeats, which come in real time however fast a simulation runs
-    is_for_hills: bool = False  # read and judged only over terrain or buildings
+    is_essential: bool = False  # a firmware that lacks any other is flown without it
+
+    @property
+    def units(self) -> Names:
+        return {self.names: 1} if isinstance(self.names, str) else self.names
+
+    def name_in(self, values: Values) -> str | None:
+        return next((name for name in self.units if name in values), None)
 
 
-class FenceNames(NamedTuple):
-    action: str  # 0 switches the fence off
-    radius: str
-    height: str
-    kinds: str = ""  # a bit mask: 1 for height, 2 for radius, 4 for stored shapes
+def _one_of(wanted: float, *others: float) -> Rule:
+    return Rule(lambda value: value in (wanted, *others), lambda value: wanted)
 
 
-class Checklist(NamedTuple):
-    needs: tuple[Need, ...]
-    fence: FenceNames
-    ground_station_id: tuple[str, ...] = ()
+def _between(least: float, most: float, wanted: float) -> Rule:
+    return Rule(lambda value: least - 1e-4 <= value <= most + 1e-4, lambda value: wanted)
 
 
-def _one_of(*values: float) -> Callable[[float], bool]:
-    return lambda value: value in values
+def _not(barred: float, wanted: float) -> Rule:
+    return Rule(lambda value: value != barred, lambda value: wanted)
 
 
-def _up_to(most: float) -> Callable[[float], bool]:
-    return lambda value: 0 <= value <= most
+def _with_bit(bit: int) -> Rule:
+    return Rule(lambda value: bool(int(value) & bit), lambda value: int(value) | bit)
 
 
-_LINK, _BATTERY, _RETURN = "link-loss failsafe", "battery failsafe", "return"
-_NO_RETURN, _HOVERS_ON = "it would not return", "it would hover on for too long"
-_NO_LANDING, _FLIES_FLAT = "it would hover over its pad", "it would fly until it is flat"
-_CUTS_CORNER, _OWN_MAP = "it would return lower when near its pad", "its height would follow its own map"
-CHECKLISTS = {
-    Px4.name: Checklist(
-        (
-            Need(_LINK, ("NAV_DLL_ACT",), _one_of(2), 2, _NO_RETURN),
-            Need(_LINK, ("COM_DL_LOSS_T",), _up_to(_LONGEST_WAIT_S), 10, _HOVERS_ON, is_timeout=True),
-            Need(
-                _LINK,
-                ("COM_DLL_EXCEPT",),
-                lambda modes: not int(modes) & _PX4_AUTO_MODES,
-                0,
-                "it would ignore a lost link in Hold",
-                is_optional=True,
-            ),
-            Need(_BATTERY, ("COM_LOW_BAT_ACT",), _one_of(2, 3), 3, _FLIES_FLAT, "caution"),
-            Need("take-off", ("COM_TAKEOFF_ACT",), _one_of(0), 0, "it would set off on a stored mission"),
-            Need(_RETURN, ("RTL_TYPE",), _one_of(0), 0, "it could follow a stored mission instead"),
-            Need(_RETURN, ("RTL_LAND_DELAY",), _up_to(_LONGEST_WAIT_S), 0, _NO_LANDING),
-            Need(_RETURN, ("RTL_MIN_DIST",), _up_to(10), 10, _CUTS_CORNER, is_optional=True, is_for_hills=True),
-            Need("landing", ("COM_DISARM_LAND",), lambda seconds: seconds > 0, 2, "it would stay armed"),
-        ),
-        FenceNames("GF_ACTION", "GF_MAX_HOR_DIST", "GF_MAX_VER_DIST"),
-    ),
-    ArduCopter.name: Checklist(
-        (
-            Need(_LINK, ("FS_GCS_ENABLE",), _one_of(1), 1, _NO_RETURN),
-            Need(_LINK, ("FS_GCS_TIMEOUT",), _up_to(_LONGEST_WAIT_S), 10, _HOVERS_ON, is_timeout=True),
-            Need(_BATTERY, ("BATT_FS_LOW_ACT",), _one_of(1, 2, 3, 4), 2, _FLIES_FLAT, "caution"),
-            Need(_RETURN, ("RTL_ALT_FINAL_M", "RTL_ALT_FINAL"), _one_of(0), 0, _NO_LANDING),
-            Need(_RETURN, ("RTL_LOIT_TIME",), _up_to(1000 * _LONGEST_WAIT_S), 5000, _NO_LANDING),
-            Need(_RETURN, ("RTL_CONE_SLOPE",), _one_of(0), 0, _CUTS_CORNER, is_optional=True, is_for_hills=True),
-            Need(_RETURN, ("RTL_ALT_TYPE",), _one_of(0), 0, _OWN_MAP, is_optional=True, is_for_hills=True),
-        ),
-        FenceNames("FENCE_ENABLE", "FENCE_RADIUS", "FENCE_ALT_MAX", "FENCE_TYPE"),
-        ("MAV_GCS_SYSID", "SYSID_MYGCS"),
-    ),
-}
+def _without_bit(bit: int) -> Rule:
+    return Rule(lambda value: not int(value) & bit, lambda value: int(value) & ~bit)
 
 
-def required_names(autopilot: Autopilot) -> list[tuple[str, ...]]:
-    """Each entry lists one parameter's names."""
-    needs, fence, station = CHECKLISTS[autopilot.name]
-    single = [(name,) for name in fence if name]
-    groups = [need.names for need in needs if not need.is_optional]
-    return [*groups, *single, tuple(autopilot.return_heights_per_m), *filter(None, [station])]
+_LINK, _TRANSMITTER, _BATTERY = "link-loss failsafe", "transmitter failsafe", "battery failsafe"
+_OTHERS, _FENCE, _ROUTE, _PACE = "other failsafes", "fence action", "lost-link route", "return speeds"
+_NOT_THE_ROUTE, _HOVERS_ON = "it would not fly its stored route", "it would hover on for too long"
+_NO_LANDING, _FALLS = "it would hover over its pad", "it would stop its motors in flight"
+_OUT_OF_TURN, _NO_WAIT = "it would come home out of its turn", "it would not wait for its turn"
+_NO_FENCE, _TOO_HIGH = "its geofence would not stop it", "a straight return would pass the legal ceiling"
+_CLIMB, _SINK = _between(2.4, 3.2, 3.0), _between(1.4, 1.6, 1.5)  # within what `lost_link.schedule` allows
 
 
-def names_for_hills() -> set[str]:
-    needs = (need for checklist in CHECKLISTS.values() for need in checklist.needs)
-    return {name for need in needs if need.is_for_hills for name in need.names}
+def _px4_needs(flight: Flight) -> Iterator[Need]:
+    speed_m_s, reach_m = flight.vehicle.speed_m_s, math.ceil(farthest_m(flight.airspace, flight.pad))
+    yield Need(_LINK, "NAV_DLL_ACT", _one_of(2), _NOT_THE_ROUTE, is_essential=True)
+    yield Need(_LINK, "COM_DL_LOSS_T", _link_loss_rule(flight), _HOVERS_ON, is_essential=True)
+    yield Need(_LINK, "COM_DLL_EXCEPT", _without_bit(2), "it would ignore a lost link in Hold")
+    yield Need(_LINK, "COM_FAIL_ACT_T", _one_of(0), "a second failsafe would start its route again")
+    yield Need(_TRANSMITTER, "NAV_RCL_ACT", _one_of(2), _NOT_THE_ROUTE)
+    yield Need(_BATTERY, "COM_LOW_BAT_ACT", _one_of(3, 2), "it would fly until it is flat")
+    yield Need(_OTHERS, "COM_POS_LOW_ACT", _not(4, 3), _FALLS)
+    yield Need(_OTHERS, "COM_WIND_MAX_ACT", _not(4, 3), _FALLS)
+    yield Need(_OTHERS, "COM_ACT_FAIL_ACT", _not(4, 2), _FALLS)
+    yield Need(_FENCE, "GF_ACTION", _one_of(2, 3), f"{_NO_FENCE}, or would bring it down", is_essential=True)
+    yield Need(_FENCE, "GF_PREDICT", _one_of(0), "its geofence would stop it on the way to a station near an edge")
+    yield Need("take-off", "COM_TAKEOFF_ACT", _one_of(0), "it would set off on a stored mission")
+    yield Need(_ROUTE, "RTL_TYPE", _one_of(1), _NOT_THE_ROUTE, is_essential=True)
+    yield Need(_ROUTE, "MIS_TKO_LAND_REQ", _one_of(0, 2), _NOT_THE_ROUTE)
+    far_enough = Rule(lambda limit_m: not 0 < limit_m < reach_m, lambda limit_m: reach_m)
+    yield Need(_ROUTE, "MIS_DIST_1WP", far_enough, "it could reject its stored route")
+    yield Need(_ROUTE, "NAV_MC_ALT_RAD", _between(0.3, CORNER_CUT_M, 0.8), "it would cut corners")
+    if reaches_below(flight.airspace, flight.pad[2]):
+        yield Need(_ROUTE, "GF_MAX_VER_DIST", _one_of(0), "its return from a valley would climb to its pad's level")
+    yield Need(_PACE, "MPC_XY_CRUISE", _cruise_rule(flight), _OUT_OF_TURN)
+    yield Need(_PACE, "MPC_XY_VEL_MAX", _between(0.95 * speed_m_s, math.inf, speed_m_s), _OUT_OF_TURN)
+    yield Need(_PACE, "MPC_Z_V_AUTO_UP", _CLIMB, _OUT_OF_TURN)
+    yield Need(_PACE, "MPC_Z_V_AUTO_DN", _SINK, _OUT_OF_TURN)
+    yield Need(_PACE, "MPC_YAW_MODE", _not(4, 0), _OUT_OF_TURN)
+    yield Need(_PACE, "MPC_YAWRAUTO_MAX", _one_of(PX4_TURN_DEG_S), _NO_WAIT)
+    yield Need(_PACE, "MIS_YAW_TMT", _between(-math.inf, 0, -1), _NO_WAIT)
+    yield Need(_PACE, "MIS_YAW_ERR", _between(8, 15, 12), _NO_WAIT)
+    yield Need("landing", "RTL_LAND_DELAY", _between(0, _LONGEST_HOVER_S, 0), _NO_LANDING)
+    yield Need("landing", "COM_DISARM_LAND", _between(0.1, math.inf, 2), "it would stay armed")
 
 
-def optional_names(autopilot: Autopilot) -> list[str]:
-    names = [name for need in CHECKLISTS[autopilot.name].needs if need.is_optional for name in need.names]
-    return [*names, *filter(None, [autopilot.low_voltage_parameter])]
+def _arducopter_needs(flight: Flight, values: Values) -> Iterator[Need]:
+    yield Need(_LINK, "FS_GCS_ENABLE", _one_of(6), _NOT_THE_ROUTE, is_essential=True)
+    yield Need(_LINK, "FS_GCS_TIMEOUT", _link_loss_rule(flight), _HOVERS_ON, is_essential=True)
+    yield Need(_LINK, "FS_OPTIONS", _with_bit(8), "a failsafe would break off a landing, and start its route again")
+    yield Need(_TRANSMITTER, "FS_THR_ENABLE", _one_of(6, 0), _NOT_THE_ROUTE)
+    yield Need(_BATTERY, "BATT_FS_LOW_ACT", _one_of(6, 1), _NOT_THE_ROUTE)
+    yield Need(_BATTERY, "BATT_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its stored route")
+    for pack in ("BATT2", "BATT3"):
+        yield Need(_BATTERY, f"{pack}_FS_LOW_ACT", _one_of(6, 0, 1), _NOT_THE_ROUTE)
+        yield Need(_BATTERY, f"{pack}_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its stored route")
+    yield Need(_OTHERS, "FS_EKF_ACTION", _one_of(1, 3), "it would drift with the wind once its position is lost")
+    yield Need(_OTHERS, "FS_DR_ENABLE", _one_of(6, 0, 1), _NOT_THE_ROUTE)
+    # A radius and a height that were never in force must not come on with the geofence.
+    kinds = _with_bit(4) if is_fence_on(FENCE_NAMES[ArduCopter.name], values) else _one_of(4)
+    yield Need(_FENCE, "FENCE_TYPE", kinds, _NO_FENCE, is_essential=True)
+    yield Need(_FENCE, "FENCE_ACTION", _one_of(4), "a breach would send it straight home, or not stop it")
+    yield Need(_FENCE, "FENCE_OPTIONS", _without_bit(1), "it would refuse to land after a breach")
+    yield Need(_FENCE, "FENCE_ENABLE", _one_of(1), _NO_FENCE, is_essential=True)
+    corners = _between(0.05, CORNER_CUT_M, CORNER_CUT_M)
+    yield Need(_ROUTE, {"WP_RADIUS_M": 1, "WPNAV_RADIUS": 100}, corners, "it would cut corners")
+    yield Need(_PACE, {"WP_SPD": 1, "WPNAV_SPEED": 100}, _cruise_rule(flight), _OUT_OF_TURN)
+    yield Need(_PACE, {"WP_SPD_UP": 1, "WPNAV_SPEED_UP": 100}, _between(2.4, 3.2, 2.5), _OUT_OF_TURN)
+    yield Need(_PACE, {"WP_SPD_DN": 1, "WPNAV_SPEED_DN": 100}, _SINK, _OUT_OF_TURN)
+    yield Need(_PACE, {"WP_ACC": 1, "WPNAV_ACCEL": 100}, _between(2, math.inf, 2.5), _OUT_OF_TURN)
+    as_the_rest = Rule(lambda rate: rate == 0 or _SINK.accepts(rate), lambda rate: 0)
+    yield Need(_PACE, {"LAND_SPD_HIGH_MS": 1, "LAND_SPEED_HIGH": 100}, as_the_rest, _OUT_OF_TURN)
+    yield Need(_PACE, {"LAND_SPD_MS": 1, "LAND_SPEED": 100}, _between(0.5, 1.5, 0.5), _OUT_OF_TURN)
+    yield Need(_PACE, {"LAND_ALT_LOW_M": 1, "LAND_ALT_LOW": 100}, _between(0, 10, 10), _OUT_OF_TURN)
+    yield Need("landing", {"RTL_ALT_FINAL_M": 1, "RTL_ALT_FINAL": 100}, _one_of(0), _NO_LANDING)
+    yield Need("landing", {"RTL_LOIT_TIME": 1000}, _between(0, _LONGEST_HOVER_S, 5), _NO_LANDING)
 
 
-def unmet_needs(autopilot: Autopilot, values: Values, speed: float) -> Iterator[tuple[Need, str]]:
-    for need in CHECKLISTS[autopilot.name].needs:
-        name = next((name for name in need.names if name in values), None)
-        if name and not need.accepts(values[name] / speed if need.is_timeout else values[name]):
-            yield need, name
+def _link_loss_rule(flight: Flight) -> Rule:
+    """Our heartbeats come in real time, however fast a simulation runs."""
+    speed = max(flight.speed, 1.0)
+    return _between(2, _LONGEST_LINK_LOSS_S * speed, round(_LINK_LOSS_S * speed))
 
 
-def wanted_values(autopilot: Autopilot, values: Values, speed: float, return_height_m: float) -> dict[str, float]:
+def _cruise_rule(flight: Flight) -> Rule:
+    speed_m_s = flight.vehicle.speed_m_s
+    return _between(0.95 * speed_m_s, 1.05 * speed_m_s, speed_m_s)
+
+
+def needs_of(autopilot: Autopilot, flight: Flight, values: Values) -> list[Need]:
+    """In the order in which they are to be written."""
+    needs = _px4_needs(flight) if isinstance(autopilot, Px4) else _arducopter_needs(flight, values)
+    legal_m = flight.airspace.legal_ceiling_m
+    return [*needs, Need("return height", autopilot.return_height, _between(0, legal_m, legal_m), _TOO_HIGH)]
+
+
+def names_to_read(autopilot: Autopilot, flight: Flight) -> list[tuple[str, ...]]:
+    """Each entry lists one parameter's names in different versions."""
+    single = (*FENCE_NAMES[autopilot.name].parameters, autopilot.low_voltage_parameter, _exceptions_name(autopilot))
+    groups = [tuple(need.units) for need in needs_of(autopilot, flight, {})]
+    groups += [_STATION_IDS[autopilot.name], *((name,) for name in single if name), *map(tuple, autopilot.tilt_limits)]
+    return list(dict.fromkeys(filter(None, groups)))
+
+
+def wanted_values(autopilot: Autopilot, flight: Flight, values: Values) -> dict[str, float]:
     """For those that differ from what the mission needs."""
-    wanted = {name: need.wanted for need, name in unmet_needs(autopilot, values, speed)}
-    name, per_m = _return_height_name(autopilot, values)
-    height = round(return_height_m * per_m, 1)
-    return wanted | ({name: height} if abs(values[name] - height) > 0.1 else {})
+    return {name: wanted for _, name, wanted in _unmet(needs_of(autopilot, flight, values), values)}
 
 
-def judge_needs(autopilot: Autopilot, values: Values, speed: float) -> Iterator[Finding]:
-    unmet = list(unmet_needs(autopilot, values, speed))
-    for need, name in unmet:
-        remedy = f"needs {need.wanted:g}, or {need.otherwise}: {_SET_BY_US}"
-        yield Finding(need.subject, need.verdict, f"{name} = {values[name]:g}", remedy)
+def judge_needs(autopilot: Autopilot, flight: Flight, values: Values) -> Iterator[Finding]:
+    needs = needs_of(autopilot, flight, values)
+    findings = [
+        Finding(
+            need.subject, "no-go", f"{name} = {values[name]:g}", f"needs {wanted:g}, or {need.otherwise}: {CONFIGURE}"
+        )
+        for need, name, wanted in _unmet(needs, values)
+    ]
+    for need in needs:
+        if need.is_essential and not need.name_in(values):
+            found = f"this firmware has no {' or '.join(need.units)}"
+            findings.append(Finding(need.subject, "no-go", found, f"without it {need.otherwise}: use another firmware"))
+    yield from findings
     sound: dict[str, list[str]] = {}
-    for need in CHECKLISTS[autopilot.name].needs:
-        if all(need.subject != other.subject for other, _ in unmet):
-            sound.setdefault(need.subject, []).extend(name for name in need.names if name in values)
-    for subject, names in sound.items():
-        yield Finding(subject, "go", ", ".join(f"{name} = {values[name]:g}" for name in names))
-
-
-def judge_return_height(autopilot: Autopilot, values: Values, returns: Returns, uav: str, home: Point3) -> Finding:
-    name, per_m = _return_height_name(autopilot, values)
-    height_m, wanted_m = values[name] / per_m, returns.wanted_m(uav, home)
-    least_m, most_m = returns.least_m(uav, home), returns.most_m(uav, home)
-    found = f"{name} = {values[name]:g}"
-    remedy = f"needs {round(wanted_m * per_m, 1):g}: {_SET_BY_US}"
-    if height_m < least_m - returns.slack_m:
-        if wanted_m < least_m - returns.slack_m:
-            remedy = f"raise fleet.return_z_m to {math.ceil(least_m)}, leave it out, or shrink the area"
-        return Finding("return height", "no-go", f"{found}, too low for the ground on some ways home", remedy)
-    if height_m > most_m + returns.slack_m:
-        limit = "the legal ceiling of" if most_m == returns.legal_m else "the legal ceiling, and the ground needs only"
-        return Finding("return height", "no-go", f"{found}, above {limit} {most_m:.4g} m", remedy)
-    return Finding("return height", go_if(abs(height_m - wanted_m) <= returns.slack_m, "caution"), found, remedy)
+    for need in needs:
+        if (name := need.name_in(values)) and all(need.subject != finding.subject for finding in findings):
+            sound.setdefault(need.subject, []).append(f"{name} = {values[name]:g}")
+    if _TRANSMITTER in sound:
+        sound[_TRANSMITTER].append(f"out of the transmitter's range it {_transmitter_action(autopilot, values)}")
+    for subject, settings in sound.items():
+        yield Finding(subject, "go", ", ".join(settings))
 
 
 def judge_station_id(autopilot: Autopilot, values: Values, own_id: int) -> Iterator[Finding]:
-    for name in CHECKLISTS[autopilot.name].ground_station_id:
+    for name in _STATION_IDS[autopilot.name]:
         if values.get(name, own_id) != own_id:
             found = f"it counts heartbeats from system {values[name]:g}, and we are {own_id}"
             yield Finding(_LINK, "no-go", found, "set mavlink.system_id to match")
 
 
-def _return_height_name(autopilot: Autopilot, values: Values) -> tuple[str, float]:
-    return next(item for item in autopilot.return_heights_per_m.items() if item[0] in values)
+def _unmet(needs: list[Need], values: Values) -> Iterator[tuple[Need, str, float]]:
+    for need in needs:
+        if (name := need.name_in(values)) and not need.rule.accepts(value := values[name] / need.units[name]):
+            yield need, name, round(need.rule.mend(value) * need.units[name], 3)
+
+
+def _exceptions_name(autopilot: Autopilot) -> str:
+    return "COM_RCL_EXCEPT" if isinstance(autopilot, Px4) else "FS_OPTIONS"
+
+
+def _transmitter_action(autopilot: Autopilot, values: Values) -> str:
+    in_our_mode = 2 if isinstance(autopilot, Px4) else 4
+    is_ignored = int(values.get(_exceptions_name(autopilot), 0)) & in_our_mode or values.get("FS_THR_ENABLE") == 0
+    return "flies on" if is_ignored else "flies its lost-link route"

@@ -2,43 +2,42 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 from uav_placement.fleet.onboard.take_off_check import LEVEL_GROUND_M, has_charge, height_datum, is_plausible_height
 from uav_placement.fleet.pads import pad_objection
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.preflight.findings import Finding, go_if
-from uav_placement.mavlink.preflight.settings_check import judge_ceiling, judge_settings
+from uav_placement.mavlink.preflight.findings import CONFIGURE, Finding, go_if
+from uav_placement.mavlink.preflight.settings_check import judge_ceiling, judge_geofence, judge_settings
 from uav_placement.mavlink.preflight.visit import Visit
 from uav_placement.mavlink.vehicle.readiness import arming_objection
 from uav_placement.mavlink.vehicle.readings import Readings
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
+from uav_placement.model.site.origin import Origin
 
 _LEAST_SATELLITES = 8
 _LEAST_PAD_SPACING_M = 3.0
+_MOST_NAMES = 4
 
 
 def judge(
-    visits: Mapping[str, Visit], fleet: FleetSettings, airspace: Airspace, stations: Sequence[Point3]
+    visits: Mapping[str, Visit], fleet: FleetSettings, airspace: Airspace, origin: Origin
 ) -> list[tuple[str, Finding]]:
-    """Each finding, after the vehicle that it concerns or "fleet". Any vehicle may be sent to any of the stations."""
-    rows = [(name, each) for name, visit in visits.items() for each in _judge_vehicle(name, visit, fleet, airspace)]
-    returns = Returns(fleet, airspace)
-    rows += [
-        (name, each) for name, visit in visits.items() for each in _judge_ways_home(visit.readings, returns, stations)
-    ]
+    """Each finding, after the vehicle that it concerns or "fleet"."""
+    rows = [(name, each) for name, visit in visits.items() for each in _judge_vehicle(visit, fleet, airspace)]
     homes = {name: home for name, visit in visits.items() if (home := visit.readings.home)}
     if len(homes) > 1:
         rows.append(("fleet", _judge_pads(homes, fleet)))
-    return rows + [("fleet", finding) for finding in judge_ceiling(fleet, airspace)]
+    of_all = (*_judge_radios(fleet), judge_geofence(airspace, origin), *judge_ceiling(airspace))
+    return rows + [("fleet", finding) for finding in of_all]
 
 
-def _judge_vehicle(name: str, visit: Visit, fleet: FleetSettings, airspace: Airspace) -> Iterator[Finding]:
+def _judge_vehicle(visit: Visit, fleet: FleetSettings, airspace: Airspace) -> Iterator[Finding]:
     connection, readings, now = visit.connection, visit.readings, time.monotonic()
     if not connection.is_heard(now):
         remedy = "check power, radio, 'url', 'system_id' and the key"
@@ -51,20 +50,36 @@ def _judge_vehicle(name: str, visit: Visit, fleet: FleetSettings, airspace: Airs
     found = f"{readings.autopilot.name} in {readings.mode}" + (", armed" if readings.armed else "")
     yield Finding("autopilot", go_if(not readings.armed, "caution"), found, "a bridge will take it over as it is")
     if not readings.armed:
-        objection = arming_objection(connection, now)
-        yield Finding("arming", go_if(not objection), objection or "its own checks pass", "mend that, or wait for it")
+        yield _judge_arming(arming_objection(connection, now))
     yield _judge_gps(readings)
     yield _judge_charge(readings, fleet)
     if readings.home is None:
         yield Finding("home", "no-go", "not set", "wait for a GPS fix")
-        return
-    yield from _judge_place(readings, readings.home, fleet, airspace)
-    if visit.survey.is_complete:
-        yield from judge_settings(connection, visit.survey, Returns(fleet, airspace), name, airspace)
     else:
-        unread = ", ".join(visit.survey.unread(readings.autopilot)) or "some of them"
+        yield from _judge_place(readings, readings.home, fleet, airspace)
+    if visit.survey.is_complete:
+        yield from judge_settings(connection, visit.survey, visit.flight)
+    else:
+        unread = visit.survey.unread() or ["some of them"]
+        names = ", ".join(unread[:_MOST_NAMES]) + (" and others" if len(unread) > _MOST_NAMES else "")
         remedy = "check the link in both directions; a poor one needs a longer --timeout"
-        yield Finding("parameters", "no-go", f"no answer for {unread}", remedy)
+        yield Finding("parameters", "no-go", f"no answer for {names}", remedy)
+
+
+def _judge_arming(objection: str) -> Finding:
+    remedy = "mend that, or wait for it"
+    if "OpenDroneID" in objection or "ODID" in objection:
+        remedy = "Remote ID needs the operator's location: run a ground station that sends it on ground_station_url"
+    elif "fence" in objection.lower():
+        remedy = f"it may hold the geofence of another mission: {CONFIGURE}"
+    return Finding("arming", go_if(not objection), objection or "its own checks pass", remedy)
+
+
+def _judge_radios(fleet: FleetSettings) -> Iterator[Finding]:
+    for url, count in Counter(str(vehicle.url) for vehicle in fleet.roster).items():
+        if url.startswith("serial:") and count > 1:
+            remedy = "a SiK radio with stock firmware joins only two ends: use a pair for each, or multipoint radios"
+            yield Finding("radio", "caution", f"{count} vehicles share {url}", remedy)
 
 
 def _judge_link(connection: Connection, now: float) -> Iterator[Finding]:
@@ -112,17 +127,6 @@ def _judge_place(readings: Readings, home: Point3, fleet: FleetSettings, airspac
     if airspace.ground.map_cell_m:
         remedy = "restart the vehicle, or move it to level ground; the map's heights must be above mean sea level"
     yield Finding("home height", verdict, f"{error_m:+.1f} m from {datum}", remedy)
-
-
-def _judge_ways_home(readings: Readings, returns: Returns, stations: Sequence[Point3]) -> Iterator[Finding]:
-    height_m = readings.autopilot.return_height_m(readings.parameters) if readings.autopilot else None
-    if height_m is None or readings.home is None:
-        return
-    for number, station in enumerate(stations, 1):
-        if obstacle := returns.blocked_at(station, readings.home, height_m):
-            start, end = ("{:.5f}, {:.5f}".format(*readings.origin.to_lat_lon(*at[:2])) for at in (station, obstacle))
-            found = f"station {number} at {start} is unsafe: its own return would not clear the ground at {end}"
-            yield Finding("way home", "no-go", found, "raise the return height, as that row says")
 
 
 def _judge_pads(homes: Mapping[str, Point3], fleet: FleetSettings) -> Finding:

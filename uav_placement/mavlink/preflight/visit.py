@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.preflight.parameters import Flight, names_to_read
 from uav_placement.mavlink.preflight.survey import Survey
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.autopilots import Px4
@@ -13,6 +14,7 @@ from uav_placement.mavlink.vehicle.commands import Command, request_message
 from uav_placement.mavlink.vehicle.readiness import twin_objection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
+from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 
 _ASK_PERIOD_S = 0.5
@@ -22,15 +24,21 @@ _TELL_PREARM_FAILURES = Command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
 
 
 class Visit:
-    """It only listens and asks, unless told to set a parameter."""
+    """It only listens and asks, unless `configure` writes through it."""
 
-    def __init__(self, connection: Connection, beside: Sequence["Visit"], is_flat: bool) -> None:
+    def __init__(self, connection: Connection, vehicle: Vehicle, airspace: Airspace, beside: Sequence["Visit"]) -> None:
         self.connection, self.readings = connection, connection.readings
-        self.survey = Survey(connection, is_flat)
+        self._vehicle, self._airspace = vehicle, airspace
+        self.survey = Survey(connection, lambda autopilot: names_to_read(autopilot, self.flight))
         self._beside = beside
         self._patient_since = self._failures_asked_at = time.monotonic()
         self._was_in_failsafe = False
         self.survey.begin()
+
+    @property
+    def flight(self) -> Flight:
+        pad = self.readings.home or self._airspace.ground.on_surface(self._vehicle.pad)
+        return Flight(self._vehicle, self._airspace, pad, round(self.readings.track.clock_rate or 1.0))
 
     def poll(self) -> None:
         connection, autopilot, now = self.connection, self.readings.autopilot, time.monotonic()
@@ -73,6 +81,14 @@ class Visit:
             del is_missing[mavlink.MAVLINK_MSG_ID_SYS_STATUS]
         return self.survey.is_reading or any(is_missing.values()) or bool(connection.signing_objection(now))
 
+    def ask_for_settings(self) -> bool:
+        """The same, but it waits neither for a GPS fix nor for the arming checks."""
+        is_waiting, readings = self.ask_for_everything(), self.readings
+        if readings.autopilot is None or self.misses_heartbeat():
+            return is_waiting
+        is_timing_clock = readings.fix is not None and readings.track.clock_rate is None
+        return is_timing_clock or bool(self.survey.unread() or self.connection.signing_objection(time.monotonic()))
+
     def misses_heartbeat(self) -> bool:
         """If one is overdue, it is asked for, so that a poor link does not pass for a dead one."""
         now = time.monotonic()
@@ -82,14 +98,14 @@ class Visit:
         return is_overdue
 
     def objection_to_changes(self) -> str:
-        """Why its parameters must not be written now, or nothing."""
+        """Why its settings must not be written now, or nothing."""
         connection, readings, now = self.connection, self.readings, time.monotonic()
         if readings.autopilot is None or not connection.is_heard(now):
             return readings.refusal or connection.silence_reason()
         if objection := twin_objection(connection, now) or connection.signing_objection(now):
             return objection
         if not self.survey.is_complete:
-            return "its parameters could not be read"
+            return "its settings could not be read"
         return "it is armed" if readings.armed else ""
 
     @property
@@ -100,7 +116,7 @@ class Visit:
 
 @contextmanager
 def visiting(
-    vehicles: Sequence[Vehicle], settings: MavlinkSettings, origin: Origin, is_flat: bool
+    vehicles: Sequence[Vehicle], settings: MavlinkSettings, origin: Origin, airspace: Airspace
 ) -> Iterator[dict[str, Visit]]:
     with ExitStack() as stack:
         links: dict[str, Link] = {}
@@ -109,7 +125,8 @@ def visiting(
             stack.callback(links[url].close)
         visits: list[Visit] = []
         for vehicle in vehicles:
-            visits.append(Visit(Connection(links[str(vehicle.url)], vehicle.system_id, origin), visits, is_flat))
+            connection = Connection(links[str(vehicle.url)], vehicle.system_id, origin)
+            visits.append(Visit(connection, vehicle, airspace, visits))
         yield {vehicle.name: visit for vehicle, visit in zip(vehicles, visits, strict=True)}
 
 

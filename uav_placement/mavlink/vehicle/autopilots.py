@@ -12,6 +12,7 @@ from uav_placement.mavlink.vehicle.words import autopilot_words, vehicle_type_wo
 from uav_placement.mavlink.wire.protocol import TYPE_GENERIC_MULTIROTOR, Message, mavlink
 
 Target = tuple[float, float, float]  # latitude, longitude, and metres AMSL
+Names = Mapping[str, float]  # a parameter's names in different versions, each with its units in one of ours
 
 _HOVERING_TYPES = {TYPE_GENERIC_MULTIROTOR} | {
     getattr(mavlink, f"MAV_TYPE_{name}")
@@ -26,13 +27,16 @@ _HOVERING_TYPES = {TYPE_GENERIC_MULTIROTOR} | {
         "DECAROTOR",
     )
 }
+_POLYGON_FENCE = 4
 # The second parameter stays 0: anything else forces the arming checks.
 ARM = Command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, (1, 0))
 
 
 class Autopilot(ABC):
     name: ClassVar[str]
-    return_heights_per_m: ClassVar[Mapping[str, float]]  # the parameter's names in different versions, with units
+    return_height: ClassVar[Names]  # of a straight return, in metres
+    tilt_limits: ClassVar[tuple[Names, ...]]  # in degrees; the lowest that is not 0 counts
+    first_mission_index: ClassVar[int] = 0
     low_voltage_parameter: ClassVar[str] = ""  # where its battery percentage cannot be trusted after a boot
     target_message: ClassVar[int] = mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT  # where it says that it flies to
     take_off_hint: ClassVar[str] = ""  # why it may arm and then refuse to take off
@@ -41,7 +45,10 @@ class Autopilot(ABC):
     guided_mode: ClassVar[str]  # the one in which it obeys go-to commands
     take_off_mode: ClassVar[str]
     land_mode = "Land"
-    return_mode: ClassVar[str]
+    return_mode: ClassVar[str]  # the one in which it flies its stored route
+    straight_return_modes: ClassVar[tuple[str, ...]] = ()
+    mission_mode: ClassVar[str]
+    hovering_failsafe_modes: ClassVar[tuple[str, ...]] = ()  # from which no failsafe comes down by itself
     # Whether a failsafe in its heartbeat means one that acts, and lasts until the mode is changed.
     # Otherwise it means that some cause is present, which may have no effect.
     failsafe_holds: ClassVar[bool]
@@ -74,9 +81,8 @@ class Autopilot(ABC):
         """For a disarmed vehicle that we may have left in this mode."""
         return []
 
-    def return_height_m(self, parameters: Mapping[str, tuple[float, int]]) -> float | None:
-        known = (parameters[name][0] / per_m for name, per_m in self.return_heights_per_m.items() if name in parameters)
-        return next(known, None)
+    def enable_fence(self) -> list[Command]:
+        return []
 
     def read_parameter(self, message: Message) -> float:
         return float(message.param_value)
@@ -91,7 +97,8 @@ def px4_mode(main: int, sub: int = 0) -> int:
 
 class Px4(Autopilot):
     name = "PX4"
-    return_heights_per_m: ClassVar = {"RTL_RETURN_ALT": 1}
+    return_height: ClassVar = {"RTL_RETURN_ALT": 1}
+    tilt_limits = ({"MPC_TILTMAX_AIR": 1},)
     modes: ClassVar = {
         px4_mode(1): "Manual",
         px4_mode(2): "Altitude",
@@ -110,7 +117,7 @@ class Px4(Autopilot):
         px4_mode(7): "Stabilized",
         px4_mode(10): "Termination",
     }
-    guided_mode, take_off_mode, return_mode = "Hold", "Takeoff", "Return"
+    guided_mode, take_off_mode, return_mode, mission_mode = "Hold", "Takeoff", "Return", "Mission"
     failsafe_holds = True
 
     def _mode_parameters(self, custom_mode: int) -> tuple[int, ...]:
@@ -148,7 +155,9 @@ class Px4(Autopilot):
 
 class ArduCopter(Autopilot):
     name = "ArduCopter"
-    return_heights_per_m: ClassVar = {"RTL_ALT_M": 1, "RTL_ALT": 100}
+    return_height: ClassVar = {"RTL_ALT_M": 1, "RTL_ALT": 100}
+    tilt_limits = ({"ATC_ANGLE_MAX": 1, "ANGLE_MAX": 100}, {"PSC_ANGLE_MAX": 1})
+    first_mission_index = 1  # after its home
     low_voltage_parameter = "BATT_LOW_VOLT"
     # Its global target has been seen a hundred times too near its origin.
     target_message = mavlink.MAVLINK_MSG_ID_POSITION_TARGET_LOCAL_NED
@@ -157,7 +166,9 @@ class ArduCopter(Autopilot):
         **dict(enumerate(("Stabilize", "Acro", "AltHold", "Auto", "Guided", "Loiter", "RTL", "Circle"))),
         **{9: "Land", 11: "Drift", 13: "Sport", 16: "PosHold", 17: "Brake", 21: "SmartRTL", 27: "Auto RTL"},
     }
-    guided_mode, take_off_mode, return_mode = "Guided", "Guided", "RTL"
+    guided_mode, take_off_mode, return_mode, mission_mode = "Guided", "Guided", "Auto RTL", "Auto"
+    straight_return_modes = ("RTL", "SmartRTL")
+    hovering_failsafe_modes = ("AltHold", "Brake")
     failsafe_holds = False
 
     def _mode_parameters(self, custom_mode: int) -> tuple[int, ...]:
@@ -167,6 +178,10 @@ class ArduCopter(Autopilot):
         # The height is above home, which arming moves to where it stands.
         climb = Command(mavlink.MAV_CMD_NAV_TAKEOFF, (*(0,) * 6, climb_m))
         return [self.set_mode(self.guided_mode), ARM, climb]
+
+    def enable_fence(self) -> list[Command]:
+        # A switch may have turned it off, and a change of FENCE_TYPE would otherwise need a reboot.
+        return [Command(mavlink.MAV_CMD_DO_FENCE_ENABLE, (1, _POLYGON_FENCE))]
 
     def go_to(self, target: Target, speed_m_s: float) -> list[Command]:
         # The go-to's own speed is ignored.

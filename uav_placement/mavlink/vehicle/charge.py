@@ -32,6 +32,6 @@ def resting_pack(readings: Readings) -> Pack | None:
 
 
 def overstatement(readings: Readings) -> float:
-    """By how much of a battery the percentage is too high. It holds only for a vehicle that is disarmed."""
+    """By how much of a battery the main pack's percentage is too high. It holds only for a vehicle that is disarmed."""
     pack = resting_pack(readings)
-    return max(readings.battery - pack.charge, 0.0) if pack and readings.battery is not None else 0.0
+    return max(readings.main_battery - pack.charge, 0.0) if pack and readings.main_battery is not None else 0.0

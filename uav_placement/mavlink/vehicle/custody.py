@@ -9,6 +9,7 @@ from uav_placement.mavlink.vehicle.targets import TargetWatch
 
 _REASON_KNOWN_WITHIN_S = 6.0  # a lost event is noticed after 3 s, and then asked for again
 _FAILSAFE_SHOWN_WITHIN_S = 0.5
+_BREACH_SHOWN_WITHIN_S = 4.0
 
 
 class Custody:
@@ -21,6 +22,7 @@ class Custody:
         self._taken_at = -math.inf
         self._mode = ""
         self._was_in_failsafe = False
+        self._stopped_at = -math.inf  # when it left our mode for one in which a failsafe may leave it
 
     @property
     def reason(self) -> str:
@@ -49,13 +51,27 @@ class Custody:
         """Returns whether someone has just taken it, or done something new with it."""
         if now - self._taken_at < _REASON_KNOWN_WITHIN_S:
             self._why = self._connection.reasons.explain(self._taken_at)
-        news = self._news(autopilot, expected_modes, is_changing_mode)
+        news = self._hovering(autopilot, now) or self._news(autopilot, expected_modes, is_changing_mode)
         self.note_heartbeat()
         if news:
             self.take(*news, now)
         elif self.is_in_question:
             self._connection.ask_for_heartbeat(now)
         return news is not None
+
+    def _hovering(self, autopilot: Autopilot, now: float) -> tuple[Taker, str] | None:
+        """ArduCopter's fence and its lost position stop it in modes that a pilot could also have chosen."""
+        readings, mode = self._readings, self._readings.mode
+        is_new_mode = mode != self._mode
+        if is_new_mode:
+            is_from_auto = self._mode in (autopilot.guided_mode, autopilot.return_mode)
+            may_be_failsafe = is_from_auto and mode in autopilot.hovering_failsafe_modes
+            self._stopped_at = now if may_be_failsafe and self.taken_by is not Taker.PILOT else -math.inf
+        is_new_failsafe = is_new_mode and readings.in_failsafe and not self._was_in_failsafe
+        if now - self._stopped_at < _BREACH_SHOWN_WITHIN_S and (is_new_failsafe or readings.is_outside_fence):
+            self._stopped_at = -math.inf
+            return Taker.HOLDING_FAILSAFE, f"it hovers in {mode}"
+        return None
 
     def _news(
         self, autopilot: Autopilot, expected_modes: tuple[str, ...], is_changing_mode: bool

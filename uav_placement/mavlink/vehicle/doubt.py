@@ -12,6 +12,7 @@ _WIDEST_DISAGREEMENT_M, _GPS_LAG_S = 40.0, 3.0
 _COMPARED_WITHIN_S = 0.5
 _NOTICED_LATE_S = 2.2  # a silence is timed from one heartbeat to another
 _HEARTBEATS_OF_SILENCE = 4  # with fewer, the silence may be the link's
+_LINK_GAP_S = 2.5  # after so long without a heartbeat, the silence so far was the link's
 
 
 class _Silence:
@@ -24,6 +25,8 @@ class _Silence:
         self._until = 0.0
 
     def hear_heartbeat(self, now: float) -> None:
+        if now - self._until > _LINK_GAP_S and not self.is_too_long():
+            self.end()
         self._since = self._since if self._heartbeats else now
         self._until = now
         self._heartbeats += 1

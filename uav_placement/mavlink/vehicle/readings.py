@@ -2,7 +2,7 @@
 
 import math
 
-from uav_placement.mavlink.vehicle.autopilots import Autopilot, identify
+from uav_placement.mavlink.vehicle.autopilots import Autopilot, Names, identify
 from uav_placement.mavlink.vehicle.texts import Texts
 from uav_placement.mavlink.vehicle.track import Fix, Track
 from uav_placement.mavlink.wire.protocol import Message, mavlink
@@ -11,11 +11,21 @@ from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import STRONGEST_WIND_M_S, Wind
 
 GPS_STALE_S = 5.0
+GPS_LATENCY_S = 0.15
 _UNKNOWN_ACCURACIES_MM = (0, 2**32 - 1)
 _UNKNOWN_MILLIVOLTS = 65535
 _UNKNOWN_SATELLITES = 255
 _REBOOT_S = 5.0
 _WIND_STALE_S = 30.0
+_PACK_STALE_S = 60.0  # ArduCopter tells of one pack at a time
+_ATTITUDE_STALE_S = 6.0
+_LEAST_PACK_MILLIVOLTS = 2000  # a monitor with nothing plugged in reads less
+_FLIGHT_PACKS = (
+    *(mavlink.MAV_BATTERY_FUNCTION_UNKNOWN, mavlink.MAV_BATTERY_FUNCTION_ALL),
+    *(mavlink.MAV_BATTERY_FUNCTION_PROPULSION, mavlink.MAV_BATTERY_FUNCTION_AVIONICS),
+)
+_COMPARED_WITHIN_S, _WORST_GPS_HEIGHT_M = 1.5, 10.0
+_LOST_THRUST_TEXTS = ("Potential Thrust Loss", "Motor failure detected")
 
 
 class Readings:
@@ -32,6 +42,7 @@ class Readings:
         self.vehicle_type = mavlink.MAV_TYPE_GENERIC
         self.armed = self.in_failsafe = self.prearm_passed = self.status_heard = False
         self.battery_watched = self.battery_failing = False
+        self.lost_thrust = False  # at some time in this flight
         self.sensors = (0, 0, 0)  # bit masks: present, enabled and healthy
         self.landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
         self.track = Track()
@@ -44,12 +55,15 @@ class Readings:
         self.geoid_m = math.nan  # ellipsoidal height less AMSL
         self.roll_pitch_yaw = (0.0, 0.0, 0.0)  # forward-right-down in north-east-down
         self.body_rates = (0.0, 0.0, 0.0)  # radians per second about forward, right and down
-        self.battery: float | None = None
+        self.main_battery: float | None = None
         self.voltage = self.current = math.nan
         self.parameters: dict[str, tuple[float, int]] = {}  # value and MAV_PARAM_TYPE
         self.texts = Texts()
         self._wind_m_s: Point2 | None = None
         self._wind_heard_at = -math.inf
+        self._attitude_heard_at = -math.inf
+        self._over_gps_m: float | None = None
+        self._packs: dict[int, tuple[float, float]] = {}  # the charge of each, and when it was heard
 
     @staticmethod
     def wants(message_id: int) -> bool:
@@ -72,6 +86,44 @@ class Readings:
     def fix(self) -> Fix | None:
         return self.track.latest
 
+    @property
+    def is_returning(self) -> bool:
+        autopilot = self.autopilot
+        return bool(self.armed and autopilot and self.mode in (autopilot.return_mode, *autopilot.straight_return_modes))
+
+    @property
+    def is_outside_fence(self) -> bool:
+        _, enabled, healthy = self.sensors
+        return bool(enabled & ~healthy & mavlink.MAV_SYS_STATUS_GEOFENCE)
+
+    @property
+    def battery(self) -> float | None:
+        """Of the lowest pack that powers it."""
+        packs = (charge for charge, heard_at in self._packs.values() if self.heartbeat_at - heard_at < _PACK_STALE_S)
+        return min((charge for charge in (self.main_battery, *packs) if charge is not None), default=None)
+
+    def parameter(self, names: Names) -> float | None:
+        known = (self.parameters[name][0] / units for name, units in names.items() if name in self.parameters)
+        return next(known, None)
+
+    @property
+    def tilt_limit_deg(self) -> float | None:
+        limits = map(self.parameter, self.autopilot.tilt_limits if self.autopilot else ())
+        return min((limit for limit in limits if limit and 0 < limit < 90), default=None)
+
+    def lean(self, now: float) -> Point2 | None:
+        """Its thrust to the east and the north, as a share of what its tilt limit allows in level flight."""
+        (roll, pitch, yaw), limit_deg = self.roll_pitch_yaw, self.tilt_limit_deg
+        is_upright = math.cos(roll) * math.cos(pitch) > 0.01
+        if limit_deg is None or not (self.airborne and is_upright) or now - self._attitude_heard_at > _ATTITUDE_STALE_S:
+            return None
+        most = math.tan(math.radians(limit_deg))
+        forward, right = -math.tan(pitch) / most, math.tan(roll) / math.cos(pitch) / most
+        return forward * math.sin(yaw) + right * math.cos(yaw), forward * math.cos(yaw) - right * math.sin(yaw)
+
+    def over_gps_m(self, now: float) -> float | None:
+        return self._over_gps_m if now - self.gps_heard_at <= GPS_STALE_S else None
+
     def wind_m_s(self, now: float) -> Point2 | None:
         """The air's velocity, east and north. A multicopter can tell it only in flight."""
         return self._wind_m_s if self.airborne and now - self._wind_heard_at < _WIND_STALE_S else None
@@ -83,12 +135,14 @@ class Readings:
         self.autopilot, self.refusal = (None, found) if isinstance(found, str) else (found, "")
         if now - self.heartbeat_at > _REBOOT_S:
             self.prearm_passed = False  # it may have been off for a new battery
+            self._packs.clear()
         self.heartbeat_at = now
         self.heartbeats += 1
         self.custom_mode = message.custom_mode
         self.vehicle_type = message.type
         self.mode = self.autopilot.mode_name(message.custom_mode) if self.autopilot else ""
         self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
+        self.lost_thrust &= self.armed
         self.in_failsafe = message.system_status in (
             mavlink.MAV_STATE_CRITICAL,
             mavlink.MAV_STATE_EMERGENCY,
@@ -117,6 +171,22 @@ class Readings:
         self.gps_accuracy_m = None if is_unknown else (message.h_acc / 1000, message.v_acc / 1000)
         self.satellites = 0 if message.satellites_visible == _UNKNOWN_SATELLITES else message.satellites_visible
         self.geoid_m = (message.alt_ellipsoid - message.alt) / 1000 if message.alt_ellipsoid else math.nan
+        self._over_gps_m = self._compare_heights(message.time_usec / 1e6, now)
+
+    def _compare_heights(self, gps_s: float, now: float) -> float | None:
+        fix, accuracy_m = self.fix, self.gps_accuracy_m
+        is_good = self.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX and not (
+            accuracy_m and accuracy_m[1] > _WORST_GPS_HEIGHT_M
+        )
+        if not (fix and self.gps_position and is_good):
+            return None
+        # The receiver's time counts from the boot on some autopilots, and from 1970 on others.
+        later_s = gps_s - fix.boot_s
+        if abs(later_s) > _COMPARED_WITHIN_S:
+            later_s = (now - fix.heard_at) * (self.track.clock_rate or 1.0)
+        if later_s > _COMPARED_WITHIN_S:
+            return None
+        return fix.position[2] + fix.velocity[2] * (later_s - GPS_LATENCY_S) - self.gps_position[2]
 
     def _sys_status(self, message: Message, now: float) -> None:
         self.status_heard = True
@@ -129,16 +199,27 @@ class Readings:
         monitor = mavlink.MAV_SYS_STATUS_SENSOR_BATTERY
         self.battery_watched = bool(enabled & monitor)
         self.battery_failing = self.battery_watched and not healthy & monitor
-        self.battery = message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else None
+        self.lost_thrust |= self.airborne and bool(
+            present & enabled & ~healthy & mavlink.MAV_SYS_STATUS_SENSOR_PROPULSION
+        )
+        self.main_battery = message.battery_remaining / 100 if 0 <= message.battery_remaining <= 100 else None
         self.voltage = message.voltage_battery / 1000 if 0 < message.voltage_battery < _UNKNOWN_MILLIVOLTS else math.nan
         self.current = message.current_battery / 100 if message.current_battery >= 0 else math.nan
+
+    def _battery_status(self, message: Message, now: float) -> None:
+        millivolts = sum(cell for cell in message.voltages if cell != _UNKNOWN_MILLIVOLTS)
+        is_fitted = millivolts >= _LEAST_PACK_MILLIVOLTS or message.voltages[0] == _UNKNOWN_MILLIVOLTS
+        if is_fitted and message.battery_function in _FLIGHT_PACKS and 0 <= message.battery_remaining <= 100:
+            self._packs[message.id] = (message.battery_remaining / 100, now)
+        else:
+            self._packs.pop(message.id, None)
 
     def _extended_sys_state(self, message: Message, now: float) -> None:
         self.landed_state = message.landed_state
 
     def _attitude(self, message: Message, now: float) -> None:
         if math.isfinite(message.roll + message.pitch + message.yaw):
-            self.roll_pitch_yaw = (message.roll, message.pitch, message.yaw)
+            self.roll_pitch_yaw, self._attitude_heard_at = (message.roll, message.pitch, message.yaw), now
         if math.isfinite(message.rollspeed + message.pitchspeed + message.yawspeed):
             self.body_rates = (message.rollspeed, message.pitchspeed, message.yawspeed)
 
@@ -161,6 +242,7 @@ class Readings:
 
     def _statustext(self, message: Message, now: float) -> None:
         self.texts.take(message, now)
+        self.lost_thrust |= self.armed and any(text in message.text for text in _LOST_THRUST_TEXTS)
 
     def to_map(self, lat_e7: int, lon_e7: int, alt_mm: float) -> Point3 | None:
         # Zeros mean that the autopilot has no position yet.
@@ -174,6 +256,6 @@ _HANDLERS = {
     getattr(mavlink, f"MAVLINK_MSG_ID_{name.upper()}"): f"_{name}"
     for name in (
         *("heartbeat", "global_position_int", "home_position", "gps_raw_int", "sys_status"),
-        *("extended_sys_state", "attitude", "param_value", "statustext", "wind_cov", "wind"),
+        *("extended_sys_state", "attitude", "param_value", "statustext", "wind_cov", "wind", "battery_status"),
     )
 }

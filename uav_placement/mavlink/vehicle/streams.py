@@ -18,6 +18,7 @@ NEEDED_HZ = {
     TARGET: 2.0,
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 2.0,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 1.0,
+    mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: 0.5,  # without it, QGroundControl also asks for all streams again
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: 0.5,
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 0.5,
     ATTITUDE: 5.0,
@@ -29,16 +30,18 @@ _WIND_BY_TARGET = {
 }
 _WIND_HZ = 0.2
 _WIND_SILENT_WINDOWS = 15  # before it is asked for again: on the ground, or with no estimate, silence is normal
-# Answers and one-off messages, which a rate would break or which have none.
+# Answers and one-off messages, which a rate would break or which have none, and what others must always hear.
 _NOT_STREAMS = (
     *("HEARTBEAT", "STATUSTEXT", "COMMAND_", "PARAM_", "MISSION_", "LOG", "FILE_", "AUTOPILOT_"),
     *("EVENT", "CURRENT_EVENT_", "RESPONSE_EVENT_", "COMPONENT_"),
+    *("ADSB_VEHICLE", "COLLISION", "OPEN_DRONE_ID_"),
 )
 _DOWNLINK_SHARE = 0.6  # radios are half duplex, and commands and retries need room
 _SPARE_STREAM_HZ = 1.0  # what a ground station and the log still get on a fast link
 _WINDOW_S = 4.0
 _REQUEST_PERIOD_S = 0.05
 _FRAME_BYTES = 12
+_MOST_PACKS = 3  # PX4 sends a message for each
 
 
 def stream_rates(bytes_per_s: float | None, signed: bool, speed: float, target_message: int) -> dict[int, float]:
@@ -102,7 +105,8 @@ class StreamKeeper:
             count = self._heard[message_id]
             is_wind = message_id in _WIND_BY_TARGET.values()
             is_missing = self._misses_wind(count) if is_wind else count < 0.4 * expected
-            if is_missing or count > 1.5 * expected + 2:
+            packs = _MOST_PACKS if message_id == mavlink.MAVLINK_MSG_ID_BATTERY_STATUS else 1
+            if is_missing or count > 1.5 * expected * packs + 2:
                 self._requests.append((message_id, rate_hz))
         for message_id, count in self._heard.most_common():
             kind = KNOWN_MESSAGES.get(message_id)

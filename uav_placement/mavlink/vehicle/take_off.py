@@ -1,6 +1,7 @@
 """The errand that checks a vehicle once more, arms it, and sees it up to its height."""
 
 import math
+from collections.abc import Callable
 from typing import Protocol
 
 from uav_placement.mavlink.connection import Connection
@@ -32,6 +33,8 @@ class SettingsCheck(Protocol):
 
 
 class TakeOff(Errand):
+    """`prepare` stores what the flight needs, and returns whether that is done."""
+
     def __init__(
         self,
         connection: Connection,
@@ -40,9 +43,10 @@ class TakeOff(Errand):
         z: float,
         check: SettingsCheck | None,
         now: float,
+        prepare: Callable[[], bool] | None = None,
     ) -> None:
         super().__init__(connection, commands, now)
-        self._autopilot, self._check = autopilot, check
+        self._autopilot, self._check, self._prepare = autopilot, check, prepare
         self.z = z
         self.is_over = False
         self.refusal = ""  # while it is being tried again
@@ -60,6 +64,12 @@ class TakeOff(Errand):
                 self.fail(objection)
                 return
             self._check, self._began_at = None, now
+        if self._prepare and not self._readings.armed:
+            if not self._prepare():
+                if now - self._began_at > _CHECK_PATIENCE_S:
+                    self.fail("its geofence and its way down could not be stored")
+                return
+            self._prepare, self._began_at = None, now
         super().advance(now)
         if self._attempt and self._attempt.command is ARM:
             self.armed_at = max(self.armed_at, self._attempt.sent_at)

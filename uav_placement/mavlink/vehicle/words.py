@@ -21,6 +21,7 @@ _COMMANDS = {
     mavlink.MAV_CMD_DO_REPOSITION: "go-to",
     mavlink.MAV_CMD_DO_CHANGE_SPEED: "speed change",
     mavlink.MAV_CMD_DO_SET_MODE: "mode change",
+    mavlink.MAV_CMD_DO_FENCE_ENABLE: "turning the geofence on",
 }
 # Those that an autopilot may report and that we do not fly.
 _VEHICLE_TYPES = {

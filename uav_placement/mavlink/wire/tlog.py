@@ -1,18 +1,17 @@
 """Telemetry logs as ground stations write them: each frame follows its time in microseconds."""
 
+import os
 import time
 from contextlib import suppress
 from pathlib import Path
-
-from uav_placement.model.errors import RunError
 
 
 class TelemetryLog:
     def __init__(self, path: Path) -> None:
         try:
             self._file = path.open("ab", buffering=0)
-        except OSError as error:
-            raise RunError(f"{path}: cannot write: {error.strerror}") from None
+        except OSError:
+            self._file = Path(os.devnull).open("ab", buffering=0)  # noqa: SIM115  a full disk must not stop a bridge
         self._unwritten = bytearray()
 
     def add(self, frame: bytes) -> None:

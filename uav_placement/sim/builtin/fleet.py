@@ -7,21 +7,20 @@ from contextlib import suppress
 from uav_placement.files.mission import Mission, load_mission
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
+from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.builtin.vehicle import BuiltinVehicle, run_vehicles
 from uav_placement.sim.fast_time import airframes
 
-_LINK_LOSS_S = 10
-
 
 def builtin_vehicles(mission: Mission, urls: Sequence[str], speed: float) -> list[BuiltinVehicle]:
-    """One for each of the roster, each sending to its URL, with a failsafe that returns on link loss."""
+    """One for each of the roster, each sending to its URL, with the parameters that `configure` would set."""
     frames, vehicles = airframes(mission), []
     for member, url in zip(mission.fleet.roster, urls, strict=True):
         faults = [fault for fault in mission.faults if fault.uav == member.name]
         origin = mission.origin or SIMULATED_ORIGIN
         vehicle = BuiltinVehicle(open_transport(url), member.system_id, frames[member.name], origin, faults)
-        # Heartbeats come in real time, so a sped-up vehicle must wait longer for them.
-        vehicle.parameters |= {"NAV_DLL_ACT": 2, "COM_DL_LOSS_T": round(_LINK_LOSS_S * max(speed, 1.0))}
+        vehicle.parameters |= configured(member, mission.airspace, speed)
+        vehicle.storage.timeout_s *= max(speed, 1.0)  # a bridge answers in real time
         vehicles.append(vehicle)
     return vehicles
 

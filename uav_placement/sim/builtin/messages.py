@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from uav_placement.mavlink.vehicle.autopilots import Px4
+from uav_placement.mavlink.vehicle.readings import GPS_LATENCY_S
 from uav_placement.mavlink.wire.protocol import Message, mavlink
 from uav_placement.model.arrays import Point3
 from uav_placement.sim.airframe import Mode
@@ -77,7 +78,8 @@ def _target(vehicle: "BuiltinVehicle") -> Message:
 
 def _gps(vehicle: "BuiltinVehicle") -> Message:
     fix = mavlink.GPS_FIX_TYPE_3D_FIX if vehicle.has_position else mavlink.GPS_FIX_TYPE_NO_FIX
-    where = _global(vehicle, vehicle.airframe.position)
+    x, y, z = vehicle.airframe.position
+    where = _global(vehicle, (x, y, z - GPS_LATENCY_S * vehicle.airframe.velocity[2]))
     return mavlink.MAVLink_gps_raw_int_message(_boot_ms(vehicle) * 1000, fix, *where, 70, 110, 0, 0, 12)
 
 
@@ -102,7 +104,20 @@ def _landed_state(vehicle: "BuiltinVehicle") -> Message:
 def _attitude(vehicle: "BuiltinVehicle") -> Message:
     east, north, _ = vehicle.airframe.velocity
     yaw = math.atan2(east, north) if math.hypot(east, north) > 0.5 else 0.0
-    return mavlink.MAVLink_attitude_message(_boot_ms(vehicle), 0, 0, yaw, 0, 0, 0)
+    most = math.tan(math.radians(vehicle.parameters.get("MPC_TILTMAX_AIR", 45.0)))
+    east, north = (share * most for share in vehicle.airframe.lean)
+    pitch = -math.atan(east * math.sin(yaw) + north * math.cos(yaw))
+    roll = math.atan((east * math.cos(yaw) - north * math.sin(yaw)) * math.cos(pitch))
+    return mavlink.MAVLink_attitude_message(_boot_ms(vehicle), roll, pitch, yaw, 0, 0, 0)
+
+
+def _pack(vehicle: "BuiltinVehicle") -> Message:
+    status = _status(vehicle)
+    kind, cells = (
+        (mavlink.MAV_BATTERY_FUNCTION_ALL, mavlink.MAV_BATTERY_TYPE_LIPO),
+        [status.voltage_battery] + [65535] * 9,
+    )
+    return mavlink.MAVLink_battery_status_message(0, *kind, 32767, cells, -1, -1, -1, status.battery_remaining)
 
 
 def _head_up_display(vehicle: "BuiltinVehicle") -> Message:
@@ -127,6 +142,7 @@ STREAMS: dict[int, tuple[float, Callable[["BuiltinVehicle"], Message]]] = {
     mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: (10.0, _target),
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: (5.0, _gps),
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: (5.0, _status),
+    mavlink.MAVLINK_MSG_ID_BATTERY_STATUS: (0.5, _pack),
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: (5.0, _landed_state),
     mavlink.MAVLINK_MSG_ID_ATTITUDE: (20.0, _attitude),
     mavlink.MAVLINK_MSG_ID_VFR_HUD: (10.0, _head_up_display),

@@ -21,7 +21,8 @@ from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe, Mode
 from uav_placement.sim.builtin.events import VehicleEvents
 from uav_placement.sim.builtin.messages import STREAMS, status_texts
-from uav_placement.sim.builtin.storage import PX4_PARAMETERS, VehicleStorage
+from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
+from uav_placement.sim.builtin.storage import VehicleStorage
 from uav_placement.sim.fault_schedule import FaultSchedule
 
 _BOOT_S = 4.0
@@ -48,8 +49,8 @@ class BuiltinVehicle:
         self.mav = mavlink.MAVLink(self, system_id, AUTOPILOT_COMPONENT)
         self.mav.robust_parsing = True
         self.parameters: dict[str, float] = dict(PX4_PARAMETERS)
-        self.parameters["RTL_RETURN_ALT"] = float(airframe.return_z - airframe.home[2])
-        self.storage = VehicleStorage(self.mav)
+        self.parameters["MPC_XY_CRUISE"] = float(airframe.cruise_m_s)
+        self.storage = VehicleStorage(self.mav, self.origin)
         self.battery_known = True
         self.arming_objection = ""
         self.checks_pass = True  # without, it gives no reason but its events
@@ -92,6 +93,8 @@ class BuiltinVehicle:
             for message in () if self._schedule.is_deaf else self.mav.parse_buffer(data) or ():
                 self.receive(_known(message))
         self.time_s += seconds
+        self.storage.step(seconds)
+        self._load_return()
         self.without_gps_s = 0.0 if self.airframe.has_gps else self.without_gps_s + seconds
         self.airframe.step(seconds)
         self._run_failsafes(seconds)
@@ -117,6 +120,7 @@ class BuiltinVehicle:
             self._answer_parameter(message)
         elif kind.startswith("MISSION_"):
             self.storage.receive(message)
+            self._load_return()
         elif self.events:
             self.events.receive(message)
 
@@ -124,6 +128,10 @@ class BuiltinVehicle:
         self._texts_sent = self._texts_sent % 65535 + 1
         for message in status_texts(severity, text, self._texts_sent):
             self.mav.send(message)
+
+    def _load_return(self) -> None:
+        self.airframe.stored_route = self.storage.route if self.parameters.get("RTL_TYPE") == 1 else None
+        self.airframe.cruise_m_s = self.parameters.get("MPC_XY_CRUISE", self.airframe.cruise_m_s)
 
     def _acknowledge(self, order: Message, result: int) -> None:
         self.mav.command_ack_send(order.command, result, 0, 0, order.get_srcSystem(), order.get_srcComponent())
@@ -199,7 +207,8 @@ class BuiltinVehicle:
             else:
                 x, y = map(float, self.origin.to_map(lat, lon))
                 z = alt_amsl - self.origin.ground_amsl if math.isfinite(alt_amsl) else airframe.believed_position[2]
-                if 0 < self.parameters["GF_MAX_HOR_DIST"] < math.dist((x, y), airframe.home[:2]):
+                is_too_far = 0 < self.parameters["GF_MAX_HOR_DIST"] < math.dist((x, y), airframe.home[:2])
+                if is_too_far or self.storage.fence.bars([(x, y)]):
                     self.say(mavlink.MAV_SEVERITY_CRITICAL, "Reposition is outside geofence")
                 else:
                     airframe.go_to((x, y, z), order.param1 if order.param1 > 0 else None)
@@ -230,7 +239,6 @@ class BuiltinVehicle:
         if message.get_type() == "PARAM_SET" and message.param_type == kind:
             value = Px4().read_parameter(message)
             self.parameters[name] = value if is_float else int(value)
-            self.airframe.return_z = self.airframe.home[2] + self.parameters["RTL_RETURN_ALT"]
         encoded = Px4().write_parameter(self.parameters[name], kind)
         self.mav.param_value_send(name.encode(), encoded, kind, len(self.parameters), list(self.parameters).index(name))
 

@@ -6,16 +6,15 @@ from pathlib import Path
 
 from uav_placement.files.atomic import write_text
 from uav_placement.files.mission import Mission
-from uav_placement.fleet.returns import Returns
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.model.errors import RunError
 from uav_placement.model.power import GRAVITY_M_S2
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
+from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.processes import Environment, Process
 
 _FIRST_PORT, _LAST_OWN_PORT = 14540, 14549
-_LINK_LOSS_S = 10
 
 
 def px4_url(system_id: int) -> str:
@@ -50,20 +49,19 @@ def sih_processes(mission: Mission, origin: Origin, speed: float, directory: Pat
             "PX4_HOME_LON": f"{lon:.7f}",
             "PX4_HOME_ALT": f"{origin.ground_amsl + mission.airspace.ground.surface_at(vehicle.pad):.2f}",
         }
-        in_wind = _sih_wind(wind, vehicle) if wind and wind.speed_m_s else {}
-        processes.append(instance(mission, vehicle, speed, directory, environment, in_wind))
+        # SIH's drag is linear and its mass 1 kg. At PX4's greatest tilt, 45 degrees, drag equals weight.
+        drag_per_s = round(GRAVITY_M_S2 / vehicle.max_airspeed_m_s, 3)
+        airframe = {"SIH_KDV": drag_per_s} | (_sih_wind(wind, drag_per_s) if wind and wind.speed_m_s else {})
+        processes.append(instance(mission, vehicle, speed, directory, environment, airframe))
     return processes
 
 
-def _sih_wind(wind: Wind, vehicle: Vehicle) -> dict[str, float]:
-    """The wind, an airframe with the mission's greatest airspeed, and an estimator that knows its drag."""
+def _sih_wind(wind: Wind, drag_per_s: float) -> dict[str, float]:
+    """The wind, and an estimator that knows the airframe's drag."""
     east, north = wind.velocity
-    # SIH's drag is linear and its mass 1 kg. At PX4's greatest tilt, 45 degrees, drag equals weight.
-    drag_per_s = round(GRAVITY_M_S2 / vehicle.max_airspeed_m_s, 3)
     return {
         "SIH_WIND_N": round(-north, 2),  # where it comes from
         "SIH_WIND_E": round(-east, 2),
-        "SIH_KDV": drag_per_s,
         "EKF2_MCOEF": drag_per_s,
         "EKF2_BCOEF_X": 0,
         "EKF2_BCOEF_Y": 0,
@@ -84,9 +82,7 @@ def instance(
         # Left alone, the simulated battery falls to half in a minute and stays there.
         "SIM_BAT_DRAIN": min(round(vehicle.battery_wh * 3600 / fleet.power.power_w()), 86400),
         "SIM_BAT_MIN_PCT": 0,
-        "NAV_DLL_ACT": 2,
-        "COM_DL_LOSS_T": round(_LINK_LOSS_S * max(speed, 1.0)),
-        "RTL_RETURN_ALT": Returns(fleet, mission.airspace).wanted_m(vehicle.name),
+        **configured(vehicle, mission.airspace, speed),
         **(extra or {}),
     }
     home = directory / vehicle.name

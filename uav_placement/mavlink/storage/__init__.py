@@ -1,0 +1,1 @@
+"""What an autopilot stores for a flight: its lost-link route and its geofence."""

@@ -1,0 +1,128 @@
+"""One download or upload over the mission protocol, which is repeated until it gets through."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from uav_placement.mavlink.storage.items import Item, Kind
+from uav_placement.mavlink.wire.protocol import Message, mavlink
+
+_RETRY_S = 0.35
+_MOST_ERRORS = 30  # PX4 says "error" for 5 s after a transfer that was cut off
+_PASSING_ERRORS = (mavlink.MAV_MISSION_ERROR, mavlink.MAV_MISSION_DENIED, mavlink.MAV_MISSION_OPERATION_CANCELLED)
+
+
+class Write(NamedTuple):
+    """A whole list, or with `first` the part from that index on, which only ArduCopter takes."""
+
+    items: Sequence[Item]
+    first: int | None = None
+
+
+class Transfer(ABC):
+    def __init__(self, kind: Kind, address: tuple[int, int], send: Callable[[Message], None]) -> None:
+        self.kind, self._address, self._send = kind, address, send
+        self.is_done = False
+        self._sent_at = -math.inf
+
+    def keep_up(self, now: float) -> None:
+        if now - self._sent_at >= _RETRY_S:
+            self._speak(now)
+
+    def cancel(self) -> None:
+        self._acknowledge(mavlink.MAV_MISSION_OPERATION_CANCELLED)
+
+    @abstractmethod
+    def hear(self, message: Message, now: float) -> None: ...
+
+    @abstractmethod
+    def _next_message(self) -> Message: ...
+
+    def _speak(self, now: float) -> None:
+        self._sent_at = now
+        self._send(self._next_message())
+
+    def _acknowledge(self, result: int) -> None:
+        self._send(mavlink.MAVLink_mission_ack_message(*self._address, result, self.kind))
+
+
+class Download(Transfer):
+    def __init__(self, kind: Kind, address: tuple[int, int], send: Callable[[Message], None]) -> None:
+        super().__init__(kind, address, send)
+        self.items: list[Item] = []
+        self._count: int | None = None
+        self._heard_at = -math.inf
+
+    def keep_up(self, now: float) -> None:
+        if now - self._heard_at > _MOST_ERRORS * _RETRY_S / 3:
+            self._count = None  # PX4 has given up by now, and says nothing
+        super().keep_up(now)
+
+    def hear(self, message: Message, now: float) -> None:
+        name = message.get_type()
+        if name == "MISSION_ACK":
+            self._count, self.items = None, []  # it is busy with another program, or has lost its place
+            self.is_done = message.type == mavlink.MAV_MISSION_UNSUPPORTED
+            return
+        if name == "MISSION_COUNT" and self._count is None:
+            self._count, self.items = message.count, []
+        elif name == "MISSION_ITEM_INT" and self._count is not None and message.seq == len(self.items):
+            self.items.append(Item.from_message(message))
+        else:
+            return
+        self._heard_at, self.is_done = now, len(self.items) == self._count
+        if self.is_done:
+            self._acknowledge(mavlink.MAV_MISSION_ACCEPTED)  # PX4 waits for this even after an empty list
+        else:
+            self._speak(now)
+
+    def _next_message(self) -> Message:
+        if self._count is None:
+            return mavlink.MAVLink_mission_request_list_message(*self._address, self.kind)
+        return mavlink.MAVLink_mission_request_int_message(*self._address, len(self.items), self.kind)
+
+
+class Upload(Transfer):
+    def __init__(self, kind: Kind, address: tuple[int, int], send: Callable[[Message], None], write: Write) -> None:
+        super().__init__(kind, address, send)
+        self._write = write
+        self._indices = range(write.first or 0, (write.first or 0) + len(write.items))
+        self._asked_for: int | None = None
+        self._has_begun = False
+        self._errors = 0
+        self.refusal = ""
+
+    def hear(self, message: Message, now: float) -> None:
+        if message.get_type() == "MISSION_ACK":
+            self._hear_result(message.type)
+        elif message.get_type() in ("MISSION_REQUEST", "MISSION_REQUEST_INT"):
+            self._hear_request(message.seq, now)
+
+    def _hear_request(self, index: int, now: float) -> None:
+        self._has_begun |= index == self._indices.start
+        if not (self._has_begun and index in self._indices):
+            self.cancel()  # it is in the middle of an earlier list, which our items must not complete
+        elif index != self._asked_for:
+            self._asked_for = index
+            self._speak(now)
+
+    def _hear_result(self, result: int) -> None:
+        if result == mavlink.MAV_MISSION_ACCEPTED:
+            # PX4 also accepts a repeated item of an upload that it has given up.
+            self.is_done = not self._indices or self._asked_for == self._indices[-1]
+            self._asked_for = None
+        elif result != mavlink.MAV_MISSION_INVALID_SEQUENCE:  # that is ArduCopter's word for a repeated item
+            self._asked_for, self._errors = None, self._errors + 1
+            if result not in _PASSING_ERRORS or self._errors >= _MOST_ERRORS:
+                entry = mavlink.enums["MAV_MISSION_RESULT"].get(result)
+                self.refusal = entry.name.removeprefix("MAV_MISSION_").replace("_", " ").lower() if entry else "error"
+                self.is_done = True
+
+    def _next_message(self) -> Message:
+        indices = self._indices
+        if self._asked_for is not None:
+            return self._write.items[self._asked_for - indices.start].message(self._address, self._asked_for, self.kind)
+        if self._write.first is None:
+            return mavlink.MAVLink_mission_count_message(*self._address, len(indices), self.kind)
+        return mavlink.MAVLink_mission_write_partial_list_message(*self._address, indices[0], indices[-1], self.kind)
