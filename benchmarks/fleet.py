@@ -61,6 +61,10 @@ def safety(args, judge=judge):
         is_notable = is_notable or verdict.longest_wait_s > STUCK_S / 2
         if is_notable or len(verdicts) % 100 == 0:
             print(len(verdicts), verdict, flush=True)
+    summarize_safety(verdicts)
+
+
+def summarize_safety(verdicts):
     print(f"{len(verdicts)} missions, {sum(each.flight_hours for each in verdicts):.0f} flight hours")
     for kind in ("separation", "airspace", "deadlock", "reserve", "flat", "crash", "false alarm"):
         print(f"  missions with a breach of {kind}: {sum(kind in each.breaches for each in verdicts)}")

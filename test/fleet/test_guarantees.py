@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import pytest
 from rig import Rig, fault
@@ -273,6 +274,14 @@ def test_a_lost_position_is_named_and_others_keep_clear_of_it():
     assert "its position is uncertain: the GPS fix is lost" in rig.alarms() and state.uncertainty_m > 25
     assert max(prism.ground.area for prism in claim_of(state, 120)) > math.pi * 25**2
     assert "without a position" in rig.run_until_down().mishap
+
+
+def test_a_failsafe_that_holds_only_its_height_is_landed_within_seconds():
+    rig = on_station(fault("fence", 100), has_planner=True)
+    rig.run(15)
+    observe = rig.aircraft._observe
+    rig.aircraft._observe = lambda: replace(observe(), position_doubt="the GPS fix is lost")
+    assert rig.run(8) and rig.airframe.mode is Mode.LAND and "it drifts without a position" in rig.alarms()
 
 
 def test_one_inside_a_lost_vehicles_way_home_still_keeps_off_the_place_where_it_climbs():

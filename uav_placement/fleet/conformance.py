@@ -115,7 +115,9 @@ class ConformanceMonitor:
         legs = [leg for line in corridor for leg in pairwise((line[0], *line))]
         gap_m = min((gap_to_leg_m(position, *leg) for leg in legs), default=0.0)
         lowest_z = min((point[2] for line in corridor for point in line), default=math.inf)
-        found = [Breach.RESERVATION] if gap_m > self._tolerance_m else []
+        # Each new attempt to stop it moves its corridor along with it.
+        is_adrift = self.cause is Cause.WIND and self._is_blown(telemetry) and math.hypot(*telemetry.velocity[:2]) > 1
+        found = [Breach.RESERVATION] if gap_m > self._tolerance_m or is_adrift else []
         may_be_low = is_at_pad or telemetry.landing or (not found and position[2] > lowest_z - _WOBBLE_M)
         found += self._outside(position, may_be_low, is_at_pad and not found) if telemetry.airborne else ()
         if found:

@@ -5,7 +5,7 @@ share a place only if the times at which the vehicles can be there do not overla
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -36,6 +36,7 @@ _WAIT_STEP_S = 5.0
 _WORTH_AN_UPLOAD_S = 30.0
 _PASSING_COST_S = 90.0  # if only this vehicle's link dies, one that hovers on its way has to step aside
 _LANE_COST_S_PER_M = 0.3  # a descent from a high lane shuts the pads around it for longer
+_AMPLE_S, _MUCH_LONGER_S = 300.0, 200.0  # of endurance that is left at the landing
 _MOST_ROUNDS = 3
 
 
@@ -66,10 +67,9 @@ class _Plan:
 class _Occupancy:
     """Where some vehicles would be, and when."""
 
-    def __init__(self, plans: Iterable[_Plan], gap_m: float) -> None:
+    def __init__(self, parts: Iterable[Schedule], gap_m: float) -> None:
         nothing = Schedule(np.empty((0, 3)), np.empty(0), np.empty(0))
-        parts = [nothing, *(part for plan in plans for part in plan.parts)]
-        self.points, self.earliest_s, self.latest_s = Schedule.joined(parts)
+        self.points, self.earliest_s, self.latest_s = Schedule.joined([nothing, *parts])
         self._tree, self._gap_m = _tree(self.points), gap_m
 
     def near(self, points: Floats) -> tuple[Ints, Ints]:
@@ -104,6 +104,7 @@ class LostLinkRoutes:
         low_m, high_m = router.heights.span_m
         self._lanes_m: list[float] = np.arange(low_m, high_m + 1e-6, self._gap_m + 0.5).tolist()
         self._plans: dict[str, _Plan] = {}
+        self._unchecked: set[str] = set()  # those whose plans have not been held against the others
         self._sent: dict[str, tuple[LostLinkRoute, float]] = {}
         self._states: Mapping[str, VehicleState] = {}
         self._winds: Winds = ()
@@ -128,7 +129,7 @@ class LostLinkRoutes:
         changed = [name for name in states if self._follow(name, pending.get(name, ()), is_review)]
         for name in sorted(changed, key=lambda name: self._plans[name].landed_by_s):
             if self._needs_route(name) and self._plans[name].route is None:
-                self._plans[name] = self._best_plan(name)
+                self._plans[name] = self._new_plan(name)
         if is_review:
             self._reviewed_s = time_s
             self._shorten_a_wait()
@@ -178,35 +179,32 @@ class LostLinkRoutes:
 
     def _resolve(self, changed: Sequence[str]) -> None:
         """Gives another route to those that would meet a vehicle whose plan has changed."""
+        self._unchecked |= set(changed)
         for _ in range(_MOST_ROUNDS):
-            replanned = []
-            for name in self._in_conflict(changed):
+            in_conflict, self._unchecked = self._in_conflict(self._unchecked), set()
+            for name in in_conflict:
                 plan = self._plans[name]
                 others = self._others(name)
                 if others.overlap(plan.parts[1], *others.near(plan.parts[1].points)).any():
-                    self._plans[name] = self._best_plan(name, others)
-                    replanned.append(name)
-            changed = replanned
+                    self._plans[name] = self._new_plan(name, others)
+                    self._unchecked.add(name)
 
-    def _in_conflict(self, changed: Sequence[str]) -> list[str]:
-        """Those whose routes meet another flight, if either of the two has changed. The last to land come first."""
-        if not changed:
+    def _in_conflict(self, changed: Set[str]) -> list[str]:
+        """Those whose routes meet another flight, if either of the two has changed. Fuller batteries come first."""
+        if changed.isdisjoint(self._plans):
             return []
         names = list(self._plans)
-        parts = [(row, is_route, part) for row, name in enumerate(names) for is_route, part in self._parts(name)]
+        parts = [(row, *each) for row, plan in enumerate(self._plans.values()) for each in enumerate(plan.parts)]
         owner = np.repeat([row for row, _, _ in parts], [len(part.points) for *_, part in parts])
-        is_route = np.repeat([is_route for _, is_route, _ in parts], [len(part.points) for *_, part in parts])
-        everyone = _Occupancy(self._plans.values(), self._gap_m)
-        chosen = np.flatnonzero(np.isin(owner, [names.index(name) for name in changed]))
+        is_route = np.repeat([index == 1 for _, index, _ in parts], [len(part.points) for *_, part in parts])
+        everyone = _Occupancy((part for *_, part in parts), self._gap_m)
+        chosen = np.flatnonzero(np.isin(owner, [row for row, name in enumerate(names) if name in changed]))
         flights = Schedule(everyone.points[chosen], everyone.earliest_s[chosen], everyone.latest_s[chosen])
         rows, ours = everyone.near(flights.points)
         meets = everyone.overlap(flights, rows, ours) & (owner[chosen[rows]] != owner[ours])
         involved = np.concatenate([chosen[rows[meets]], ours[meets]])
         found = (names[row] for row in np.unique(owner[involved[is_route[involved]]]))
-        return sorted(found, key=lambda name: -self._plans[name].landed_by_s)
-
-    def _parts(self, name: str) -> Iterator[tuple[bool, Schedule]]:
-        return ((index == 1, part) for index, part in enumerate(self._plans[name].parts))
+        return sorted(found, key=lambda name: -self._spare_s(name, self._plans[name]))
 
     def _shorten_a_wait(self) -> None:
         """The vehicle that it waited for may have gone."""
@@ -214,20 +212,35 @@ class LostLinkRoutes:
         waits_s = {name: route.wait_s for name in old if (route := self._plans[name].route)}
         name = max(waits_s, key=waits_s.__getitem__, default=None)
         if name and waits_s[name] > _WORTH_AN_UPLOAD_S:
-            plan, better = self._plans[name], self._best_plan(name)
+            plan, better = self._plans[name], self._new_plan(name)
             plan.made_at_s = self._time_s
             if better.landed_by_s < plan.landed_by_s - _WORTH_AN_UPLOAD_S:
                 self._plans[name] = better
-                self._resolve([name])
+                self._unchecked.add(name)
 
-    def _others(self, name: str) -> _Occupancy:
-        return _Occupancy((plan for other, plan in self._plans.items() if other != name), self._gap_m)
+    def _others(self, name: str, giving_way: Container[str] = ()) -> _Occupancy:
+        """Less the routes of those that will give way."""
+        plans = ((other, plan) for other, plan in self._plans.items() if other != name)
+        return _Occupancy((part for key, plan in plans for part in plan.parts[: 2 - (key in giving_way)]), self._gap_m)
 
-    def _best_plan(self, name: str, others: _Occupancy | None = None) -> _Plan:
+    def _spare_s(self, name: str, plan: _Plan) -> float:
+        return (self._states[name].endurance_s or 0.0) - plan.landed_by_s
+
+    def _new_plan(self, name: str, others: _Occupancy | None = None) -> _Plan:
+        """It takes its turn after the others, unless that is long and their batteries can wait much longer."""
+        polite = self._best_plan(name, others or self._others(name))
+        assert polite.route is not None
+        spare_s = self._spare_s(name, polite)
+        if polite.route.wait_s <= _WORTH_AN_UPLOAD_S or spare_s > _AMPLE_S:
+            return polite
+        richer = {key for key, plan in self._plans.items() if self._spare_s(key, plan) > spare_s + _MUCH_LONGER_S}
+        first = self._best_plan(name, self._others(name, richer)) if richer - {name} else polite
+        return first if first.landed_by_s < polite.landed_by_s - _WORTH_AN_UPLOAD_S else polite
+
+    def _best_plan(self, name: str, others: _Occupancy) -> _Plan:
         plan, home, router = self._plans[name], self._states[name].home, self._router
         assert home is not None
         start, pad = plan.lead[-1], Touchdown.under(home, router.heights.ground)
-        others = others or self._others(name)
         hovering = [other.lead[-1] for key, other in self._plans.items() if key != name and other.route]
         hover_tree = _tree(np.reshape(hovering, (-1, 3)))
         arrives_s, there_by_s = plan.reaching.earliest_s[-1], plan.reaching.latest_s[-1]

@@ -49,7 +49,7 @@ class Rule:
 _DISARMED = (Craft.FIT, Craft.UNFIT)
 _UNHEARD = (Link.UNHEARD, Link.HELD_OFF)
 _LOW = (Battery.LOW, Battery.EMPTY)
-_STUCK = (Progress.FAILED, Progress.OVERDUE)
+_STUCK = (Progress.FAILED, Progress.OVERDUE, Progress.ADRIFT)
 _STEERED = ON_DUTY | FIRST_RUNG
 _STILL_UP = _STEERED | {State.STOPPED}
 
@@ -91,6 +91,7 @@ LADDER = (
     Rule(ON_DUTY, [Link.HEARD, _STUCK], State.RECALLED, "it cannot stay on duty; returning"),
     Rule({State.RECALLED}, [Link.HEARD, Progress.OVERDUE], State.HOMING, "no route home came; flying its own"),
     Rule(FIRST_RUNG, [Link.HEARD, _STUCK], State.RETURNING, "our route home failed; using the autopilot's Return"),
+    Rule({State.STOPPED}, [Link.HEARD, Progress.ADRIFT], State.LANDING, "it drifts without a position; landing"),
     Rule(
         {State.STOPPED},
         [Link.HEARD, (*_STUCK, Battery.LOW)],

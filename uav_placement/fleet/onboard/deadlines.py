@@ -70,6 +70,8 @@ class Deadlines:
             return Progress.CONFIRMED
         if state is State.RETURNING_BLIND and telemetry.returning and not has_failed:
             return Progress.CONFIRMED
+        if state is State.STOPPED and self._doubt_s > _DOUBT_S:
+            return Progress.ADRIFT
         if has_failed or (state in ON_DUTY | FIRST_RUNG and self._doubt_s > _DOUBT_S):
             return Progress.FAILED
         if state in ON_DUTY | FIRST_RUNG | {State.RETURNING} and self._off_course_s > _OFF_COURSE_S:

@@ -44,6 +44,7 @@ from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
+from uav_placement.model.wind import Wind
 
 _AUTHORITY = Authority()
 _CRAFTS = {
@@ -184,7 +185,7 @@ class Onboard:
                 self._steering.repeat_target(telemetry)
             self._steering.step(time_s, seconds, telemetry, self._reported, peers)
             telemetry = self._aircraft.telemetry()
-        self._steering.renew_lost_link_route(time_s, telemetry, self._whereabouts.home(telemetry), self.has_planner)
+        self._renew_lost_link_route(telemetry)
         self._aircraft.keep_alive(self.state is not State.FORSAKEN)
         self._answer(telemetry)
         return self._report(telemetry)
@@ -210,6 +211,7 @@ class Onboard:
             self._enter(granted, telemetry)
         if self.state is State.LAUNCHING or telemetry.armed:
             self._steering.follow(self._time_s, telemetry, route.waypoints)
+            self._renew_lost_link_route(telemetry)
         return Reply.confirmed("accepted")
 
     def order(self, order: Order, is_named: bool = True) -> Future[Reply]:
@@ -245,6 +247,11 @@ class Onboard:
     def _off_course(self) -> str:
         cause = self._monitor.cause
         return cause.value if cause and Breach.RESERVATION in self._monitor.breaches else ""
+
+    def _renew_lost_link_route(self, telemetry: Telemetry) -> None:
+        self._steering.renew_lost_link_route(
+            self._time_s, telemetry, self._whereabouts.home(telemetry), self.has_planner
+        )
 
     def _is_bound_home(self, telemetry: Telemetry) -> bool:
         return telemetry.airborne and ends_in_landing(self._steering.reach(telemetry))
@@ -289,7 +296,8 @@ class Onboard:
         is_adopted = self.state is State.UNKNOWN and telemetry.armed
         for rule in rules:
             self._explain(rule, telemetry)
-        self._enter(rules[-1].then, telemetry, is_urgent=facts.battery is Battery.EMPTY)
+        is_urgent = facts.battery is Battery.EMPTY or facts.progress is Progress.ADRIFT
+        self._enter(rules[-1].then, telemetry, is_urgent)
         if is_adopted:
             self._watchdogs.adopt()
             self._obey_standing_order(telemetry, facts)
@@ -329,6 +337,8 @@ class Onboard:
         is_routine = rule.then is State.RECALLED and Battery.LOW in rule.when
         detail = self._unfitness(telemetry) if rule.then is State.PARKED else ""
         detail = detail or ("" if is_routine else telemetry.position_doubt or telemetry.problem or self._recent_warning)
+        if is_routine and (wind_m_s := self._gauge.wind_m_s) and any(wind_m_s):
+            detail = f"for the way home in a wind of {Wind.of(wind_m_s)}"
         self._reason = rule.reason + (f" ({detail})" if detail else "")
         if rule in (*UNHEARD, *LADDER) and not is_routine:
             self._failure = self._reason

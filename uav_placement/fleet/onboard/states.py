@@ -85,6 +85,7 @@ class Progress(Enum):
     CONFIRMED = auto()
     FAILED = auto()  # the vehicle refused, did not answer, or does not move
     OVERDUE = auto()  # the state's deadline has passed
+    ADRIFT = auto()  # a failsafe holds only its height, because it has no position
 
 
 class Facts(NamedTuple):
