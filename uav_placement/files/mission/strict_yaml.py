@@ -42,7 +42,7 @@ class MissionYaml:
         try:
             loader = _Loader(re.sub(r"(?m)[ \t]+$", "", text))
             self._root = loader.get_single_node()
-            self.keys = self._root and loader.construct_document(self._root)
+            self.keys: Any = self._root and loader.construct_document(self._root)
         except yaml.MarkedYAMLError as error:
             raise InputError(f"{path}: {_describe(error)}") from None
         except (yaml.YAMLError, ValueError, KeyError, RecursionError) as error:

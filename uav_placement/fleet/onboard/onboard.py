@@ -34,6 +34,7 @@ from uav_placement.fleet.onboard.states import (
     Craft,
     Facts,
     Planner,
+    Progress,
     Request,
     State,
 )
