@@ -6,19 +6,17 @@ from pathlib import Path
 
 import pytest
 from relay import LOOPBACK, free_port
-from sitl import running
+from sitl import link_loss_s, running
 
 needs_arducopter = pytest.mark.skipif(not os.environ.get("ARDUCOPTER_DIR"), reason="ARDUCOPTER_DIR is not set")
 
 
 @contextmanager
 def arducopter(directory, lat, lon, alt_amsl, system_id, port, speed=1.0, pilot_port=None, **parameters):
-    """It sends to UDP `port` from its first telemetry port. `parameters` go on top of ones that pass `check`."""
+    """It sends to UDP `port` from its first telemetry port. It needs `configure`, as a new vehicle does."""
     source = Path(os.environ["ARDUCOPTER_DIR"])
     parameters = {
-        "FS_GCS_ENABLE": 1,
-        "FS_GCS_TIMEOUT": min(10 * speed, 120),  # our heartbeats come in real time
-        "BATT_FS_LOW_ACT": 2,
+        "FS_GCS_TIMEOUT": link_loss_s(speed),
         "BATT_CAPACITY": 30000,
         "LOG_BACKEND_TYPE": 0,
         "SIM_RATE_HZ": 800,

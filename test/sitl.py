@@ -18,6 +18,11 @@ RADIO_PROFILE = "-r 1200"  # how PX4 sets up its first telemetry port
 needs_px4 = pytest.mark.skipif(not os.environ.get("PX4_BUILD_DIR"), reason="PX4_BUILD_DIR is not set")
 
 
+def link_loss_s(speed):
+    """Our heartbeats come in real time. This still passes `check` if a busy computer runs at half the speed."""
+    return max(round(7 * speed), 10)
+
+
 @contextmanager
 def running(command, directory, environment=None):
     directory.mkdir(parents=True, exist_ok=True)
@@ -46,11 +51,15 @@ def px4(mission, name, directory, port, speed=1.0, pilot_port=None, profile="-m 
     process, home = processes[f"px4_{name}"], directory / name
     links = f"mavlink start -x -u {free_port()} {profile} -o {port}\n"
     if pilot_port:
-        links += f"mavlink start -x -u {free_port()} -r 4000 -m minimal -o {pilot_port}\n"
+        links += f"mavlink start -x -u {free_port()} -r 20000 -m minimal -o {pilot_port}\n"
     # PX4's start-up script looks for this file on PATH before it takes its own.
     (home / "px4-rc.mavlink").write_text(links)
     own = {"PATH": f"{home}:{os.environ['PATH']}", "PX4_UXRCE_DDS_PORT": str(free_port())}
+    # Some must be set before it starts, and others after the mission's.
+    parameters = {"COM_DL_LOSS_T": link_loss_s(speed)} | parameters
     own |= {f"PX4_PARAM_{key}": str(value) for key, value in parameters.items()}
+    with (home / "start.sh").open("a") as script:
+        script.writelines(f"param set {key} {value}\n" for key, value in parameters.items())
     with running(process.command, home, process.environment | own) as started:
         # It talks before its parameters are set, and a check that read them then would rightly refuse it.
         deadline = time.monotonic() + 60
@@ -91,6 +100,9 @@ class Pilot:
         kind = mavlink.MAV_PARAM_TYPE_INT32
         self.mav.param_set_send(system_id, 1, name.encode(), Px4().write_parameter(value, kind), kind)
 
+    def set_float(self, system_id, name, value):
+        self.mav.param_set_send(system_id, 1, name.encode(), value, mavlink.MAV_PARAM_TYPE_REAL32)
+
     def order_return(self, system_id):
         self.command(system_id, mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH)
 
@@ -101,22 +113,26 @@ class Pilot:
 
 
 class Witness(Pilot):
-    """Also reads what the autopilot says of itself, on a link that is never cut."""
+    """Also reads the autopilot's mode and the simulator's true position, on a link that is never cut.
+
+    `track` holds each true position after the vehicle's own time.
+    """
 
     def __init__(self, origin):
         super().__init__()
         self._origin, self.position, self.flying = origin, None, False
         self.mode, self.armed, self.is_critical = "", False, False
         self.mav.robust_parsing = True
+        self.time_s, self.track = 0.0, []
         self._position_heard_at = 0.0
 
     def listen(self):
         for _ in self._messages():
             pass
-        if self.mode and time.monotonic() - self._position_heard_at > 2:  # ArduCopter sends none unasked
+        if self.mode and time.monotonic() - self._position_heard_at > 1:  # neither sends it unasked
             self._position_heard_at = time.monotonic()
-            interval = (mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, 200_000)
-            self.command(self._system_id, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, *interval)
+            for message_id in (mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, self._truth):
+                self.command(self._system_id, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 200_000)
 
     def store(self, system_id, kind, command, places):
         """Uploads a fence's polygon, or rally points."""
@@ -144,12 +160,22 @@ class Witness(Pilot):
                     yield message
 
     def _note(self, message):
-        if message.get_type() == "GLOBAL_POSITION_INT":
-            x, y = self._origin.to_map(message.lat / 1e7, message.lon / 1e7)
-            self.position = (x, y, message.alt / 1e3 - self._origin.alt_amsl)
-            self.flying = self.position[2] > 2
-            self._position_heard_at = time.monotonic()
+        if message.get_type() == "SYSTEM_TIME":
+            self.time_s = message.time_boot_ms / 1000
+        elif message.get_type() == "HIL_STATE_QUATERNION":
+            self._note_position(message.lat, message.lon, message.alt / 1e3)
+        elif message.get_type() == "SIM_STATE":
+            self._note_position(message.lat_int, message.lon_int, message.alt)
         elif message.get_type() == "HEARTBEAT" and not isinstance(autopilot := identify(message), str):
             self._system_id, self.mode = message.get_srcSystem(), autopilot.mode_name(message.custom_mode)
+            is_px4 = isinstance(autopilot, Px4)
+            self._truth = mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION if is_px4 else mavlink.MAVLINK_MSG_ID_SIM_STATE
             self.armed = bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED)
             self.is_critical = message.system_status == mavlink.MAV_STATE_CRITICAL
+
+    def _note_position(self, lat_e7, lon_e7, alt_amsl):
+        x, y = self._origin.to_map(lat_e7 / 1e7, lon_e7 / 1e7)
+        self.position = (float(x), float(y), alt_amsl - self._origin.alt_amsl)
+        self.flying = self.position[2] > 2
+        self.track.append((self.time_s, *self.position))
+        self._position_heard_at = time.monotonic()

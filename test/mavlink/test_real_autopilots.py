@@ -3,107 +3,14 @@
 import hashlib
 import math
 import time
-from contextlib import ExitStack, contextmanager
 
 import pytest
-import yaml
-from arducopter import arducopter, needs_arducopter
-from relay import Relay
-from sitl import Pilot, needs_px4, px4
+from arducopter import needs_arducopter
+from real_field import BOTH, PAD, field_with
+from sitl import needs_px4
 
 from uav_placement.cli.main import main
-from uav_placement.files.mission import load_mission
-from uav_placement.mavlink.aircraft import MavlinkAircraft
-from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
-
-SPEED = 3.0
-PAD = (30.0, -20.0)
-SYSTEM_IDS = {"px4": 21, "arducopter": 31}
-BOTH = [pytest.param("px4", marks=needs_px4), pytest.param("arducopter", marks=needs_arducopter)]
-
-
-class Field:
-    """One real autopilot behind a relay, and a bridge's end of the link that can be restarted."""
-
-    def __init__(self, kind, directory, stack):
-        self.directory, self.system_id = directory, SYSTEM_IDS[kind]
-        self.relay, self.pilot = stack.enter_context(Relay()), stack.enter_context(Pilot())
-        self.link = self.aircraft = None
-        self.write_mission()
-        stack.callback(self.disconnect)
-        if kind == "px4":
-            stack.enter_context(px4(self.mission, "uav1", directory, self.relay.port, SPEED, self.pilot.port))
-        else:
-            where = (*self.mission.origin.to_lat_lon(*PAD), 490)
-            stack.enter_context(arducopter(directory, *where, self.system_id, self.relay.port, SPEED, self.pilot.port))
-
-    def write_mission(self, return_z_m=25, **link_settings):
-        vehicle = {"url": self.relay.url, "system_id": self.system_id, "pad": list(PAD)}
-        keys = {
-            "origin": {"lat": 47.397742, "lon": 8.545594, "alt_amsl": 490},
-            "area": {"min": [-300, -300], "max": [300, 300]},
-            "fleet": {"vehicles": [vehicle], "return_z_m": return_z_m},
-            "mavlink": link_settings,
-        }
-        self.path = self.directory / "mission.yaml"
-        self.path.write_text(yaml.safe_dump(keys))
-        self.mission = load_mission(self.path)
-
-    def connect(self):
-        self.disconnect()
-        self.link = Link(self.relay.url, self.mission.mavlink)
-        connection = Connection(self.link, self.system_id, self.mission.origin, self.directory / "uav1.tlog")
-        self.aircraft, self.readings = MavlinkAircraft(connection, self.mission.origin, SPEED), connection.readings
-        return self.aircraft
-
-    def disconnect(self):
-        if self.link:
-            self.link.close()
-        self.link = None
-
-    def watch(self, seconds):
-        deadline = time.monotonic() + seconds
-        while time.monotonic() < deadline:
-            self.aircraft.poll()
-            yield self.aircraft.telemetry()
-            time.sleep(0.03)
-
-    def until(self, condition, timeout_s=90):
-        """Returns all the telemetry up to then."""
-        seen = []
-        for telemetry in self.watch(timeout_s):
-            seen.append(telemetry)
-            if condition(telemetry):
-                return seen
-        raise AssertionError(f"{self.readings.mode}: {seen[-1]}\n{self.aircraft.take_texts()}")
-
-    def until_decoding(self):
-        events = self.aircraft.connection.events
-        self.until(lambda _: events.health.is_current or events.source.failure)
-        assert not events.source.failure
-
-    def take_off(self, z):
-        self.until(lambda now: now.ready)
-        self.aircraft.take_off(z)
-        last = self.until(lambda now: not now.taking_off)[-1]
-        assert last.airborne and not last.overridden and abs(last.position[2] - z) < 2.5, last
-
-    def fly_to(self, point, speed_m_s=10):
-        self.aircraft.go_to(point, speed_m_s)
-        return self.until(lambda now: math.dist(now.position, point) < 1.5 and math.hypot(*now.velocity) < 1)
-
-    def land(self):
-        self.aircraft.land()
-        last = self.until(lambda now: not now.armed)[-1]
-        assert not last.overridden and abs(last.position[2]) < 2, last
-
-
-@contextmanager
-def field_with(kind, directory):
-    with ExitStack() as stack:
-        yield Field(kind, directory, stack)
 
 
 @pytest.fixture(params=BOTH)
@@ -167,9 +74,9 @@ def test_a_restart_adopts_it_and_a_return_is_unopposed_until_reclaimed(field):
 def test_a_lost_link_ends_in_the_failsafe_which_is_left_alone(field):
     aircraft = field.connect()
     field.take_off(8)
-    field.fly_to((180, -20, 15))
+    field.fly_to((280, -20, 15))
     field.relay.cut = True
-    assert not list(field.watch(20))[-1].connected
+    assert not list(field.watch(12))[-1].connected
     field.relay.cut = False
     back = field.until(lambda now: now.connected)[-1]
     assert back.overridden, back
@@ -191,20 +98,6 @@ def test_streams_are_turned_down_for_a_slow_link(field):
     download_share = 0.15 if field.link.downloading_from else 0.0
     assert (field.relay.bytes_down - before) / 10 < 1152 * (0.7 + download_share)
     assert len(positions) > 20
-
-
-def test_check_and_configure(field, capsys):
-    field.write_mission(return_z_m=47)
-    field.connect()
-    field.until(lambda now: now.ready)
-    field.disconnect()
-    assert main(["check", str(field.path)]) == 0
-    assert "needs 47" in capsys.readouterr().out
-    assert main(["configure", str(field.path), "--yes"]) == 0
-    assert main(["check", str(field.path)]) == 0
-    assert "needs" not in capsys.readouterr().out
-    field.connect()
-    assert field.until(lambda now: now.return_z)[-1].return_z == pytest.approx(47, abs=1.5)
 
 
 def test_check_passes_after_a_ground_station_has_left(field):
