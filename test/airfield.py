@@ -8,8 +8,10 @@ import math
 import time
 from contextlib import ExitStack
 
+import shapely
 from relay import LOOPBACK, Relay, bound_socket, free_port
 
+from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
 from uav_placement.mavlink.settings import MavlinkSettings
@@ -17,12 +19,16 @@ from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.power import RotaryWing
+from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe
+from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.builtin.vehicle import BuiltinVehicle
 
 SITE = Origin(47.397742, 8.545594, 490.0)
 STEP_S = 0.1
+# As after `configure`, but with no link-loss failsafe until a test wants one.
+CONFIGURED = configured(FleetSettings(count=1).roster[0], Airspace(shapely.box(-500, -500, 500, 500))) | {"NAV_DLL_ACT": 0}
 _USERS_OF_TIME = (
     *("aircraft", "connection", "preflight.table", "preflight.visit"),
     *("wire.link", "wire.signing", "wire.transports"),
@@ -97,7 +103,7 @@ class Airfield(ExitStack):
         self.callback(transport.close)
         airframe = Airframe(pad, RotaryWing(), 100.0, 120.0, 10.0)
         self.vehicles.append(RecordingVehicle(transport, system_id, airframe, self.origin, faults))
-        self.vehicles[-1].parameters["RTL_TYPE"] = 1
+        self.vehicles[-1].parameters |= CONFIGURED
         return self.vehicles[-1]
 
     def add_bridge(self, system_id=1, url=None, tlog=None, **settings):

@@ -53,11 +53,24 @@ class FieldDay:
         process = self.site.command(command[0], self.site.mission, *command[1:])
         return process.wait(100), process.output()
 
+    def configure(self):
+        status, output = self.run("configure", "--yes", "--timeout", 60)
+        assert status == 0, output
+
+    def set(self, **parameters):
+        """As a fault does, behind the bridge's back."""
+        for name, value in parameters.items():
+            if self.kind == "px4":
+                self.shell("param", "set", name, value)
+            else:
+                self.pilot.set_float(1, name, value)
+
     def until_go(self):
         wait_for(lambda: self.run("check", "--timeout", 30)[0] == 0, "go", 120)
 
     def connect(self):
         if self.kind != "px4":
+            self.configure()
             self.until_go()
         self.flight = self.site.fly("hardware")
         self.until(lambda: self.state and self.state.can_start, "the check in the bridge")
@@ -93,7 +106,7 @@ class FieldDay:
             time.sleep(0.05)
 
     def until_down(self, timeout_s=120):
-        """Returns how far from its pad, by the autopilot's own word to the pilot."""
+        """Returns how far from its pad, by the simulator's true position."""
         self.until(lambda: not self.pilot.armed, "it to disarm", timeout_s)
         return math.hypot(*self.pilot.position[:2])
 

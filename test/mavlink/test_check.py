@@ -1,30 +1,31 @@
 """`check` and `configure` against built-in vehicles."""
 
 import io
+import json
+import math
+import os
 import re
-from types import SimpleNamespace
+from pathlib import Path
 
 import numpy as np
 import pytest
-import shapely
 import yaml
-from uav_placement.fleet.returns import Returns
+from airfield import speaker
+from relay import LOOPBACK, bound_socket, waiting
+from serial_radio import Radio
 
 from uav_placement.cli.main import main
-from uav_placement.fleet.settings import FleetSettings
-from uav_placement.mavlink.preflight.fences import judge_stored
-from uav_placement.mavlink.preflight.parameters import CHECKLISTS
+from uav_placement.mavlink.storage.items import Item, Kind
+from uav_placement.mavlink.wire.framing import FrameReader, frame_length
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.model.site.airspace import Airspace
-from uav_placement.model.site.origin import Origin
 from uav_placement.sim.builtin.messages import STREAMS
-from uav_placement.sim.builtin.storage import StoredItem
+from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
 
 SAFE = {"NAV_DLL_ACT": 2, "GF_MAX_HOR_DIST": 900.0, "GF_MAX_VER_DIST": 150.0}
 ARDUCOPTER = {
-    **{"FS_GCS_ENABLE": 1.0, "BATT_FS_LOW_ACT": 2.0, "FENCE_ENABLE": 1.0, "FENCE_TYPE": 1.0},
-    **{"FENCE_RADIUS": 30.0, "FENCE_ALT_MAX": 150.0, "BATT_LOW_VOLT": 14.0},
-    **{"FS_GCS_TIMEOUT": 5.0, "RTL_ALT_FINAL": 0.0, "RTL_LOIT_TIME": 5000.0, "MAV_GCS_SYSID": 255.0},
+    **{"FS_GCS_ENABLE": 6.0, "FS_GCS_TIMEOUT": 5.0, "FS_THR_ENABLE": 6.0, "FS_OPTIONS": 24.0, "FS_EKF_ACTION": 1.0},
+    **{"FENCE_ENABLE": 1.0, "FENCE_TYPE": 5.0, "FENCE_ACTION": 4.0, "FENCE_RADIUS": 30.0, "FENCE_ALT_MAX": 150.0},
+    **{"BATT_FS_LOW_ACT": 6.0, "BATT_LOW_VOLT": 14.0, "RTL_ALT_FINAL": 0.0, "MAV_GCS_SYSID": 255.0},
 }
 
 
@@ -34,8 +35,8 @@ class Fleet:
     def __init__(self, airfield, path, capsys):
         self.airfield, self._path, self._capsys = airfield, path, capsys
         self.one, self.two = airfield.add_vehicle(1, (0, 0, 0)), airfield.add_vehicle(2, (40, 0, 0))
-        self.one.parameters |= SAFE | {"RTL_RETURN_ALT": 115.0}
-        self.two.parameters |= SAFE | {"RTL_RETURN_ALT": 120.0}
+        self.one.parameters |= SAFE
+        self.two.parameters |= SAFE
         self.keys = {
             "origin": {"lat": airfield.origin.lat, "lon": airfield.origin.lon, "alt_amsl": 490},
             "area": {"min": [-400, -400], "max": [400, 400]},
@@ -56,7 +57,7 @@ class Fleet:
 
     def as_arducopter(self, **parameters):
         self.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, autopilot=mavlink.MAV_AUTOPILOT_ARDUPILOTMEGA, custom_mode=0)
-        self.one.parameters = ARDUCOPTER | {"RTL_RETURN_ALT": 0.0} | parameters
+        self.one.parameters = ARDUCOPTER | {"NAV_DLL_ACT": 0} | parameters  # the built-in vehicle reads that
 
 
 @pytest.fixture
@@ -66,34 +67,25 @@ def fleet(airfield, tmp_path, capsys):
 
 def test_a_sound_fleet_is_go_and_is_only_asked_questions(fleet):
     status, table = fleet.run("check")
-    assert status == 0 and len(re.findall(r" go ", table)) == 31 and "caution" not in table
+    assert status == 0 and len(re.findall(r" go ", table)) == 40 and "caution" not in table
     for vehicle in (fleet.one, fleet.two):
         said = {(message.get_type(), getattr(message, "command", None)) for message in vehicle.heard}
         harmless = {(kind, None) for kind in ("HEARTBEAT", "PARAM_REQUEST_READ", "MISSION_REQUEST_LIST", "MISSION_ACK")}
         assert said and said <= harmless | {("COMMAND_LONG", mavlink.MAV_CMD_REQUEST_MESSAGE)}
 
 
-def test_behind_a_ridge_check_names_the_unsafe_station_and_configure_mends_it(fleet, tmp_path):
-    heights = 490 + 200 * np.maximum(1 - abs(np.arange(-695, 700, 10) - 250) / 150, 0)
+def test_over_a_valley_px4_may_have_no_height_limit_and_configure_mends_that(fleet, tmp_path):
+    heights = 490 - 100 * np.maximum(1 - abs(np.arange(-695, 700, 10) - 250) / 150, 0)
     header = "ncols 140\nnrows 140\nxllcorner -700\nyllcorner -700\ncellsize 10"
     np.savetxt(tmp_path / "ridge.asc", np.tile(heights, (140, 1)), "%.1f", header=header, comments="")
-    (tmp_path / "users.csv").write_text("x,y\n480,0\n")
     origin = fleet.airfield.origin
     fleet.keys |= {
         "terrain": {"file": "ridge.asc", "crs": f"+proj=tmerc +lat_0={origin.lat} +lon_0={origin.lon} +ellps=WGS84"},
         "area": {"min": [-200, -200], "max": [550, 200]},
-        "users": {"file": "users.csv"},
-        "radio": {"link": "range", "radius_m": 40},
     }
-    for vehicle in (fleet.one, fleet.two):
-        vehicle.parameters |= {"GF_MAX_VER_DIST": 400.0, "RTL_MIN_DIST": 80.0}
     status, table = fleet.run("check")
-    assert status == 1 and re.search(r"uav1 +way home +no-go +station 1 at [\d., ]+ is unsafe", table)
-    assert "too low for the ground" in table and "RTL_MIN_DIST = 80" in table
-    assert fleet.run("configure", "--yes")[0] == 0
-    assert 210 < fleet.one.parameters["RTL_RETURN_ALT"] < fleet.two.parameters["RTL_RETURN_ALT"] < 230
-    status, table = fleet.run("check")
-    assert status == 0 and re.search(r"ceiling +caution +to clear the ground", table)
+    assert status == 1 and re.search(r"GF_MAX_VER_DIST = 150 +needs 0, or its return from a valley", table)
+    assert fleet.run("configure", "--yes")[0] == 0 and fleet.run("check")[0] == 0
 
 
 def got_heartbeats(vehicle):
@@ -102,7 +94,7 @@ def got_heartbeats(vehicle):
 
 @pytest.mark.parametrize("has_lost_a_station", [False, True])
 def test_an_arducopter_gets_heartbeats_only_to_end_its_failsafe(fleet, has_lost_a_station):
-    fleet.as_arducopter(RTL_ALT_M=115.0, NAV_DLL_ACT=0)  # the built-in vehicle reads that once it hears a station
+    fleet.as_arducopter()
     if has_lost_a_station:
         fleet.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, system_status=mavlink.MAV_STATE_CRITICAL)
     fleet.run("check")
@@ -112,7 +104,7 @@ def test_an_arducopter_gets_heartbeats_only_to_end_its_failsafe(fleet, has_lost_
 @pytest.mark.parametrize("is_arducopter", [False, True])
 def test_it_holds_off_no_failsafe_of_a_vehicle_that_flies(fleet, is_arducopter):
     if is_arducopter:
-        fleet.as_arducopter(RTL_ALT_M=115.0)
+        fleet.as_arducopter()
         fleet.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, system_status=mavlink.MAV_STATE_CRITICAL)
     fleet.one.airframe.arm()
     fleet.one.airframe.take_off(20)
@@ -137,48 +129,63 @@ def says(name, **fields):
     return lambda fleet: fleet.change(getattr(mavlink, f"MAVLINK_MSG_ID_{name}"), **fields)
 
 
-def stores(command, *places, size=0):
-    def spoil(fleet):
-        storage = fleet.one.storage
-        items = storage.rally_points if command == mavlink.MAV_CMD_NAV_RALLY_POINT else storage.fence
-        items += [StoredItem(command, *fleet.airfield.origin.to_lat_lon(*at), size or len(places)) for at in places]
-
-    return spoil
+def stores(kind):
+    return lambda fleet: fleet.one.storage.store(kind, OWN[kind])
 
 
-def square(half_m):
-    return [(x * half_m, y * half_m) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
+def lacks(name):
+    return lambda fleet: fleet.one.parameters.pop(name)
+
+
+def ignores_parameters(fleet):
+    fleet.one.ignores = lambda message: message.get_type() == "PARAM_REQUEST_READ"
 
 
 def arducopter(millivolts=16800, **parameters):
     def spoil(fleet):
-        fleet.as_arducopter(RTL_ALT_M=115.0, **parameters)
+        fleet.as_arducopter(**parameters)
         says("SYS_STATUS", voltage_battery=millivolts)(fleet)
 
     return spoil
 
 
-KEEP_IN, KEEP_OUT = mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, mavlink.MAV_CMD_NAV_FENCE_CIRCLE_EXCLUSION
+PLACE = {"frame": mavlink.MAV_FRAME_GLOBAL, "x": 473977420, "y": 85455940}
+OWN = {
+    Kind.MISSION: [Item(mavlink.MAV_CMD_NAV_WAYPOINT, param4=math.nan, z=520.5, **PLACE)] * 2,
+    Kind.FENCE: [Item(mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, param1=900.0, **PLACE)],
+    Kind.RALLY_POINTS: [Item(mavlink.MAV_CMD_NAV_RALLY_POINT, **PLACE)],
+}
 COMPASS = mavlink.MAV_SYS_STATUS_SENSOR_3D_MAG
 ROWS = [
     ("arming", "no-go", "pre-arm checks have not passed", lambda f: setattr(f.one, "checks_pass", False)),
     ("arming", "no-go", "compass", says("SYS_STATUS", onboard_control_sensors_enabled=COMPASS)),
     ("link-loss failsafe", "no-go", "COM_DL_LOSS_T = 300 +needs 10", parameter(COM_DL_LOSS_T=300)),
     ("link-loss failsafe", "no-go", "COM_DLL_EXCEPT = 2 +needs 0", parameter(COM_DLL_EXCEPT=2)),
-    ("link-loss failsafe", "go", "COM_DL_LOSS_T = 10 *$", lambda f: f.one.parameters.pop("COM_DLL_EXCEPT")),
+    ("link-loss failsafe", "no-go", "COM_FAIL_ACT_T = 5 +needs 0", parameter(COM_FAIL_ACT_T=5.0)),
+    ("link-loss failsafe", "no-go", "FS_GCS_ENABLE = 1 +needs 6", arducopter(FS_GCS_ENABLE=1.0)),
+    ("link-loss failsafe", "no-go", "FS_OPTIONS = 16 +needs 24", arducopter(FS_OPTIONS=16.0)),
+    ("link-loss failsafe", "go", "COM_DL_LOSS_T = 10, COM_FAIL", lacks("COM_DLL_EXCEPT")),
+    ("landing", "go", "COM_DISARM_LAND", lacks("COM_TAKEOFF_ACT")),
+    ("transmitter failsafe", "no-go", "NAV_RCL_ACT = 6 +needs 2", parameter(NAV_RCL_ACT=6)),
+    ("transmitter failsafe", "no-go", "FS_THR_ENABLE = 1 +needs 6", arducopter(FS_THR_ENABLE=1.0)),
+    ("transmitter failsafe", "go", "range it flies its lost-link route", parameter(COM_RCL_EXCEPT=0)),
+    ("transmitter failsafe", "go", "range it flies on", parameter(COM_RCL_EXCEPT=2)),
+    ("other failsafes", "no-go", "FS_EKF_ACTION = 2 +needs 1", arducopter(FS_EKF_ACTION=2.0)),
+    ("other failsafes", "no-go", "COM_WIND_MAX_ACT = 4.*motors", parameter(COM_WIND_MAX_ACT=4)),
+    ("fence action", "no-go", "GF_ACTION = 4 +needs 2", parameter(GF_ACTION=4)),
+    ("fence action", "no-go", "FENCE_ACTION = 1 +needs 4", arducopter(FENCE_ACTION=1.0)),
+    ("fence action", "no-go", "this firmware has no GF_ACTION", lacks("GF_ACTION")),
+    ("return speeds", "no-go", "MPC_XY_CRUISE = 5 +needs 10", parameter(MPC_XY_CRUISE=5.0)),
+    ("return speeds", "no-go", "WPNAV_SPEED = 500 +needs 1000", arducopter(WPNAV_SPEED=500.0)),
+    ("return speeds", "no-go", "WP_SPD = 5 +needs 10", arducopter(WP_SPD=5.0)),
     ("take-off", "no-go", "COM_TAKEOFF_ACT = 1.*stored mission", parameter(COM_TAKEOFF_ACT=1)),
-    ("return", "no-go", "RTL_LAND_DELAY = -1 +needs 0", parameter(RTL_LAND_DELAY=-1.0)),
-    ("return", "no-go", "RTL_TYPE = 2", parameter(RTL_TYPE=2)),
-    ("return", "no-go", "1 stored rally", stores(mavlink.MAV_CMD_NAV_RALLY_POINT, (100, 0))),
-    ("return", "no-go", "RTL_ALT_FINAL = 500", arducopter(RTL_ALT_FINAL=500.0)),
+    ("landing", "no-go", "RTL_LAND_DELAY = -1 +needs 0", parameter(RTL_LAND_DELAY=-1.0)),
+    ("lost-link route", "no-go", "RTL_TYPE = 2", parameter(RTL_TYPE=2)),
+    *((f"stored {kind.words}", "no-go", "someone's own.*configure", stores(kind)) for kind in Kind),
+    ("landing", "no-go", "RTL_ALT_FINAL = 500", arducopter(RTL_ALT_FINAL=500.0)),
     ("landing", "no-go", "stay armed", parameter(COM_DISARM_LAND=-1.0)),
-    ("stored fence", "no-go", r"keep-in shape 1 bars 47\.", stores(KEEP_IN, *square(300))),
-    ("stored fence", "no-go", "keep-out shape 1", stores(KEEP_OUT, (200, 200), size=30)),
-    ("stored fence", "go", "1 shape", stores(KEEP_IN, *square(400))),
-    ("return height", "no-go", "125, above the legal ceiling of 120", parameter(RTL_RETURN_ALT=125.0)),
+    ("return height", "no-go", "125 +needs 120.*legal ceiling", parameter(RTL_RETURN_ALT=125.0)),
     ("ceiling", "no-go", "altitude.max is 140", lambda f: f.keys.update(altitude={"max": 140})),
-    ("ceiling", "no-go", "uav2 at 125 m", lambda f: f.keys["fleet"].update(return_z_m=120)),
-    ("return height", "caution", "needs 140", lambda f: f.keys.update(altitude={"max": 140, "legal_max": 150})),
     ("battery voltage", "no-go", "4 cells is about 50%, and it reports 100%", arducopter(15360)),
     ("battery voltage", "go", "12 cells", arducopter(50200, BATT_LOW_VOLT=39.6)),
     ("battery failsafe", "no-go", "10.5 does not suit.*14 for 4", arducopter(BATT_LOW_VOLT=10.5)),
@@ -197,24 +204,21 @@ ROWS = [
     ("home height", "caution", "-7.0 m", lambda f: f.move((0, 0, -7))),
     ("pad spacing", "no-go", "2.0 m between uav1 and uav2", lambda f: f.move((38, 0, 0))),
     ("pad spacing", "caution", "one at a time", lambda f: f.move((30, 0, 0))),
-    ("parameters", "no-go", "no answer for GF_ACTION", lambda f: f.one.parameters.pop("GF_ACTION")),
+    ("parameters", "no-go", "no answer for NAV_DLL_ACT", ignores_parameters),
     ("link-loss failsafe", "no-go", "NAV_DLL_ACT = 0 +needs 2", parameter(NAV_DLL_ACT=0)),
-    ("battery failsafe", "caution", "COM_LOW_BAT_ACT = 0 +needs 3", parameter(COM_LOW_BAT_ACT=0)),
+    ("battery failsafe", "no-go", "COM_LOW_BAT_ACT = 0 +needs 3", parameter(COM_LOW_BAT_ACT=0)),
     ("battery failsafe", "caution", "does not watch", says("SYS_STATUS", onboard_control_sensors_enabled=0)),
-    ("return height", "caution", "RTL_RETURN_ALT = 30 +needs 115", parameter(RTL_RETURN_ALT=30.0)),
-    ("fence", "no-go", "raise GF_MAX_HOR_DIST to over 566", parameter(GF_MAX_HOR_DIST=500.0)),
-    ("fence", "no-go", "raise GF_MAX_VER_DIST to over 120", parameter(GF_MAX_VER_DIST=100.0)),
-    ("fence", "caution", "no radius or height limit", parameter(GF_ACTION=0)),
-    ("return height", "caution", "needs 11500", lambda f: f.as_arducopter(RTL_ALT=1500.0, SYSID_MYGCS=255.0)),
-    ("return height", "caution", "needs 115:", lambda f: f.as_arducopter(RTL_ALT_M=15.0, MAV_GCS_SYSID=255.0)),
-    ("link-loss failsafe", "no-go", "system 200", lambda f: f.as_arducopter(RTL_ALT_M=120.0, MAV_GCS_SYSID=200.0)),
+    ("fence limits", "no-go", "raise GF_MAX_HOR_DIST to over 566", parameter(GF_MAX_HOR_DIST=500.0)),
+    ("fence limits", "no-go", "raise GF_MAX_VER_DIST to over 120", parameter(GF_MAX_VER_DIST=100.0)),
+    ("fence limits", "no-go", "raise FENCE_RADIUS", arducopter(FENCE_ENABLE=0.0, FENCE_AUTOENABLE=1.0, FENCE_TYPE=6.0)),
+    ("link-loss failsafe", "no-go", "system 200", arducopter(MAV_GCS_SYSID=200.0)),
 ]
 
 
 @pytest.mark.parametrize(("subject", "verdict", "text", "spoil"), ROWS, ids=[f"{row[0]} {row[1]}" for row in ROWS])
 def test_each_fault_has_its_row_and_remedy(fleet, subject, verdict, text, spoil):
     spoil(fleet)
-    status, table = fleet.run("check", "--timeout", "5")
+    status, table = fleet.run("check", "--timeout", "8")
     assert re.search(rf"(uav1|fleet) +{subject} +{verdict} .*{text}", table, re.M), table
     assert status == (verdict == "no-go")
 
@@ -280,33 +284,68 @@ def test_a_mission_unfit_for_hardware_is_bad_input(fleet, spoil, named):
 
 def test_configure_writes_only_what_differs_and_only_with_consent(fleet):
     fleet.one.parameters |= {"NAV_DLL_ACT": 0, "COM_LOW_BAT_ACT": 2}
-    fleet.two.parameters["RTL_RETURN_ALT"] = 30.0
     status, text = fleet.run("configure")
     assert status == 1 and "uav1: NAV_DLL_ACT 0 -> 2" in text and fleet.one.parameters["NAV_DLL_ACT"] == 0
     assert fleet.run("configure", "--yes")[0] == 0
     assert fleet.one.parameters["NAV_DLL_ACT"] == fleet.one.parameters["COM_LOW_BAT_ACT"] == 2
-    assert fleet.two.parameters["RTL_RETURN_ALT"] == 120
+    assert fleet.two.storage.fence.bars([(410, 0)]) and not fleet.two.storage.fence.bars([(400, 400)])
     assert fleet.run("configure") == (0, "Nothing to change.\n")
 
 
-def test_configure_names_and_refuses_what_would_pass_the_legal_ceiling(fleet):
-    fleet.keys["fleet"]["return_z_m"] = 118
+def test_configure_saves_what_it_replaces_and_restore_puts_it_back(airfield, tmp_path, capsys):
+    airfield.through_relay(0.2)
+    fleet, storage = Fleet(airfield, tmp_path / "mission.yaml", capsys), airfield.vehicles[0].storage
+    fleet.one.parameters = dict(PX4_PARAMETERS)
+    for kind in Kind:
+        stores(kind)(fleet)
     status, text = fleet.run("configure", "--yes")
-    assert status == 1 and "uav2 at 123 m" in text and fleet.one.parameters["RTL_RETURN_ALT"] == 115
+    first = tmp_path / "mission.backup-1.json"
+    assert status == 0 and f"--restore {first}" in text and "uav1: mission: 2 item(s) -> 0" in text
+    assert fleet.run("check")[0] == 0 and not storage.lists[Kind.MISSION]
+    saved = first.read_text()
+    assert fleet.run("configure", "--restore", str(first))[0] == 1 and not storage.lists[Kind.MISSION]
+    assert fleet.run("configure", "--restore", str(first), "--yes")[0] == 0
+    assert fleet.one.parameters == PX4_PARAMETERS and repr(storage.lists) == repr(OWN)
+    assert not fleet.two.storage.lists[Kind.FENCE]
+    assert first.read_text() == saved and (tmp_path / "mission.backup-2.json").exists()
 
 
-@pytest.mark.parametrize("count", [1, 3, 21, 100])
-def test_default_return_heights_are_legal_and_each_its_own(count):
-    fleet = FleetSettings(count=count)
-    returns = Returns(fleet, Airspace(shapely.box(0, 0, 1, 1)))
-    heights = [returns.wanted_m(vehicle.name) for vehicle in fleet.roster]
-    assert len(set(heights)) == count and min(heights) >= 20 and max(heights) == 120
+@pytest.mark.parametrize(
+    ("spoil", "status", "named"),
+    [
+        (lambda saved: saved.clear(), 2, "not a backup"),
+        (lambda saved: saved["vehicles"]["uav1"]["parameters"].update(RTL_TYPE="high"), 2, "not a backup"),
+        (lambda saved: saved["vehicles"]["uav1"]["lists"]["mission"][0].update(x=1e30), 2, "not a backup"),
+        (lambda saved: saved["vehicles"].update(uav9=saved["vehicles"]["uav1"]), 2, "uav9"),
+        (lambda saved: saved["vehicles"]["uav1"].update(autopilot="ArduCopter"), 1, "another vehicle"),
+    ],
+)
+def test_a_backup_that_does_not_fit_changes_nothing(fleet, tmp_path, spoil, status, named):
+    stores(Kind.MISSION)(fleet)
+    fleet.run("configure", "--yes")
+    path = tmp_path / "mission.backup-1.json"
+    spoil(saved := json.loads(path.read_text()))
+    path.write_text(json.dumps(saved))
+    found, text = fleet.run("configure", "--restore", str(path), "--yes")
+    assert found == status and named in text and not fleet.one.storage.lists[Kind.MISSION]
+
+
+def test_configure_refuses_a_mission_above_the_legal_ceiling(fleet):
+    fleet.keys["altitude"] = {"max": 140}
+    status, text = fleet.run("configure", "--yes")
+    assert status == 1 and "altitude.max is 140" in text and not fleet.one.storage.lists[Kind.FENCE]
+
+
+def test_configure_turns_on_no_radius_that_was_never_in_force(fleet):
+    fleet.as_arducopter(FENCE_ENABLE=0.0, FENCE_TYPE=7.0)
+    assert fleet.run("configure", "--yes")[0] == 0
+    assert (fleet.one.parameters["FENCE_TYPE"], fleet.one.parameters["FENCE_ENABLE"]) == (4, 1)
 
 
 def test_configure_reports_a_write_that_did_not_hold(fleet):
     fleet.one.parameters["NAV_DLL_ACT"] = 0
     fleet.one.ignores = lambda message: message.get_type() == "PARAM_SET"
-    status, text = fleet.run("configure", "--yes", "--timeout", "3")
+    status, text = fleet.run("configure", "--yes", "--timeout", "5")
     assert status == 1 and "not confirmed: uav1 NAV_DLL_ACT" in text
 
 
@@ -326,11 +365,56 @@ def test_configure_leaves_a_vehicle_that_was_armed_while_it_asked(fleet, monkeyp
     assert status == 1 and "it is armed" in text and fleet.one.parameters["NAV_DLL_ACT"] == 0
 
 
-@pytest.mark.parametrize(("beyond_m", "verdict"), [(-5, "go"), (5, "no-go")])
-def test_a_stored_fences_long_edge_follows_its_parallel(beyond_m, verdict):
-    """The southern edge is 50 km long, and the straight line between its ends passes 53 m north of the origin."""
-    corners = [(47.0, 7.67), (47.0, 8.33), (47.2, 8.33), (47.2, 7.67)]
-    items = [SimpleNamespace(command=KEEP_IN, param1=4, x=lat * 1e7, y=lon * 1e7) for lat, lon in corners]
-    names, airspace = CHECKLISTS["PX4"].fence, Airspace(shapely.box(-100, -beyond_m, 100, 200))
-    (finding,) = judge_stored(names, {names.action: 1}, items, Origin(47.0, 8.0), airspace)
-    assert finding.verdict == verdict
+def test_several_vehicles_on_one_serial_radio_are_a_caution(airfield, tmp_path, capsys):
+    radio = Radio(tmp_path / "ttyRadio")
+    airfield.pumps.append(radio.pump)
+    airfield.url = f"serial:{radio.device}:57600"
+    fleet = Fleet(airfield, tmp_path / "mission.yaml", capsys)
+    fleet.one.transport, fleet.two.transport = radio.transport(), radio.transport()
+    status, table = fleet.run("check")
+    assert status == 0 and re.search(r"radio +caution +2 vehicles share serial.*SiK", table), table
+
+
+def test_of_a_ground_stations_messages_only_remote_id_reaches_the_vehicles(fleet):
+    with bound_socket() as station:
+        fleet.keys["mavlink"] = {"ground_station_url": f"udpout:{LOOPBACK}:{station.getsockname()[1]}"}
+
+        def answer():
+            for _, bridge in list(waiting(station))[:1]:
+                mav = speaker(254, 190, lambda data, bridge=bridge: station.sendto(data, bridge))
+                mav.open_drone_id_system_send(0, 0, bytes(20), 2, 0, 473977420, 85455940, 1, 0, 0, 0, 0, 0, 490, 0)
+                mav.command_long_send(1, 1, mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 0, 1, *(0,) * 6)
+
+        fleet.airfield.pumps.append(answer)
+        assert fleet.run("check")[0] == 0
+    assert {each.get_type() for each in fleet.one.heard if each.get_srcSystem() == 254} == {"OPEN_DRONE_ID_SYSTEM"}
+
+
+def test_an_autopilots_text_brings_no_escape_code_into_the_table(fleet):
+    fleet.one.checks_pass = False
+    fleet.airfield.pumps.append(lambda: fleet.one.say(mavlink.MAV_SEVERITY_CRITICAL, "bad \x1b[2J\x07 compass"))
+    table = fleet.run("check")[1]
+    assert "bad  [2J  compass" in table and "\x1b" not in table
+
+
+@pytest.mark.skipif(not os.environ.get("PIXHAWK_TLOG"), reason="PIXHAWK_TLOG is not set")
+def test_a_real_pixhawk_on_the_ground_is_told_truly(airfield, tmp_path, capsys):
+    """The log is replayed at its own pace, so the vehicle answers no question."""
+    data, at, frames = Path(os.environ["PIXHAWK_TLOG"]).read_bytes(), 0, []
+    while at + 16 < len(data):
+        end = at + 8 + frame_length(data, at + 8)
+        frames.append((int.from_bytes(data[at : at + 8], "big") / 1e6, data[at + 8 : end]))
+        at = end
+    fleet, sender = Fleet(airfield, tmp_path / "mission.yaml", capsys), airfield.add_sender()
+    (system_id,) = {each.system for _, frame in frames for each in FrameReader().read(frame) if each.component == 1}
+    fleet.keys["fleet"]["vehicles"], airfield.vehicles = [{"url": airfield.url, "system_id": system_id}], []
+    offset_s = frames[0][0] - airfield.monotonic()
+
+    def replay():
+        while frames and frames[0][0] <= airfield.monotonic() + offset_s:
+            sender.send(frames.pop(0)[1])
+
+    airfield.pumps.append(replay)
+    status, table = fleet.run("check", "--timeout", "10")
+    print(table)
+    assert status == 1 and re.search(r"link +go", table) and re.search(r"\bid +go", table)

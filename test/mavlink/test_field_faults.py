@@ -14,11 +14,11 @@ from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Order, Phase
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.preflight.inspection import Inspection
+from uav_placement.mavlink.storage.items import Item, Kind
 from uav_placement.mavlink.wire.protocol import IGNORE_COORDINATE, mavlink
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.sim.airframe import Mode
-from uav_placement.sim.builtin.storage import StoredItem
 
 AIRSPACE = Airspace(shapely.box(-500, -500, 500, 500))
 FLEET = FleetSettings(count=1, base=(0, 0))
@@ -40,6 +40,7 @@ class Bridge:
         inspection = Inspection(connection, "uav1", FLEET, AIRSPACE)
         was_taken = bool(memory) and memory["memory"].is_taken
         self.aircraft = MavlinkAircraft(connection, self.airfield.origin, inspection=inspection, was_taken=was_taken)
+        self.aircraft.keep_fence(AIRSPACE)
         self.airfield.aircraft[-1] = self.aircraft
         self.onboard = Onboard(FLEET.roster[0], self.aircraft, FLEET, AIRSPACE, origin=self.airfield.origin, **memory)
         self.run(STEP_S)
@@ -113,12 +114,13 @@ def test_a_reboot_withdraws_start(airfield):
 
 
 def stores_a_fence(vehicle):
-    vehicle.storage.fence.append(StoredItem(mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, 47.397742, 8.545594, 50))
+    circle = Item(mavlink.MAV_CMD_NAV_FENCE_CIRCLE_INCLUSION, param1=50, x=473977420, y=85455940)
+    vehicle.storage.store(Kind.FENCE, [circle])
 
 
 @pytest.mark.parametrize(
     ("spoil", "named"),
-    [(lambda vehicle: vehicle.parameters.update(RTL_LAND_DELAY=-1.0), "RTL_LAND_DELAY"), (stores_a_fence, "keep-in")],
+    [(lambda vehicle: vehicle.parameters.update(RTL_LAND_DELAY=-1.0), "RTL_LAND_DELAY"), (stores_a_fence, "configure")],
 )
 def test_a_setting_that_is_spoilt_in_silence_after_start_stops_the_take_off(airfield, spoil, named):
     bridge = Bridge(airfield).start()

@@ -42,21 +42,21 @@ def replay(airfield, name, system_id):
 
 
 @pytest.mark.parametrize(
-    ("name", "system_id", "autopilot", "modes", "return_z"),
+    ("name", "system_id", "autopilot", "modes"),
     [
-        ("px4", 22, "PX4", ["Takeoff", "Hold", "Land"], 25),
-        *((name, PX4_SYSTEM_ID, "PX4", ["Takeoff", "Hold", "Land"], 25) for name in PX4_VERSIONS),
-        ("arducopter", 32, "ArduCopter", ["Guided", "Land"], 15),
+        ("px4", 22, "PX4", ["Takeoff", "Hold", "Land"]),
+        *((name, PX4_SYSTEM_ID, "PX4", ["Takeoff", "Hold", "Land"]) for name in PX4_VERSIONS),
+        ("arducopter", 32, "ArduCopter", ["Guided", "Land"]),
     ],
 )
-def test_a_real_flight_is_decoded(airfield, name, system_id, autopilot, modes, return_z):
+def test_a_real_flight_is_decoded(airfield, name, system_id, autopilot, modes):
     seen = [(aircraft.telemetry(), aircraft.connection.readings.mode) for aircraft in replay(airfield, name, system_id)]
     flying = [now for now, _ in seen if now.airborne]
     readings, last = airfield.aircraft[0].connection.readings, seen[-1][0]
     assert readings.autopilot.name == autopilot
     assert [mode for mode, _ in groupby(mode for now, mode in seen if now.armed)] == modes
     assert any(now.ready for now, _ in seen) and not last.armed and not last.airborne
-    assert math.dist(flying[0].home, (30, -20, 0)) < 1 and flying[0].return_z == pytest.approx(return_z, abs=1)
+    assert math.dist(flying[0].home, (30, -20, 0)) < 1
     assert min(math.dist(now.position, (70, 0, 10)) for now in flying) < 1.5
     assert math.dist(last.position, (70, 0, 0)) < 2 and 0.9 < last.battery <= 1 and 10 < readings.voltage < 17
     east, north, up = max((now.velocity for now in flying), key=lambda velocity: velocity[0])

@@ -61,12 +61,12 @@ def test_ports_follow_px4s_scheme():
     assert [px4.px4_url(system_id)[-5:] for system_id in (1, 9, 10, 12)] == ["14540", "14548", "14549", "14549"]
 
 
-def test_each_instance_has_its_own_number_pad_and_return_height(mission, tmp_path):
+def test_each_instance_has_its_own_number_and_pad_and_returns_along_its_route(mission, tmp_path):
     for vehicle, process in zip(mission.fleet.roster, px4.sih_processes(mission, SITE, 1.0, tmp_path), strict=True):
         home = [float(process.environment[f"PX4_HOME_{name}"]) for name in ("LAT", "LON", "ALT")]
         assert SITE.to_map(*home[:2]) == pytest.approx(vehicle.pad, abs=0.02) and home[2] == 490
         assert process.command[1:3] == ("-i", str(vehicle.system_id - 1))
-        assert f"RTL_RETURN_ALT {65 + 5 * vehicle.index}" in (tmp_path / vehicle.name / "start.sh").read_text()
+        assert "param set RTL_TYPE 1\n" in (tmp_path / vehicle.name / "start.sh").read_text()
 
 
 def test_gazebo_and_px4_get_what_px4s_script_sets(mission, tmp_path, monkeypatch):

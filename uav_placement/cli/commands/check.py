@@ -30,10 +30,10 @@ def run(args: argparse.Namespace) -> int:
 def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIMEOUT_S) -> bool:
     """Check the vehicles and print the table."""
     from rich import box
-    from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
 
+    from uav_placement.cli.console import terminal_console
     from uav_placement.files.mission.hardware import hardware_origin, hardware_vehicles
     from uav_placement.mavlink.preflight.table import judge
     from uav_placement.mavlink.preflight.visit import Visit, converse, visiting
@@ -49,7 +49,7 @@ def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIME
             uav, subject, Text(verdict, _STYLES[verdict]), Text(found), Text("" if verdict == "go" else remedy)
         )
     blocking = sum(finding.verdict == "no-go" for _, finding in rows)
-    console = Console(highlight=False)
+    console = terminal_console()
     console.width = console.width if console.is_terminal else 300
     console.print(
         table, Text(f"NO-GO: {blocking} check(s) failed", "bold red") if blocking else Text("GO", "bold green")

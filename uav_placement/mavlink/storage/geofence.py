@@ -80,13 +80,13 @@ def geofence_for(airspace: Airspace, origin: Origin) -> Geofence:
     barred = shapely.union_all([*airspace.no_fly, *(hole.difference(airspace.area) for hole in holes)])
     zones = _polygons(barred.intersection(area.envelope.buffer(2 * _SLACK_M, join_style="mitre")))
     zones = sorted((zone for zone in zones if zone.intersects(area)), key=lambda zone: -zone.area)
-    outlines = [_Outline(area, True, origin), *(_Outline(zone, False, origin) for zone in zones[:MOST_ITEMS])]
-    while not _all_fit(outlines):
-        richest = max(outlines, key=lambda outline: outline.item_count)
-        if richest.item_count > _FEW_CORNERS:
-            richest.coarsen()
-        else:
+    outlines = [_Outline(area, True, origin)]
+    _make_fit(outlines)
+    for zone in zones:
+        outlines.append(_Outline(zone, False, origin))
+        if not _make_fit(outlines):
             outlines.pop()
+            break
     shapes = tuple(shape for outline in outlines for shape in outline.shapes)
     return Geofence(shapes, len(zones) - sum(bool(outline.shapes) for outline in outlines[1:]))
 
@@ -107,7 +107,7 @@ class _Outline:
         return sum(len(shape.items) for shape in self.shapes)
 
     def coarsen(self) -> None:
-        self._tolerance_m *= 1.5
+        self._tolerance_m *= 2
         exact, keeps_in, tolerance_m = self._exact, self._keeps_in, self._tolerance_m
         simple = exact.simplify(tolerance_m)
         if (exact.difference(simple) if keeps_in else simple.difference(exact)).area > 1e-3:
@@ -142,9 +142,16 @@ class _Outline:
         return [Item.at(_CIRCLES[self._keeps_in], float(lat), float(lon))._replace(param1=radius_m)]
 
 
-def _all_fit(outlines: Sequence[_Outline]) -> bool:
-    counts = [len(shape.items) for outline in outlines for shape in outline.shapes]
-    return fits([count for count in counts if count > 1], counts.count(1))
+def _make_fit(outlines: Sequence[_Outline]) -> bool:
+    """Takes corners from those that have the most. Returns whether that was enough."""
+    while True:
+        counts = [len(shape.items) for outline in outlines for shape in outline.shapes]
+        if fits([count for count in counts if count > 1], counts.count(1)):
+            return True
+        richest = max(outlines, key=lambda outline: outline.item_count)
+        if richest.item_count <= _FEW_CORNERS:
+            return False
+        richest.coarsen()
 
 
 def _polygons(shape: BaseGeometry) -> list[shapely.Polygon]:

@@ -5,6 +5,7 @@ false length covered. This finds frames first, and decodes only those that are a
 """
 
 import re
+from collections.abc import Hashable
 from typing import NamedTuple
 
 from uav_placement.mavlink.wire.newer_messages import NEWER_MESSAGES
@@ -12,6 +13,7 @@ from uav_placement.mavlink.wire.protocol import Message, mavlink
 
 KNOWN_MESSAGES = mavlink.mavlink_map | NEWER_MESSAGES
 SIGNATURE_BYTES = 13
+_MOST_SENDERS = 1024
 _V1, _V2 = 0xFE, 0xFD
 _START = re.compile(b"[\xfd\xfe]")
 _DECODER = mavlink.MAVLink(None)
@@ -42,21 +44,42 @@ class FrameReader:
         self._rest = b""
 
     def read(self, data: bytes, whole: bool = False) -> list[Frame]:
-        """The frames that `data` completes. `whole` says that no frame runs on into the next read."""
+        """The frames that `data` completes.
+
+        With `whole`, as in a datagram, no frame waits behind the start of one that is still incomplete.
+        """
         data, self._rest = self._rest + data, b""
         frames, at = [], 0
         while start := _START.search(data, at):
             at = start.start()
             length = frame_length(data, at)
-            if at + length > len(data) and not whole:
-                self._rest = data[at:]
-                break
-            frame = _checked(data, at, length) if at + length <= len(data) else None
+            is_complete = at + length <= len(data)
+            if not is_complete:
+                self._rest = self._rest or data[at:]
+                if not whole:
+                    break
+            frame = _checked(data, at, length) if is_complete else None
             if frame:
                 frames.append(frame)
+                self._rest = b""
             # A frame that cannot be checked may be noise, so it must not hide true ones.
             at += length if frame and frame.message_id in KNOWN_MESSAGES else 1
         return frames
+
+
+class FrameReaders:
+    """One for each sender, since a serial-to-UDP bridge cuts frames across its datagrams."""
+
+    def __init__(self, are_datagrams: bool) -> None:
+        self._are_datagrams = are_datagrams
+        self._readers: dict[Hashable, FrameReader] = {}
+
+    def read(self, data: bytes, sender: Hashable) -> list[Frame]:
+        if sender not in self._readers:
+            if len(self._readers) >= _MOST_SENDERS:
+                del self._readers[next(iter(self._readers))]
+            self._readers[sender] = FrameReader()
+        return self._readers[sender].read(data, self._are_datagrams)
 
 
 def frame_length(data: bytes, at: int) -> int:

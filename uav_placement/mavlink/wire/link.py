@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.wire.frame_order import FrameOrder
-from uav_placement.mavlink.wire.framing import Frame, FrameReader
+from uav_placement.mavlink.wire.framing import Frame, FrameReaders
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, OWN_COMPONENT, Message, mavlink
 from uav_placement.mavlink.wire.signing import OLD_SIGNATURES, Signatures, read_key
 from uav_placement.mavlink.wire.tlog import TelemetryLog
@@ -16,6 +16,7 @@ from uav_placement.mavlink.wire.twins import TwinWatch
 from uav_placement.model.errors import InputError
 
 _HEARTBEAT_PERIOD_S = 0.5  # at 1 s and 30 % loss, ArduCopter's 5 s failsafe would fire every ten minutes
+_REMOTE_ID_MESSAGES = range(12900, 12920)  # OPEN_DRONE_ID_BASIC_ID to OPEN_DRONE_ID_SYSTEM_UPDATE
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Channel:
 
 
 class Link:
-    """With `watch_only`, nothing is passed to or from a ground station."""
+    """With `watch_only`, a ground station can send the vehicles nothing but what Remote ID needs for arming."""
 
     def __init__(self, url: str, settings: MavlinkSettings, watch_only: bool = False) -> None:
         self.url, self.settings = url, settings
@@ -48,9 +49,10 @@ class Link:
             key = read_key(settings.signing_key_file)
             self._signatures = Signatures(key)
             self._encoder.signing.secret_key, self._encoder.signing.sign_outgoing = key, True
-        self._transport, self._reader = open_transport(url), FrameReader()
-        station_url = None if watch_only else settings.ground_station_url
-        self._station, self._station_reader = station_url and open_transport(station_url), FrameReader()
+        self._transport, self._is_watch_only = open_transport(url), watch_only
+        self._station = open_transport(settings.ground_station_url) if settings.ground_station_url else None
+        self._readers = FrameReaders(self._transport.keeps_packets)
+        self._station_readers = FrameReaders(bool(self._station and self._station.keeps_packets))
         self._heartbeat_due = 0.0
         self._unflushed: set[TelemetryLog] = set()
 
@@ -82,15 +84,15 @@ class Link:
         """Read all that has arrived, and keep up our heartbeat."""
         now = time.monotonic()
         for data, sender in self._transport.read():
-            for frame in self._reader.read(data, self._transport.keeps_packets):
+            for frame in self._readers.read(data, sender):
                 self._deliver(frame, sender, now)
         while self._unflushed:
             self._unflushed.pop().flush()
-        if self._station:
-            for data, _ in self._station.read():
-                for frame in self._station_reader.read(data, self._station.keeps_packets):
-                    if not (self._signatures and self._signatures.objection(frame)):
-                        self._broadcast(frame.data, frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+        for data, sender in self._station.read() if self._station else ():
+            for frame in self._station_readers.read(data, sender):
+                is_passed = not self._is_watch_only or frame.message_id in _REMOTE_ID_MESSAGES
+                if is_passed and not (self._signatures and self._signatures.objection(frame)):
+                    self._broadcast(frame.data, frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT)
         if now >= self._heartbeat_due and self.peers_kept_alive():
             self._heartbeat_due = now + _HEARTBEAT_PERIOD_S
             kind, state = mavlink.MAV_TYPE_GCS, mavlink.MAV_STATE_ACTIVE

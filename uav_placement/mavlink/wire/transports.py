@@ -25,7 +25,7 @@ _SOURCE_PORTS = range(61000, 65500)  # above those that Linux hands out
 
 
 class Transport(ABC):
-    keeps_packets = False  # whether a read always ends at the end of a frame
+    keeps_packets = False  # whether each read is one datagram
     bytes_per_s: float | None = None
     problem = ""
 
