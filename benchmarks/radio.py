@@ -1,4 +1,4 @@
-"""Five vehicles on one 57,600-baud radio: the bytes that they use, and how old their positions get.
+"""Five vehicles on one 57,600-baud radio: the bytes that they use, how old their positions get, and their uploads.
 
 The radio is a pseudo-terminal with one half-duplex budget for both directions and a small buffer at each end.
 The vehicles are real PX4 SITL with PX4_BUILD_DIR set, and otherwise built-in ones. It exits with 1 if they do not fit.
@@ -20,8 +20,11 @@ import numpy as np
 import yaml
 
 from uav_placement.files.mission import load_mission
+from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.routes import Touchdown
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.framing import FrameReader
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.sim.builtin.fleet import builtin_vehicles
@@ -96,7 +99,11 @@ class Fleet:
             self.builtin = builtin_vehicles(mission, [f"udpout:{LOOPBACK}:{port}"] * len(SYSTEM_IDS), 1.0)
         link = Link(self.radio.url, mission.mavlink)
         connections = [Connection(link, system_id, mission.origin) for system_id in SYSTEM_IDS]
-        self.aircraft = [MavlinkAircraft(connection, mission.origin) for connection in connections]
+        self.aircraft = []
+        for vehicle, connection in zip(mission.fleet.roster, connections, strict=True):
+            inspection = Inspection(connection, vehicle.name, mission.fleet, mission.airspace)
+            self.aircraft.append(MavlinkAircraft(connection, mission.origin, inspection=inspection))
+            self.aircraft[-1].keep_fence(mission.airspace)
 
     def run(self, seconds):
         started = last = time.monotonic()
@@ -118,6 +125,17 @@ class Fleet:
                 return now - started
         sys.exit("\n".join(str(aircraft.telemetry()) for aircraft in self.aircraft))
 
+    def store_routes(self, count, waypoints, wait_s):
+        """In the first `count` vehicles at once. Returns the seconds until all are acknowledged."""
+        corners = ((20.0 * index, 100.0 + count, 20.0) for index in range(waypoints - 1))
+        route, started = LostLinkRoute((*corners, Touchdown(0.0, 0.0, 0.0)), wait_s), time.monotonic()
+        for aircraft in self.aircraft[:count]:
+            aircraft.store_route(route)
+        for now in self.run(90):
+            if all(aircraft.telemetry().stored_route == route for aircraft in self.aircraft[:count]):
+                return now - started
+        sys.exit("a route was not stored")
+
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
@@ -129,6 +147,7 @@ def main():
         print(f"ready after {fleet.until(lambda now: now.ready):.1f} s")
         for aircraft in fleet.aircraft:
             aircraft.take_off(20)
+        print(f"checked again, and armed, after {fleet.until(lambda now: now.armed):.1f} s")
         fleet.until(lambda now: now.airborne and not now.taking_off)
         for aircraft in fleet.aircraft:
             x, y, z = aircraft.telemetry().position
@@ -140,8 +159,12 @@ def main():
             for times, aircraft in zip(heard, fleet.aircraft, strict=True):
                 times.add(aircraft.connection.readings.fix.heard_at)
         slowest_m_s = min(math.hypot(*aircraft.telemetry().velocity) for aircraft in fleet.aircraft)
-    share = (radio.down + radio.up) / seconds / BYTES_PER_S
-    print(f"down {radio.down / seconds:.0f} B/s, up {radio.up / seconds:.0f} B/s: {share:.0%} of the radio")
+        down, up = radio.down / seconds, radio.up / seconds
+        for count, waypoints, wait_s in ((1, 6, 0), (5, 6, 0), (5, 6, 60), (5, 30, 0)):
+            taken_s = fleet.store_routes(count, waypoints, wait_s)
+            print(f"{count} route(s) of {waypoints} waypoints and a wait of {wait_s} s stored in {taken_s:.1f} s")
+    share = (down + up) / BYTES_PER_S
+    print(f"down {down:.0f} B/s, up {up:.0f} B/s: {share:.0%} of the radio")
     print(f"dropped {radio.dropped} bytes; the slowest vehicle flies at {slowest_m_s:.1f} m/s")
     longest_gap_s = max(np.diff(sorted(times)).max() for times in heard)
     print(f"positions at {min(map(len, heard)) / seconds:.1f} Hz or more, longest gap {longest_gap_s:.2f} s")

@@ -28,7 +28,9 @@ from uav_placement.sim.builtin.vehicle import BuiltinVehicle
 SITE = Origin(47.397742, 8.545594, 490.0)
 STEP_S = 0.1
 # As after `configure`, but with no link-loss failsafe until a test wants one.
-CONFIGURED = configured(FleetSettings(count=1).roster[0], Airspace(shapely.box(-500, -500, 500, 500))) | {"NAV_DLL_ACT": 0}
+CONFIGURED = configured(FleetSettings(count=1).roster[0], Airspace(shapely.box(-500, -500, 500, 500))) | {
+    "NAV_DLL_ACT": 0
+}
 _USERS_OF_TIME = (
     *("aircraft", "connection", "preflight.table", "preflight.visit"),
     *("wire.link", "wire.signing", "wire.transports"),
@@ -63,7 +65,8 @@ class RecordingVehicle(BuiltinVehicle):
         self.mav.send = changed
 
     def flight_commands(self):
-        return [message for message in self.heard if getattr(message, "command", None) in _FLIGHT_COMMANDS]
+        commands = (message for message in self.heard if message.get_type() in ("COMMAND_LONG", "COMMAND_INT"))
+        return [message for message in commands if message.command in _FLIGHT_COMMANDS]
 
 
 class Airfield(ExitStack):

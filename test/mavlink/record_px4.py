@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import test_real_autopilots as real
+import real_field as real
 from test_recorded_traffic import records
 
 from uav_placement.mavlink.vehicle.readings import Readings

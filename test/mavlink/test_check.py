@@ -5,18 +5,17 @@ import json
 import math
 import os
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 import yaml
 from airfield import speaker
+from pymavlink import mavutil
 from relay import LOOPBACK, bound_socket, waiting
 from serial_radio import Radio
 
 from uav_placement.cli.main import main
 from uav_placement.mavlink.storage.items import Item, Kind
-from uav_placement.mavlink.wire.framing import FrameReader, frame_length
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.sim.builtin.messages import STREAMS
 from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
@@ -196,8 +195,9 @@ ROWS = [
     ("GPS", "no-go", "no 3D fix.*open sky", says("GPS_RAW_INT", fix_type=2)),
     ("GPS", "caution", "5 satellites", says("GPS_RAW_INT", satellites_visible=5)),
     ("GPS", "caution", "0 satellites", says("GPS_RAW_INT", satellites_visible=255)),
+    ("GPS", "caution", "-27 m from its receiver", says("GPS_RAW_INT", alt=517_000)),
     ("battery", "no-go", "30%.*swap", says("SYS_STATUS", battery_remaining=30)),
-    ("battery", "caution", "unknown", says("SYS_STATUS", battery_remaining=-1)),
+    ("battery", "caution", "unknown", lambda f: setattr(f.one, "battery_known", False)),
     ("home", "no-go", "not set", says("HOME_POSITION", latitude=0, longitude=0)),
     ("home", "no-go", "outside the area.*origin.lat", lambda f: f.move((5000, 0, 0))),
     ("home height", "no-go", r"\+47.0 m.*by \+47", lambda f: f.move((0, 0, 47))),
@@ -399,22 +399,32 @@ def test_an_autopilots_text_brings_no_escape_code_into_the_table(fleet):
 
 @pytest.mark.skipif(not os.environ.get("PIXHAWK_TLOG"), reason="PIXHAWK_TLOG is not set")
 def test_a_real_pixhawk_on_the_ground_is_told_truly(airfield, tmp_path, capsys):
-    """The log is replayed at its own pace, so the vehicle answers no question."""
-    data, at, frames = Path(os.environ["PIXHAWK_TLOG"]).read_bytes(), 0, []
-    while at + 16 < len(data):
-        end = at + 8 + frame_length(data, at + 8)
-        frames.append((int.from_bytes(data[at : at + 8], "big") / 1e6, data[at + 8 : end]))
-        at = end
-    fleet, sender = Fleet(airfield, tmp_path / "mission.yaml", capsys), airfield.add_sender()
-    (system_id,) = {each.system for _, frame in frames for each in FrameReader().read(frame) if each.component == 1}
-    fleet.keys["fleet"]["vehicles"], airfield.vehicles = [{"url": airfield.url, "system_id": system_id}], []
-    offset_s = frames[0][0] - airfield.monotonic()
-
-    def replay():
-        while frames and frames[0][0] <= airfield.monotonic() + offset_s:
-            sender.send(frames.pop(0)[1])
-
-    airfield.pumps.append(replay)
-    status, table = fleet.run("check", "--timeout", "10")
+    """The built-in vehicle answers with the log's parameters, and sends the last of its telemetry."""
+    log = mavutil.mavlink_connection(os.environ["PIXHAWK_TLOG"], dialect="ardupilotmega")
+    messages = [each for each in iter(log.recv_msg, None) if each.get_srcSystem() == 1]
+    fleet = Fleet(airfield, tmp_path / "mission.yaml", capsys)
+    parameters = {each.param_id: each.param_value for each in messages if each.get_type() == "PARAM_VALUE"}
+    last = {each.get_msgId(): each for each in messages if each.get_srcComponent() == 1}
+    home = last[mavlink.MAVLINK_MSG_ID_HOME_POSITION]
+    last[mavlink.MAVLINK_MSG_ID_STATUSTEXT] = next(each for each in messages if "PreArm" in getattr(each, "text", ""))
+    fleet.keys["origin"] = {"lat": home.latitude / 1e7, "lon": home.longitude / 1e7, "alt_amsl": home.altitude / 1e3}
+    fleet.one.parameters = parameters | {"NAV_DLL_ACT": 0}
+    fleet.one._send_stream = lambda message_id: None
+    sent = [last[message_id] for message_id in (*STREAMS, mavlink.MAVLINK_MSG_ID_STATUSTEXT) if message_id in last]
+    airfield.pumps.append(
+        lambda: [fleet.one.mav.send(each) for each in sent if round(airfield.monotonic() * 50) % 25 == 0]
+    )
+    status, table = fleet.run("check", "--uav", "uav1", "--timeout", "10")
     print(table)
-    assert status == 1 and re.search(r"link +go", table) and re.search(r"\bid +go", table)
+    rows = (
+        "arming +no-go .*Disarm Switch",
+        "GPS +caution .*-27 m",
+        "FS_GCS_ENABLE = 0",
+        "battery voltage +go",
+        "home +go",
+    )
+    assert status == 1 and all(re.search(row, table) for row in rows), table
+    assert fleet.run("configure", "--uav", "uav1", "--yes")[0] == 0
+    assert re.findall(r"uav1 +(\w[\w -]*?) +no-go", fleet.run("check", "--uav", "uav1", "--timeout", "10")[1]) == [
+        "arming"
+    ]

@@ -22,7 +22,7 @@ from uav_placement.sim.airframe import Mode
 
 AIRSPACE = Airspace(shapely.box(-500, -500, 500, 500))
 FLEET = FleetSettings(count=1, base=(0, 0))
-STATION = (-100, 0, 20)
+STATION = (-100, 0, 26)
 STRIKES_S = 60
 
 

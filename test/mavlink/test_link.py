@@ -347,7 +347,9 @@ def test_nonsense_in_true_frames_crashes_nothing_and_moves_nothing(airfield, see
             vehicle.write(random_frame(chance, 1, chance.choice((wanted, wanted, list(mavlink.mavlink_map)))))
         airfield.run(0.1)
         now = aircraft.telemetry()
-        assert all(map(math.isfinite, (*now.position, *now.velocity, now.battery or 0, now.over_gps_m or 0, *(now.lean or ()))))
+        assert all(
+            map(math.isfinite, (*now.position, *now.velocity, now.battery or 0, now.over_gps_m or 0, *(now.lean or ())))
+        )
     assert not vehicle.flight_commands()
     airfield.until(lambda now: now.connected and math.dist(now.position, (0, 0, 10)) < 0.5, 15)
 

@@ -84,7 +84,9 @@ def test_land_reaches_an_arducopter_that_a_failsafe_leaves_in_the_air(airfield, 
     vehicle.mav.send = send
     vehicle.change(mavlink.MAVLINK_MSG_ID_HEARTBEAT, **heartbeat | {"custom_mode": mode, "system_status": state})
     airfield.until(lambda now: now.overridden, 3)
-    vehicle.change(mavlink.MAVLINK_MSG_ID_SYS_STATUS, onboard_control_sensors_enabled=mavlink.MAV_SYS_STATUS_GEOFENCE * is_outside)
+    vehicle.change(
+        mavlink.MAVLINK_MSG_ID_SYS_STATUS, onboard_control_sensors_enabled=mavlink.MAV_SYS_STATUS_GEOFENCE * is_outside
+    )
     airfield.run(2)
     assert aircraft.telemetry().taken_by is taker
     vehicle.heard.clear()
@@ -116,4 +118,7 @@ def test_a_slow_link_keeps_what_a_ground_station_needs(airfield):
     airfield.run(20)
     orders = [each for each in vehicle.heard if getattr(each, "command", 0) == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL]
     switched_off = {order.param1 for order in orders if order.param2 < 0}
-    assert switched_off and not switched_off & {mavlink.MAVLINK_MSG_ID_ADSB_VEHICLE, mavlink.MAVLINK_MSG_ID_BATTERY_STATUS}
+    assert switched_off and not switched_off & {
+        mavlink.MAVLINK_MSG_ID_ADSB_VEHICLE,
+        mavlink.MAVLINK_MSG_ID_BATTERY_STATUS,
+    }

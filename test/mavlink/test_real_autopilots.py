@@ -2,14 +2,18 @@
 
 import hashlib
 import math
+import threading
 import time
 
 import pytest
+from airfield import speaker
 from arducopter import needs_arducopter
 from real_field import BOTH, PAD, field_with
+from relay import LOOPBACK, bound_socket, waiting
 from sitl import needs_px4
 
 from uav_placement.cli.main import main
+from uav_placement.mavlink.storage.items import Kind
 from uav_placement.mavlink.wire.protocol import mavlink
 
 
@@ -98,6 +102,65 @@ def test_streams_are_turned_down_for_a_slow_link(field):
     download_share = 0.15 if field.link.downloading_from else 0.0
     assert (field.relay.bytes_down - before) / 10 < 1152 * (0.7 + download_share)
     assert len(positions) > 20
+
+
+def test_configure_saves_a_users_own_and_restore_puts_it_back(field, capsys):
+    def stored():
+        field.connect()
+        field.lists.read(*Kind)
+        field.until(lambda _: len(field.lists.items) == len(Kind) and not field.lists.is_busy)
+        field.disconnect()
+        return repr([field.lists.content(kind) for kind in Kind])
+
+    field.connect()
+    field.until(lambda now: now.ready)
+    field.disconnect()
+    square = [field.mission.origin.to_lat_lon(x, y) for x, y in ((-90, -90), (90, -90), (90, 90), (-90, 90))]
+    commands = (mavlink.MAV_CMD_NAV_WAYPOINT, mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION)
+    for kind, command in zip(Kind, (*commands, mavlink.MAV_CMD_NAV_RALLY_POINT), strict=True):
+        field.pilot.store(field.system_id, kind, command, square)
+    speed = ("MPC_XY_CRUISE", 4) if field.kind == "px4" else ("WPNAV_SPEED", 400)
+    field.pilot.set_float(field.system_id, *speed)
+    own = stored()
+    assert "configure" in field.aircraft.telemetry().problem
+    assert main(["check", str(field.path)]) == 1 and capsys.readouterr().out.count("someone's own") == 3
+    assert main(["configure", str(field.path), "--yes"]) == 0
+    backup = capsys.readouterr().out.partition("--restore ")[2].splitlines()[0]
+    assert main(["check", str(field.path)]) == 0 and stored() != own
+    assert main(["configure", str(field.path), "--restore", backup, "--yes"]) == 0
+    assert stored() == own
+    assert main(["check", str(field.path)]) == 1 and "{} = {}".format(*speed) in capsys.readouterr().out
+
+
+@needs_arducopter
+def test_check_says_go_once_a_ground_station_gives_remote_id_its_operator(tmp_path, capsys):
+    def speak():
+        """As the Remote ID module does, on its own port, and as a ground station does that knows where it is."""
+        bridge = None
+        while not stopping.wait(0.1):
+            module.open_drone_id_arm_status_send(mavlink.MAV_ODID_ARM_STATUS_GOOD_TO_ARM, b"")
+            module.open_drone_id_basic_id_send(0, 0, bytes(20), 1, 2, b"SERIAL".ljust(20, b"\0"))
+            bridge = max((address for _, address in waiting(station)), default=bridge)
+            if bridge:
+                mav = speaker(254, 190, lambda data, bridge=bridge: station.sendto(data, bridge))
+                mav.open_drone_id_system_send(0, 0, bytes(20), 2, 0, 473977420, 85455940, 1, 0, 0, 0, 0, 0, 490, 0)
+
+    remote_id = {"DID_ENABLE": 1, "DID_OPTIONS": 1, "DID_MAVPORT": 2}
+    with field_with("arducopter", tmp_path, **remote_id) as field, bound_socket() as station:
+        field.connect()
+        field.until(lambda _: field.pilot.time_s > 50)
+        field.disconnect()
+        module, stopping = (
+            speaker(field.system_id, mavlink.MAV_COMP_ID_ODID_TXRX_1, field.pilot.write),
+            threading.Event(),
+        )
+        threading.Thread(target=speak, daemon=True).start()
+        try:
+            assert main(["check", str(field.path)]) == 1 and "ground_station_url" in capsys.readouterr().out
+            field.write_mission(ground_station_url=f"udpout:{LOOPBACK}:{station.getsockname()[1]}")
+            assert main(["check", str(field.path)]) == 0
+        finally:
+            stopping.set()
 
 
 def test_check_passes_after_a_ground_station_has_left(field):

@@ -1,17 +1,23 @@
 """The stored route and the geofence on real PX4 and ArduCopter SITL, judged by the simulators' true positions."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import pytest
+from grounds import terrain
 from real_field import BOTH, PAD, field_with
+from sitl import needs_px4
 
 from uav_placement.fleet.claims import gap_to_leg_m
 from uav_placement.fleet.lost_link import LATEST_START_S, LostLinkRoute, longest_wait_s, schedule
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.mavlink.storage.items import Kind
+from uav_placement.mavlink.storage.missions import px4_climb_reset
+from uav_placement.mavlink.storage.transfers import Write
 from uav_placement.mavlink.wire.protocol import mavlink
+from uav_placement.model.site.heights import Heights
 
 SPEED = 6.0
 LINK_LOSS = {"px4": {"COM_DL_LOSS_T": 15}, "arducopter": {"FS_GCS_TIMEOUT": 15}}  # the longest that `check` allows
@@ -57,7 +63,9 @@ def test_it_flies_its_stored_route_on_time_and_nothing_starts_that_again(kind, t
         aircraft.return_home()
         field.until(lambda _: not pilot.armed)
         field.relay.cut_down = False
-        field.until(lambda now: now.connected and Kind.MISSION in field.lists.items and not field.lists.content(Kind.MISSION))
+        field.until(
+            lambda now: now.connected and Kind.MISSION in field.lists.items and not field.lists.content(Kind.MISSION)
+        )
 
     track, plan = np.array(pilot.track), schedule(route.waypoints, field.mission.fleet.roster[0], ())
     left_s = track[np.linalg.norm(track[:, 1:] - track[0, 1:], axis=1) < 1.5][-1, 0]
@@ -101,3 +109,34 @@ def test_a_link_that_dies_in_an_upload_leaves_the_old_route(kind, tmp_path):
     print(f"\n{kind}: at most {off_route_m(pilot.track, old.waypoints):.1f} m off the old route")
     assert last.stored_route == old and off_route_m(pilot.track, old.waypoints) < 4
     assert time_at(pilot.track, old.waypoints[1], 4) and math.dist(pilot.position[:2], PAD) < 2
+
+
+@needs_px4
+def test_px4_does_not_climb_out_of_a_valley_before_it_returns(tmp_path):
+    """Its simulator's ground is flat, so a hover at 45 m stands in for a pad on a hill."""
+    low = (PAD[0], 20.0, 15.0)
+
+    def highest_on_return_m(is_reset):
+        field.fly_to((*PAD, 45))
+        for writes in ([Write([])], *[px4_climb_reset((*PAD, 0), field.mission.origin)] * is_reset):
+            field.lists.write(Kind.MISSION, writes)
+            list(field.watch(1.5))
+        field.store(LostLinkRoute((low, (*PAD, 15.0 + is_reset), HOME[-1])))
+        list(field.watch(1))
+        field.fly_to(low)
+        field.pilot.track.clear()
+        aircraft.return_home()
+        field.until(lambda _: field.pilot.position[1] < 0)
+        aircraft.pause()
+        field.until(lambda now: not now.commanding and not now.returning)
+        return max(z for *_, z in field.pilot.track)
+
+    with field_with("px4", tmp_path, SPEED) as field:
+        aircraft = field.connect()
+        aircraft.keep_fence(
+            replace(field.mission.airspace, heights=Heights(ground=terrain(lambda x, y: -0.3 * abs(x))))
+        )
+        field.take_off(10)
+        plain_m, reset_m = highest_on_return_m(False), highest_on_return_m(True)
+    print(f"\nfrom 15 m it climbed to {plain_m:.1f} m without the reset, and to {reset_m:.1f} m with it")
+    assert reset_m < 18

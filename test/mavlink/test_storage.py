@@ -147,7 +147,9 @@ def test_a_route_that_does_not_fit_is_named_and_the_old_one_stays(airfield):
 def test_the_fence_is_stored_before_it_arms_and_never_bars_the_stored_route(airfield):
     vehicle, aircraft = airfield.add_vehicle(), airfield.add_bridge()
     aircraft.keep_fence(AIRSPACE)
-    airfield.pumps.append(lambda: pytest.fail("no way home") if vehicle.airframe.armed and not vehicle.storage.route else None)
+    airfield.pumps.append(
+        lambda: pytest.fail("no way home") if vehicle.airframe.armed and not vehicle.storage.route else None
+    )
     airfield.take_off()
     assert vehicle.storage.fence.bars([(510, 0)])
     store(airfield, EAST)
@@ -181,7 +183,9 @@ def star(x, y, radius_m, corners, dice):
 def test_any_airspace_gives_a_fence_that_fits_and_bars_nothing_that_is_allowed(seed):
     dice, size_m = random.Random(seed), (500, 3000, 30_000)[seed % 3]
     origin = (SITE, Origin(-70.0, 179.999, 0.0))[seed % 4 == 3]
-    places = [(dice.uniform(-size_m, size_m) / 2, dice.uniform(-size_m, size_m) / 2) for _ in range((1, 4, 90)[seed // 4])]
+    places = [
+        (dice.uniform(-size_m, size_m) / 2, dice.uniform(-size_m, size_m) / 2) for _ in range((1, 4, 90)[seed // 4])
+    ]
     zones = [star(*place, size_m / 30, dice.choice([4, 40]), dice) for place in places]
     ring = shapely.Point(0, 0).buffer(size_m / 5).difference(shapely.Point(0, 0).buffer(size_m / 10))
     airspace = Airspace(star(0, 0, size_m, dice.choice([5, 200]), dice), (*zones, ring))

@@ -56,10 +56,14 @@ def test_a_failsafe_that_lets_it_drift_is_refused_by_check_and_ended_by_a_landin
 @needs_arducopter
 def test_an_arducopter_that_its_failsafe_leaves_in_althold_takes_our_land(tmp_path):
     with on_station(tmp_path, "arducopter") as day:
-        day.set(FS_EKF_ACTION=2, FS_DR_ENABLE=0, SIM_WIND_SPD=5, SIM_GPS1_GLTCH_X=0.0, SIM_MAG1_ORIENT=4, SIM_MAG2_ORIENT=4)
+        day.set(
+            FS_EKF_ACTION=2, FS_DR_ENABLE=0, SIM_WIND_SPD=5, SIM_GPS1_GLTCH_X=0.0, SIM_MAG1_ORIENT=4, SIM_MAG2_ORIENT=4
+        )
         day.set(SIM_MAG3_ORIENT=4, SIM_GPS1_VERR_X=8, SIM_GPS1_VERR_Y=8, FS_EKF_THRESH=0.1)
         day.until(lambda: day.pilot.mode == "AltHold", "its failsafe")
-        day.until(lambda: day.state.taken_by == "a holding failsafe" or day.pilot.mode == "Land", "the bridge to see it")
+        day.until(
+            lambda: day.state.taken_by == "a holding failsafe" or day.pilot.mode == "Land", "the bridge to see it"
+        )
         assert "confirmed: landing" in day.order("land", "uav1")
         day.until(lambda: not day.pilot.flying, "the ground")
 

@@ -105,7 +105,7 @@ def test_a_vehicle_that_its_fence_holds_comes_down(flying, is_ordered):
 @pytest.mark.parametrize("day", BOTH, indirect=True)
 def test_a_vehicle_that_we_cannot_hear_is_left_to_its_failsafe(flying):
     flying.relay.cut_down = True
-    flying.until(lambda: flying.pilot.mode in ("Return", "RTL"), "its failsafe", 25)
+    flying.until(lambda: flying.pilot.mode in ("Return", "Auto RTL"), "its failsafe", 25)
     assert flying.until_down() < 3 and re.search(rf"the link is lost.*{DEGREES}", flying.alarms())
 
 
@@ -142,7 +142,7 @@ def test_return_and_land_go_out_blind(flying, order, mode):
 
 
 @needs_px4
-def test_a_blind_return_to_a_moved_home_is_stopped_once_the_vehicle_is_heard(flying):
+def test_a_blind_return_goes_to_the_pad_although_the_home_has_moved(flying):
     lat, lon = flying.mission.origin.to_lat_lon(2000, 0)
     flying.pilot.command(1, mavlink.MAV_CMD_DO_SET_HOME, 0, 0, 0, 0, lat, lon, 490)
     flying.until(lambda: "home has moved" in flying.alarms(), "the alarm")
@@ -224,21 +224,20 @@ def test_a_return_that_px4_accepts_and_then_refuses_ends_in_land(day):
 def test_check_refuses_what_stops_px4_arming_or_coming_down_and_its_remedies_work(day):
     day.switch_on()
     day.until_go()
-    spoilt = {"COM_DL_LOSS_T": 300, "RTL_LAND_DELAY": -1, "COM_TAKEOFF_ACT": 1, "RTL_RETURN_ALT": 125}
-    if "COM_DLL_EXCEPT" in day.shell("param", "show", "COM_DL*"):
-        spoilt["COM_DLL_EXCEPT"] = 2
+    spoilt = {"COM_DL_LOSS_T": 300, "RTL_LAND_DELAY": -1, "RTL_RETURN_ALT": 125}
+    spoilt |= {"NAV_RCL_ACT": 6, "GF_ACTION": 4}
+    for name, value in {"COM_DLL_EXCEPT": 2, "COM_TAKEOFF_ACT": 1}.items():  # not every version has them
+        spoilt |= {name: value} if name in day.shell("param", "show", "COM_*") else {}
     for name, value in spoilt.items():
         day.shell("param", "set", name, value)
     square = [day.mission.origin.to_lat_lon(x, y) for x, y in ((-50, -50), (50, -50), (50, 50), (-50, 50))]
     day.pilot.store(1, mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION, square)
     day.pilot.store(1, mavlink.MAV_MISSION_TYPE_RALLY, mavlink.MAV_CMD_NAV_RALLY_POINT, square[:1])
     status, table = day.run("check")
-    for found in (*(f"{name} = {value}" for name, value in spoilt.items()), "1 stored rally", "its keep-in shape"):
+    for found in (*(f"{name} = {value}" for name, value in spoilt.items()), "it holds 1 item", "it holds 4 item"):
         assert status == 1 and re.search(rf"no-go +{found}", table), table
 
     assert day.run("configure", "--yes")[0] == 0
-    for kind in (mavlink.MAV_MISSION_TYPE_FENCE, mavlink.MAV_MISSION_TYPE_RALLY):
-        day.pilot.store(1, kind, 0, [])
     assert day.run("check")[0] == 0
     day.shell("sensor_mag_sim", "stop")
     status, table = day.run("check")

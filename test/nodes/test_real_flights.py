@@ -160,6 +160,7 @@ def test_px4_and_arducopter_fly_one_mission(tmp_path):
         mission = load_mission(site.mission)
         where = (*mission.origin.to_lat_lon(*mission.fleet.roster[1].pad), 490)
         with px4(mission, "uav1", tmp_path, port), arducopter(tmp_path / "uav2", *where, 2, port):
+            assert site.command("configure", site.mission, "--yes", "--timeout", 60).wait() == 0
             wait_for(lambda: site.command("check", site.mission).wait() == 0, "go", 150)
             flight = site.fly("hardware", "--yes")
             draw_over(operator, HERE[:2])

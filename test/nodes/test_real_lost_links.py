@@ -18,8 +18,11 @@ ZONE = shapely.box(90, -130, 150, 130)
 CROWDS = [(230, 10), (330, 60), (330, -50)]
 
 
-@pytest.mark.parametrize("kind", [pytest.param("px4", marks=needs_px4), pytest.param("arducopter", marks=needs_arducopter)])
-def test_three_come_home_round_a_zone_with_their_links_cut(kind, tmp_path):
+@pytest.mark.parametrize(
+    "kind", [pytest.param("px4", marks=needs_px4), pytest.param("arducopter", marks=needs_arducopter)]
+)
+@pytest.mark.parametrize("pads", [{}, {"pad_spacing_m": 12}], ids=["default", "taking turns"])
+def test_three_come_home_round_a_zone_with_their_links_cut(kind, pads, tmp_path):
     with ExitStack() as stack:
         relay = stack.enter_context(Relay())
         document = {
@@ -27,7 +30,7 @@ def test_three_come_home_round_a_zone_with_their_links_cut(kind, tmp_path):
             "area": {"min": [-150, -300], "max": [450, 300]},
             "no_fly": [[list(corner) for corner in ZONE.exterior.coords[:4]]],
             "radio": {"link": "range", "radius_m": 40},
-            "fleet": {"base": [0, 0], "vehicles": [{"url": relay.url} for _ in CROWDS]},
+            "fleet": {"base": [0, 0], "vehicles": [{"url": relay.url} for _ in CROWDS]} | pads,
         }
         site, operator = stack.enter_context(operating(tmp_path, document))
         mission = load_mission(site.mission)
@@ -37,7 +40,11 @@ def test_three_come_home_round_a_zone_with_their_links_cut(kind, tmp_path):
             ports = (relay.port, SPEED, witness.port)
             where = (*mission.origin.to_lat_lon(*vehicle.pad), 490, vehicle.system_id)
             is_px4 = kind == "px4"
-            started = px4(mission, vehicle.name, tmp_path, *ports) if is_px4 else arducopter(tmp_path / vehicle.name, *where, *ports)
+            started = (
+                px4(mission, vehicle.name, tmp_path, *ports)
+                if is_px4
+                else arducopter(tmp_path / vehicle.name, *where, *ports)
+            )
             stack.enter_context(started)
         assert site.command("configure", site.mission, "--yes", "--timeout", 60).wait() == 0
         wait_for(lambda: site.command("check", site.mission).wait() == 0, "go", 150)
@@ -46,7 +53,9 @@ def test_three_come_home_round_a_zone_with_their_links_cut(kind, tmp_path):
         def watch():
             for witness in witnesses:
                 witness.listen()
-            gaps_m.extend(math.dist(a.position, b.position) for a, b in combinations(witnesses, 2) if a.flying and b.flying)
+            gaps_m.extend(
+                math.dist(a.position, b.position) for a, b in combinations(witnesses, 2) if a.flying and b.flying
+            )
 
         def are_on_station():
             states = [operator.state(name) for name in site.names]
@@ -67,11 +76,12 @@ def test_three_come_home_round_a_zone_with_their_links_cut(kind, tmp_path):
         wait_for(lambda: watch() or not any(witness.armed for witness in witnesses), "all to land", 300)
 
     rows = [(vehicle.pad, row[1:]) for vehicle, each in zip(roster, witnesses, strict=True) for row in each.track]
-    aloft = [z for pad, (x, y, z) in rows if math.dist(pad, (x, y)) > 5]
+    aloft = [z for pad, (x, y, z) in rows if math.dist(pad, (x, y)) > 4]
     zone_m = min(ZONE.distance(shapely.LineString([row[1:3] for row in each.track])) for each in witnesses)
     off_pad_m = max(math.dist(each.position[:2], vehicle.pad) for vehicle, each in zip(roster, witnesses, strict=True))
     print(f"\n{kind}: waits of {waits_s} s; all down after {witnesses[0].time_s - cut_s:.0f} s")
     print(f"separation {min(gaps_m):.1f} m, zone {zone_m:.1f} m, heights {min(aloft):.1f} to {max(aloft):.1f} m")
     print(f"at most {off_pad_m:.1f} m from their pads")
     assert min(gaps_m) >= mission.fleet.min_separation_m and zone_m > 0 and off_pad_m < 3
+    assert any(waits_s) or not pads
     assert heights.floor_m <= min(aloft) and max(aloft) <= heights.ceiling_m

@@ -6,7 +6,6 @@ from dataclasses import replace
 import pytest
 from random_missions import mission_from
 from sitl import needs_px4
-from uav_placement.fleet.returns import safe_return_z
 from wind import PX4_STATION_M, RESERVE, fly_px4, px4_mission
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
@@ -28,7 +27,7 @@ def test_px4_leaves_early_enough_to_get_home_against_the_wind(tmp_path):
 
     mission = mission_from(px4_mission(wind))
     calm, airspace = replace(mission.fleet, wind=None), mission.airspace
-    rotation = Rotation(Router(airspace, calm), calm, safe_return_z(calm, airspace))
+    rotation = Rotation(Router(airspace, calm), calm)
     leaving = VehicleState("uav1", Phase.FLYING, True, seen.station, home=(0, 0, 0), endurance_s=seen.endurance_s)
     stays_on_s = rotation.time_to_leave_s([leaving])["uav1"]
     assert stays_on_s > 100

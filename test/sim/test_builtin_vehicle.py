@@ -131,13 +131,13 @@ def test_at_9_m_s_a_pause_or_a_turn_takes_about_20_m(client, turns):
     assert 18 < farthest_x - from_x < 27
 
 
-def test_return_climbs_and_flies_home_unless_a_go_to_cancels_it(client):
+def test_return_flies_home_unless_a_go_to_cancels_it(client):
     client.take_off(500)
     client.reposition((60, 0, 10), 9)
     client.run(15)
     client.command(mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH)
-    client.run(12)
-    assert client.airframe.position[2] == pytest.approx(30, abs=0.5)
+    client.run(4)
+    assert client.airframe.velocity[0] < -3
     client.reposition((60, 0, 10), change_mode=0)
     assert client.airframe.mode is Mode.RETURN
     client.reposition((60, 0, 10))

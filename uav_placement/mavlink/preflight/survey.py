@@ -10,7 +10,8 @@ from uav_placement.mavlink.vehicle.autopilots import Autopilot
 from uav_placement.mavlink.wire.protocol import Message, mavlink
 
 _RETRY_S = 0.3
-_MOST_ASKED_AT_ONCE = 16  # an autopilot queues no more answers than about this
+_LEAST_ASKED_AT_ONCE, _MOST_ASKED_AT_ONCE = 3, 16  # an autopilot queues no more answers than about this
+_BYTES_PER_ASK, _SHARE_OF_LINK = 70, 0.3
 # An autopilot may ignore a name that it lacks. At 30 % loss each way, 1 in 50,000 that it has is missed.
 _ASKS_UNTIL_ABSENT, _ASKS_ON_A_LOSSY_LINK = 4, 16
 
@@ -65,12 +66,18 @@ class Survey:
             return
         self._groups = self._groups or self._names(autopilot)
         unread = self._unread_parameters()
+        retry_s = max(_RETRY_S, (len(self._batch) + 1) / self._asks_per_s)
         is_batch_answered = set(unread).isdisjoint(self._batch) and (self._is_control_answered or not self._control)
-        if unread and (is_batch_answered or now - self._asked_at >= _RETRY_S):
+        if unread and (is_batch_answered or now - self._asked_at >= retry_s):
             self._count_misses(unread)
             self._ask(self._unread_parameters(), now)
         elif not self.unread():
             self.is_reading, self.is_complete = False, True
+
+    @property
+    def _asks_per_s(self) -> float:
+        link = self._connection.link
+        return _SHARE_OF_LINK * (link.bytes_per_s or math.inf) / len(link.channels) / _BYTES_PER_ASK
 
     def _count_misses(self, unread: list[str]) -> None:
         if self._control and self._batch:
@@ -78,7 +85,8 @@ class Survey:
             self._misses.update(name for name in self._batch if name in unread and self._is_control_answered)
 
     def _ask(self, unread: list[str], now: float) -> None:
-        self._batch = sorted(unread, key=self._misses.__getitem__)[:_MOST_ASKED_AT_ONCE]
+        size = round(min(max(self._asks_per_s, _LEAST_ASKED_AT_ONCE), _MOST_ASKED_AT_ONCE))
+        self._batch = sorted(unread, key=self._misses.__getitem__)[:size]
         self._control, self._is_control_answered = min(self._answered, default=""), False
         self._asked_at = now
         for name in filter(None, (*self._batch, self._control)):

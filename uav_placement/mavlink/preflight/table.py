@@ -22,6 +22,8 @@ from uav_placement.model.site.origin import Origin
 
 _LEAST_SATELLITES = 8
 _LEAST_PAD_SPACING_M = 3.0
+_WIDEST_HEIGHT_GAP_M = 10.0
+_ELSEWHERE_M = 50_000.0
 _MOST_NAMES = 4
 
 
@@ -51,7 +53,7 @@ def _judge_vehicle(visit: Visit, fleet: FleetSettings, airspace: Airspace) -> It
     yield Finding("autopilot", go_if(not readings.armed, "caution"), found, "a bridge will take it over as it is")
     if not readings.armed:
         yield _judge_arming(arming_objection(connection, now))
-    yield _judge_gps(readings)
+    yield _judge_gps(readings, now)
     yield _judge_charge(readings, fleet)
     if readings.home is None:
         yield Finding("home", "no-go", "not set", "wait for a GPS fix")
@@ -96,7 +98,12 @@ def _judge_link(connection: Connection, now: float) -> Iterator[Finding]:
     yield Finding("id", go_if(not has_twin), found, remedy)
 
 
-def _judge_gps(readings: Readings) -> Finding:
+def _judge_gps(readings: Readings, now: float) -> Finding:
+    if readings.gps_heard_at == -math.inf:
+        return Finding("GPS", "no-go", "no word from its receiver", "check its cable, and the link in both directions")
+    if abs(over_m := readings.over_gps_m(now) or 0.0) > _WIDEST_HEIGHT_GAP_M and not readings.armed:
+        remedy = "one of the two has drifted: restart the vehicle under open sky, away from walls"
+        return Finding("GPS", "caution", f"its estimated height is {over_m:+.0f} m from its receiver's", remedy)
     has_fix = readings.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX and readings.fix is not None
     verdict = go_if(readings.satellites >= _LEAST_SATELLITES, "caution") if has_fix else "no-go"
     found = f"{'3D fix' if has_fix else 'no 3D fix'}, {readings.satellites} satellites"
@@ -116,6 +123,8 @@ def _judge_place(readings: Readings, home: Point3, fleet: FleetSettings, airspac
     objection = pad_objection(airspace, fleet, (x, y))
     found = f"({x:.0f}, {y:.0f}), {math.hypot(x, y):.0f} m from the origin" + (f", {objection}" if objection else "")
     yield Finding("home", go_if(not objection), found, "check origin.lat and origin.lon, or move the vehicle")
+    if math.hypot(x, y) > _ELSEWHERE_M and objection:
+        return  # the origin's height says nothing of the ground there
     # Its estimate may have drifted since its home was set.
     surface_z = airspace.ground.surface_at(home)
     error_m = home_z - surface_z

@@ -108,7 +108,7 @@ class StorageKeeper:
     def _keep_on_ground(self, autopilot: Autopilot, now: float) -> None:
         lists, fix = self._lists, self._readings.fix
         needs_fence = self.has_fence and not self._fence.is_stored_as(lists.items[Kind.FENCE])
-        if needs_fence and self._may_write(Kind.FENCE, now):
+        if needs_fence and self._is_inside(self._fence) and self._may_write(Kind.FENCE, now):
             lists.write(Kind.FENCE, [Write(self._fence.items)])
         elif self._launch is _Launch.NONE:
             if lists.content(Kind.MISSION) and self._may_write(Kind.MISSION, now):
@@ -138,7 +138,8 @@ class StorageKeeper:
         fence = self._fence_around(self.stored_route, wanted)
         needs_route = wanted is not None and not (wanted == self.stored_route and self._is_route_sure)
         needs_fence = self.has_fence and not fence.is_stored_as(lists.items[Kind.FENCE])
-        needs_fence &= not lists.is_foreign(Kind.FENCE)
+        is_put_off = needs_fence and not self._is_inside(fence)
+        needs_fence &= not (is_put_off or lists.is_foreign(Kind.FENCE))
         if wanted and needs_route and not (needs_fence and stored_fence.bars(wanted.waypoints[1:])):
             if self._may_write(Kind.MISSION, now):
                 writes = self._writes(autopilot, _inside(wanted, stored_fence))
@@ -146,8 +147,13 @@ class StorageKeeper:
         elif needs_fence and (needs_route or self._is_route_sure):
             if self._may_write(Kind.FENCE, now):
                 lists.write(Kind.FENCE, [Write(fence.items)])
-        else:
+        elif not is_put_off:
             self._settled_for = situation
+
+    def _is_inside(self, fence: Geofence) -> bool:
+        """A fence that bars the place where the vehicle is would stop it, or keep its pilot from arming it."""
+        fix = self._readings.fix
+        return fix is not None and not fence.bars([fix.position])
 
     def _fence_around(self, *routes: LostLinkRoute | None) -> Geofence:
         """Less any zone that one of the routes crosses. A route that starts at the wrong side is cut instead."""
