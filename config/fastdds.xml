@@ -1,14 +1,50 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<!-- When only one of two programs forgets the other in an outage, Fast DDS may never join their topics again.
-     With this lease in place of the usual 20 s, neither forgets for as long as a battery lasts. -->
+<!-- Keeps the ROS graph on this computer. ROS's own LOCALHOST setting does not: it listens on every network, and
+     answers any computer that names this one as a static peer. -->
 <profiles xmlns="http://www.eprosima.com">
+  <transport_descriptors>
+    <transport_descriptor>
+      <transport_id>loopback</transport_id>
+      <type>UDPv4</type>
+      <maxInitialPeersRange>32</maxInitialPeersRange>
+      <interfaceWhiteList>
+        <address>127.0.0.1</address>
+      </interfaceWhiteList>
+    </transport_descriptor>
+    <transport_descriptor>
+      <transport_id>shared_memory</transport_id>
+      <type>SHM</type>
+    </transport_descriptor>
+  </transport_descriptors>
   <participant profile_name="uav_placement" is_default_profile="true">
     <rtps>
+      <useBuiltinTransports>false</useBuiltinTransports>
+      <userTransports>
+        <transport_id>shared_memory</transport_id>
+        <transport_id>loopback</transport_id>
+      </userTransports>
       <builtin>
+        <!-- A unicast address here turns multicast off. Linux would deliver multicast from any network. -->
+        <metatrafficUnicastLocatorList>
+          <locator>
+            <udpv4>
+              <address>127.0.0.1</address>
+            </udpv4>
+          </locator>
+        </metatrafficUnicastLocatorList>
+        <initialPeersList>
+          <locator>
+            <udpv4>
+              <address>127.0.0.1</address>
+            </udpv4>
+          </locator>
+        </initialPeersList>
+        <!-- A program with ROS's default settings asks only by multicast, so it must wait for our announcement. -->
         <discovery_config>
-          <leaseDuration>
-            <sec>7200</sec>
-          </leaseDuration>
+          <leaseAnnouncement>
+            <sec>0</sec>
+            <nanosec>400000000</nanosec>
+          </leaseAnnouncement>
         </discovery_config>
       </builtin>
     </rtps>

@@ -28,6 +28,8 @@ ARGUMENTS = {
     "view": "true to serve the operator's page, and print its link",
     "view_host": "the address that the page listens on; by default 127.0.0.1, for this computer only",
     "view_port": "the page's port; by default the first free one from 8080",
+    "key": "a file from `uav-placement keygen`; without it, no other computer can give a real fleet an order",
+    "listen": "the address for computers that have the key; by default port 14600 on every network",
 }
 
 

@@ -29,6 +29,7 @@ from relay import LOOPBACK, free_port
 from std_msgs.msg import Float64, Header
 from std_srvs.srv import Trigger
 
+from uav_placement.files.fleet_key import write_new_key
 from uav_placement.nodes.messages.status import BridgeStatus, PlannerStatus
 from uav_placement.nodes.mission_node import EVENTS, LATCHED, NEWEST, to_stamp
 from uav_placement.nodes.ros import spin_until
@@ -143,6 +144,7 @@ class Site:
         self.names = [f"uav{number + 1}" for number in range(total)]
         self.domain = 50 + next(_DOMAINS) % 50
         self.environment = os.environ | {"ROS_DOMAIN_ID": str(self.domain), "ROS_LOG_DIR": str(directory / "ros")}
+        self.environment["XDG_STATE_HOME"] = str(directory / "state")
         self.started = []
 
     def start(self, *command, **environment):
@@ -168,6 +170,10 @@ class Site:
 
     def fly(self, backend, *arguments):
         return self.command("fly", self.mission, "--backend", backend, "--out", self.out, *arguments)
+
+    def key(self, name="fleet.key"):
+        write_new_key(self.directory / name)
+        return self.directory / name
 
     def nodes(self, *kinds, **parameters):
         values = {"mission": str(self.mission)} | parameters
@@ -195,6 +201,10 @@ def children_of(process):
     """Each child's command line, by its process id."""
     ids = Path(f"/proc/{process.pid}/task/{process.pid}/children").read_text().split()
     return {int(pid): Path(f"/proc/{pid}/cmdline").read_text().split("\0") for pid in ids}
+
+
+def pid_of(flight, kind):
+    return next(pid for pid, command in children_of(flight).items() if kind in command)
 
 
 def descendants_of(pid):

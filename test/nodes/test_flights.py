@@ -10,11 +10,12 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from flights import by_hand, children_of, crowds, is_alive, operating, small_mission, wait_for
+from flights import by_hand, children_of, crowds, is_alive, operating, pid_of, small_mission, wait_for
 from geometry_msgs.msg import Point, Pose, PoseArray
 from pymavlink import mavutil
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
+from relay import LOOPBACK, free_port
 from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus, PointCloud2, PointField
 from std_msgs.msg import Float64, Header
 from visualization_msgs.msg import MarkerArray
@@ -36,10 +37,6 @@ def latest(operator, kind, topic, qos=10):
 def set_parameter(operator, name, value):
     request = SetParameters.Request(parameters=[Parameter(name, value=value).to_parameter_msg()])
     return operator.ask(SetParameters, "planner/set_parameters", request).results[0]
-
-
-def pid_of(flight, kind):
-    return next(pid for pid, command in children_of(flight).items() if kind in command)
 
 
 def test_a_separate_program_draws_the_fleet_over_its_users(tmp_path):
@@ -178,7 +175,10 @@ def test_a_second_ctrl_c_leaves_hardware_to_its_failsafes(tmp_path):
 
 def test_ctrl_c_on_a_companion_names_the_one_vehicle_that_it_sends_home(tmp_path):
     with by_hand(tmp_path, 2, "4") as (site, operator):
-        flight = site.fly("hardware", "--bridge", "uav2")
+        address = f"{LOOPBACK}:{free_port()}"
+        flight = site.fly(
+            "hardware", "--bridge", "uav2", "--key", site.key(), "--listen", address, "--connect", address
+        )
         wait_for(lambda: operator.state("uav2"), "its bridge")
         os.killpg(flight.pid, signal.SIGINT)
         assert flight.wait(60) == 0

@@ -6,6 +6,7 @@ from random_missions import mission_from
 
 from uav_placement.cli.main import main
 from uav_placement.files.shipped import config_directory
+from uav_placement.nodes.ros import local_discovery
 from uav_placement.nodes.startup.graph import Flight, describe, processes
 from uav_placement.nodes.startup.ports import free_ports
 from uav_placement.sim.processes import applied
@@ -40,17 +41,27 @@ def test_bridges_on_one_link_share_a_process(tmp_path):
     assert groups[:2] == [("bridge:uav1", "bridge:uav3"), ("bridge:uav2",)]
 
 
-@pytest.mark.parametrize(("distribution", "localhost_only"), [("humble", "1"), ("jazzy", None), ("", None)])
-def test_simulated_discovery_stays_on_this_host(monkeypatch, tmp_path, distribution, localhost_only):
-    wide = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": "127.0.0.1", "ROS_LOCALHOST_ONLY": "0"}
-    for name, value in (wide | {"ROS_DISTRO": distribution}).items():
+@pytest.mark.parametrize("backend", ["builtin", "hardware"])
+def test_only_the_node_for_remote_users_gets_the_users_own_discovery(monkeypatch, tmp_path, backend):
+    wide = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": "127.0.0.1", "ROS_DISCOVERY_SERVER": ";"}
+    for name, value in wide.items():
         monkeypatch.setenv(name, value)
-    _, *nodes = processes(Flight(mission_from({}), "builtin"), tmp_path)
-    for environment in (applied(process.environment) for process in nodes):
-        assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST" and "ROS_STATIC_PEERS" not in environment
-        assert environment.get("ROS_LOCALHOST_ONLY") == localhost_only
-    real = processes(Flight(mission_from({}), "hardware"), tmp_path)
-    assert all(wide.items() <= applied(process.environment).items() for process in real)
+    for allowed in (False, True):
+        flight = Flight(mission_from({"ros": {"remote_users": allowed}}), backend)
+        nodes = {
+            each.name: applied(each.environment) for each in processes(flight, tmp_path) if each.name != "vehicles"
+        }
+        opened = [name for name, environment in nodes.items() if wide.items() & environment.items()]
+        assert opened == ["remote_users"] * allowed and "gateway" not in nodes
+
+
+@pytest.mark.parametrize(("distribution", "localhost_only"), [("humble", "1"), ("jazzy", None)])
+def test_another_middleware_simulates_on_this_host(monkeypatch, distribution, localhost_only):
+    monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_cyclonedds_cpp")
+    monkeypatch.setenv("ROS_DISTRO", distribution)
+    environment = applied(local_discovery())
+    assert environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
+    assert environment.get("ROS_LOCALHOST_ONLY") == localhost_only
 
 
 @pytest.mark.parametrize(
@@ -58,7 +69,7 @@ def test_simulated_discovery_stays_on_this_host(monkeypatch, tmp_path, distribut
     [
         (["--backend", "px4sih"], 2, "did you mean 'px4-sih'"),
         (["--backend", "px4-sih"], 1, "set PX4_BUILD_DIR"),
-        (["--backend", "hardware"], 2, "fleet.vehicles[0].url"),
+        (["--backend", "hardware"], 2, "terrain: flat"),
         (["--backend", "hardware", "--speed", "2"], 2, "--speed is for simulated"),
         (["--backend", "builtin", "--optimizer", "psoo"], 2, "did you mean 'pso'"),
         (["--backend", "builtin", "--namespace", "no good"], 2, "not a ROS name"),

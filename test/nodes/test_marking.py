@@ -34,6 +34,7 @@ class Process:
     def __init__(self, mission):
         self.mission, self.commons, self.sent, self.events = mission, Commons(), [], []
         self.resolve_topic_name, self.announce, self.mission_time_s = str, self.events.append, float
+        self.get_name = str
         self.create_service = lambda *arguments, **options: None
 
     def create_publisher(self, *arguments):
@@ -43,10 +44,10 @@ class Process:
         self.hear = hear
 
 
-def test_a_bridge_keeps_them_through_a_restart_and_not_into_the_next_flight(tmp_path):
+def test_a_bridge_passes_them_on_but_not_into_the_next_flight(tmp_path):
     def start():
         node, enforced = Process(scripted_mission(tmp_path)), []
-        return node, enforced, MarkingsKeeper(node, "east", str(tmp_path), enforced.append)
+        return node, enforced, MarkingsKeeper(node, "east", enforced.append)
 
     ground = Process(None)
     publish = registrar.markings_publisher(ground, "planner")
@@ -57,10 +58,9 @@ def test_a_bridge_keeps_them_through_a_restart_and_not_into_the_next_flight(tmp_
         node.hear(message)
     keeper.part_with_planner()
     assert enforced[-1] == MARKED.zones and keeper.revision == 7
-    node, enforced, keeper = start()
-    assert enforced == [MARKED.zones]
+    assert keeper.lasting == MARKED
     keeper.set_over(True)
-    assert keeper.revision == 7 and start()[2].revision == 0
+    assert keeper.revision == 7 and keeper.lasting == Markings()
     next_node, _, next_keeper = start()
     next_node.hear(node.sent[-1])
     assert next_keeper.revision == 0
@@ -76,7 +76,7 @@ def test_the_answer_names_the_bridges_that_do_not_hold_a_zone(tmp_path, monkeypa
     node = Process(scripted_mission(tmp_path))
     node.names, node.markings, node.is_heard = ["new", "old", "unheard"], Markings(), bool
     node.vehicles = lambda reckoned=False: vehicles_at(0)
-    node.statuses = {"new": SimpleNamespace(markings_revision=7), "old": SimpleNamespace(markings_revision=None)}
+    node.statuses = {"new": SimpleNamespace(markings_revision=7), "old": SimpleNamespace(markings_revision=0)}
     desk, change = registrar.Registrar(node), Change(zone=(700, 50, 800, 50, 800, 150))
     desk.tick()
     with pytest.raises(InputError, match="not yet heard"):  # or it would replace the zones that a bridge holds
@@ -87,9 +87,7 @@ def test_the_answer_names_the_bridges_that_do_not_hold_a_zone(tmp_path, monkeypa
     node.statuses["new"].markings_revision = node.markings.revision
     desk.tick()
     assert list(node.markings.by_name) == ["zone1", "zone3", "spot2"] and not answer.result().accepted
-    assert answer.result().message.endswith(
-        "unheard: will learn of it once heard; old: cannot, being of an older release"
-    )
+    assert answer.result().message.endswith("old, unheard: will learn of it once heard")
 
 
 def test_a_spot_does_not_hide_a_stale_feed(tmp_path):

@@ -8,8 +8,16 @@ import time
 from flights import by_hand, operating, small_mission, wait_for
 from std_srvs.srv import Trigger
 
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Order, Reply
-from uav_placement.nodes.orders.calls import Calls
+from uav_placement.nodes.orders.calls import (
+    FLEET_ORDER,
+    Calls,
+    FleetOrderService,
+    answer_pings,
+    read_fleet_order,
+    with_reply,
+)
 from uav_placement.nodes.orders.delivery import OrderBook, OrderInbox, read_orders
 from uav_placement.nodes.orders.operator import Operator
 
@@ -35,9 +43,9 @@ def test_the_fleets_order_waits_for_a_bridge_that_is_late(tmp_path):
 
 def test_a_bridge_takes_repeated_orders_once_and_in_turn():
     book, taken = OrderBook(["uav1"]), {"uav1": [], "uav2": []}
-    inboxes = [OrderInbox(name, orders.append) for name, orders in taken.items()]
+    inboxes = [OrderInbox(name, lambda order, _, name=name: taken[name].append(order)) for name in taken]
     for order in (Order.HOLD, Order.RESUME, Order.HOLD):
-        book.give(order, None)
+        book.give(order, StandingOrder().after(order), None)
         for inbox in inboxes:
             inbox.hear(read_orders(book.to_message()))
     assert taken == {"uav1": [Order.HOLD, Order.RESUME, Order.HOLD], "uav2": []}
@@ -63,14 +71,17 @@ def test_a_call_goes_out_once_and_only_after_an_answered_ping(tmp_path):
 
 
 def test_a_short_timeout_still_finds_a_bridge_whose_announcements_were_missed(tmp_path):
+    def answer(request, response):
+        return with_reply(response, Reply(True, read_fleet_order(request).value))
+
     def announce():
-        for name in ("land", "ping"):
-            bridge.create_service(Trigger, f"uav1/{name}", lambda *_: Trigger.Response(success=True, message="down"))
+        bridge.create_service(FleetOrderService, f"uav1/{FLEET_ORDER}", answer)
+        answer_pings(bridge, "uav1")
 
     with operating(tmp_path, small_mission(1)) as (_, bridge):
         operator, said = Operator(bridge.context, "", timeout_s=1), []
         threading.Timer(4, announce).start()
         reply = operator.order(Order.LAND, [], said.append)
         operator.destroy_node()
-    assert reply == Reply(True, "uav1: down")
+    assert reply == Reply(True, "uav1: land")
     assert said == ["The planner does not answer; ordering each bridge."]

@@ -132,7 +132,7 @@ def test_a_fleet_is_flown_from_the_page(tmp_path):
             screen.press("#drawing-undo")
             screen.tap((0, -150))
             screen.press("#drawing-done")
-            screen.wait_for("questions", "own Return and fence")
+            screen.wait_for("questions", "geofence and lost-link route")
             screen.press("#confirm")
             screen.wait_for("answers", "confirmed: zone1 is added, at every bridge")
             screen.press("#mark-spot")
@@ -190,14 +190,14 @@ def test_launch_prints_the_link_and_a_second_page_joins_with_no_mission(tmp_path
 def test_without_a_planner_the_fleets_order_goes_to_each_bridge_that_has_no_newer_one(monkeypatch):
     called = []
 
-    def calls(node, names, order, timeout_s):
-        called.append(names)
+    def calls(node, names, order, timeout_s, is_fleets=False):
+        called.append((names, is_fleets))
         return SimpleNamespace(is_done=lambda: names != ["fleet"], replies=lambda: dict.fromkeys(names))
 
     monkeypatch.setattr(delivery, "Calls", calls)
-    fleet = [VehicleState("a"), VehicleState("b"), VehicleState("c", mishap="it fell")]
+    fleet = [VehicleState("a"), VehicleState("b")]
     start = delivery.ServiceDelivery(None, Order.START, "fleet")
     assert start.advance(sight_of(fleet)) is None
     start.yield_to_newer(["b"])
     reply = start.advance(sight_of(fleet, planner_age_s=9.0))
-    assert called == [["fleet"], ["a"]] and "b: unconfirmed: a newer" in reply.message and "c: refused" in reply.message
+    assert called == [(["fleet"], False), (["a"], True)] and "b: unconfirmed: a newer" in reply.message

@@ -13,6 +13,7 @@ from rclpy.qos import qos_profile_sensor_data
 
 from uav_placement.cli.fly_console import choose_rows
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Alarm, Phase, VehicleState
 from uav_placement.nodes import ground_node
 from uav_placement.nodes.ground_node import GroundNode
@@ -30,7 +31,7 @@ NAMES = [f"uav{number + 1}" for number in range(COUNT)]
 
 
 def status_of(name, mission_time_s=None):
-    return BridgeStatus(VehicleState(name), 1, 1.0, mission_time_s, False, "Hold")
+    return BridgeStatus(VehicleState(name), 1, 1.0, mission_time_s, StandingOrder("a flight", 3, held=True), "Hold")
 
 
 @pytest.fixture
@@ -128,16 +129,16 @@ def test_a_bridge_is_heard_on_its_own_topic_only_while_it_is_in_no_batch(make, m
 def test_a_planner_without_heartbeats_is_heard(make):
     node, heard = make(MissionNode), []
     listen_to_planner(node, heard.append)
-    repeat(node, "fleet/status", PlannerStatus(True, "mine", 7.0).to_message())
-    spin([node], lambda: Heartbeat(True, 7.0) in heard)
+    repeat(node, "fleet/status", PlannerStatus(StandingOrder(sent_home=True), "mine", 7.0).to_message())
+    spin([node], lambda: Heartbeat(StandingOrder(sent_home=True), 7.0) in heard)
 
 
 @pytest.mark.parametrize("time_s", ["soon", None, float("inf"), 10**400], ids=["text", "null", "infinite", "huge"])
 def test_a_heartbeat_with_no_usable_time_is_dropped(time_s):
-    assert Heartbeat.from_message(Heartbeat(False, time_s).to_message()) is None
+    assert Heartbeat.from_message(Heartbeat(StandingOrder(), time_s).to_message()) is None
 
 
-def test_peers_speak_and_hear_as_older_releases_do(make):
+def test_peers_speak_and_hear(make):
     node, told = make(MissionNode), []
     peers = Peers(node, "uav1")
     node.create_subscription(DiagnosticStatus, "fleet/peers", told.append, qos_profile_sensor_data)

@@ -5,6 +5,10 @@ import math
 import sys
 from pathlib import Path
 
+from uav_placement.files.fleet_key import HOW_TO_MAKE
+from uav_placement.model.errors import InputError
+from uav_placement.nodes.gateway.settings import PORT, GatewaySettings
+
 DEFAULT_MISSION = Path("mission.yaml")
 
 
@@ -35,6 +39,18 @@ def add_fleet_address(parser: argparse.ArgumentParser, timeout_s: float, to_find
     parser.add_argument("--namespace", default="", metavar="NAME")
     meaning = f"to find {to_find}, and again for its answer ({timeout_s:g})"
     parser.add_argument("--timeout", type=positive_number, default=timeout_s, metavar="S", help=meaning)
+    add_key(parser, "of the ground computer, if the fleet does not run on this one")
+
+
+def add_key(parser: argparse.ArgumentParser, whose_address: str) -> None:
+    parser.add_argument("--key", type=Path, metavar="FILE", help="the fleet's key, from `uav-placement keygen`")
+    parser.add_argument("--connect", default="", metavar="ADDRESS", help=f"{whose_address}; :{PORT} is the usual port")
+
+
+def gateway_settings(args: argparse.Namespace, listen: str = "") -> GatewaySettings | None:
+    if args.key is None and (args.connect or listen):
+        raise InputError(f"{'--connect' if args.connect else '--listen'} needs --key FILE; {HOW_TO_MAKE}")
+    return args.key and GatewaySettings(args.key, listen, args.connect)
 
 
 def consents(question: str) -> bool:

@@ -97,12 +97,20 @@ class FlightConsole(GroundNode):
             self._shown_at = time.monotonic()
             self._console.print(self.screen())
         if self._starts and self.planner_status.optimizer:
-            can_start = [state.can_start for state in self.vehicles()]
-            if all(can_start) or (any(can_start) and time.monotonic() - self._opened_at > _LONGEST_WAIT_FOR_ALL_S):
-                self._starts, self._start_call = False, Calls(self, ["fleet"], Order.START, 10.0)
+            self._start_when_ready()
         if self._start_call and self._start_call.is_done():
             self._console.print(summarize(self._start_call.replies()).message, soft_wrap=True)
             self._start_call = None
+
+    def _start_when_ready(self) -> None:
+        standing, vehicles = self.standing_order(), self.vehicles()
+        if standing.held or standing.sent_home or any(state.airborne for state in vehicles):
+            self._starts = False
+            self._console.print("--yes gives no start, since that would undo the orders that stand.", soft_wrap=True)
+            return
+        can_start = [state.can_start for state in vehicles]
+        if all(can_start) or (any(can_start) and time.monotonic() - self._opened_at > _LONGEST_WAIT_FOR_ALL_S):
+            self._starts, self._start_call = False, Calls(self, ["fleet"], Order.START, 10.0)
 
     def interrupt(self) -> None:
         self._starts = False

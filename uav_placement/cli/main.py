@@ -23,6 +23,7 @@ COMMANDS = {
     "fly": "start the whole node graph",
     "order": "give an order to a flying fleet",
     "mark": "add a no-fly zone or reported people to a flight",
+    "keygen": "make the key for a fleet over several computers",
     "report": "write a flight's HTML page",
     "export": "convert a plan or a flight for other tools",
     "compare": "run optimizers by missions by seeds",

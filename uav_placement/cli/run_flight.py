@@ -17,12 +17,13 @@ from uav_placement.cli.commands.check import is_go
 from uav_placement.cli.console import terminal_console
 from uav_placement.cli.flight_summary import ended_well, summary_line, trouble_lines
 from uav_placement.files.mission.quiet import without_notes
-from uav_placement.files.records.flight_writer import new_record_directory
+from uav_placement.files.records.flight_writer import new_record_directory, write_objection
 from uav_placement.files.terminal import unguarded
 from uav_placement.files.text import read_versioned_json
 from uav_placement.model.errors import InputError, RunError
-from uav_placement.nodes.ros import keep_discovery_local, require_ros, ros_context, spin_until
+from uav_placement.nodes.ros import require_ros, ros_context, spin_until
 from uav_placement.nodes.startup.graph import Flight, check_flight, processes
+from uav_placement.nodes.startup.in_the_air import NO_CHECK, has_vehicles_in_the_air
 from uav_placement.sim.supervisor import Supervisor
 
 
@@ -41,9 +42,9 @@ class _ForgivingOutput(io.TextIOBase):
 def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
     require_ros()
     check_flight(flight)
-    if not flight.is_real:
-        keep_discovery_local()
-    elif flight.bridged and not is_go(flight.mission, flight.only_bridges):
+    if flight.is_real and has_vehicles_in_the_air(flight):
+        print(NO_CHECK)
+    elif flight.is_real and flight.bridged and not is_go(flight.mission, flight.only_bridges):
         raise RunError("nothing was started")
     directory = new_record_directory(out)
     sys.stdout.flush()
@@ -59,6 +60,9 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
         summary = read_versioned_json(directory / "summary.json")
         _report(directory, summary, console)
         completed &= ended_well(summary)
+    elif not flight.only_bridges and (objection := write_objection(directory)):
+        _say(console, f"\nThe record is incomplete, and there is no report: {objection}", style="bold red")
+        completed = False
     return 0 if completed else 1
 
 
@@ -92,9 +96,10 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
     from uav_placement.cli.fly_console import FlightConsole
 
     values = {"mission": str(flight.mission.path), "backend": flight.backend, "speed": flight.speed}
+    values["flight"] = flight.id
     supervisor = Supervisor(processes(flight, directory), directory / "logs", flight.is_real, partial(_say, console))
     live = Live(console=console, auto_refresh=False, redirect_stdout=False, redirect_stderr=False)
-    with supervisor, ros_context() as context, live:
+    with supervisor, ros_context(["--ros-args", "--disable-external-lib-logs"]) as context, live:
         overrides = [Parameter(name, value=value) for name, value in values.items()]
         with without_notes():  # a node loads the mission for itself
             arguments = {"context": context, "namespace": flight.namespace, "parameter_overrides": overrides}
@@ -117,7 +122,7 @@ def _watch(flight: Flight, directory: Path, console: Console, gives_start: bool,
     if len(signals) > flight.is_real:
         _say(console, "\nStopped. The vehicles are left to their failsafes." if flight.is_real else "\nInterrupted.")
         return False
-    return not supervisor.has_failed
+    return True
 
 
 def _report(directory: Path, summary: dict[str, Any], console: Console) -> None:

@@ -12,6 +12,7 @@ from typing import Any, BinaryIO
 from xml.etree import ElementTree
 
 from uav_placement.files.kinds import MOST_TEXT_BYTES, check_size, kind_of
+from uav_placement.files.terminal import printable
 from uav_placement.model.errors import InputError
 
 FORMAT = 1  # of every file that the package stores
@@ -29,7 +30,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 
 def note(path: Path, text: str) -> None:
     """Tell the user of a reading that they may not expect. Unless logging is set up, it goes to standard error."""
-    logging.getLogger("uav_placement.files").warning("%s: note: %s", path, text)
+    logging.getLogger("uav_placement.files").warning("%s", printable(f"{path}: note: {text}"))
 
 
 def read_text(path: Path, shown: Path | None = None) -> str:

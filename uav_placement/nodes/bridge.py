@@ -14,11 +14,13 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from std_srvs.srv import Trigger
 
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
-from uav_placement.files.records.bridge_memory import MemoryFile
+from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles, handover_path
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import with_zones
 from uav_placement.fleet.onboard.onboard import Onboard
+from uav_placement.fleet.onboard.states import ARMED, State
 from uav_placement.fleet.routes import Route
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
@@ -30,8 +32,9 @@ from uav_placement.nodes.marking.keeper import MarkingsKeeper
 from uav_placement.nodes.messages.frames import require_frame
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat, lost_link_routes_from_message
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
-from uav_placement.nodes.orders.calls import answer_pings
+from uav_placement.nodes.orders.calls import FLEET_ORDER, FleetOrderService, answer_pings, read_fleet_order, with_reply
 from uav_placement.nodes.orders.delivery import OrderInbox, read_orders
+from uav_placement.nodes.orders.objections import NO_STATION, objection
 from uav_placement.nodes.peers import Peers
 from uav_placement.nodes.sharing.heartbeats import listen_to_planner
 from uav_placement.nodes.sharing.status_feed import report_each_tick
@@ -56,7 +59,9 @@ class BridgeNode(MissionNode):
             self._link, self._vehicle.system_id, self.origin, FilePath(out, f"{uav}.tlog") if out else None
         )
         fleet, airspace = self.mission.fleet, self.mission.airspace
-        self._memory = MemoryFile(out, uav)
+        handover = handover_path(self.mission, self.get_namespace(), self._vehicle) if self.is_real else None
+        self._memory = MemoryFiles(out, uav, self.flight_id or out, handover)
+        memory = self._memory.memory
         # No law binds a simulation, and the papers' missions fly far higher.
         permitted = airspace if self.is_real else replace(airspace, legal_ceiling_m=math.inf)
         self._aircraft = MavlinkAircraft(
@@ -64,9 +69,9 @@ class BridgeNode(MissionNode):
             self.origin,
             self.speed,
             inspection=Inspection(connection, uav, fleet, permitted, self.speed),
-            was_taken=self._memory.memory.is_taken,
+            was_taken=memory.onboard.is_taken,
         )
-        self._readings = connection.readings
+        self._readings, self._lists = connection.readings, connection.lists
         self._onboard = Onboard(
             self._vehicle,
             self._aircraft,
@@ -74,19 +79,23 @@ class BridgeNode(MissionNode):
             airspace,
             origin=self.mission.origin,
             speed=self.speed,
-            memory=self._memory.memory,
+            memory=memory.onboard,
         )
-        self._markings = MarkingsKeeper(self, uav, out, self._onboard.set_zones)
-        self._crew = None if self.is_real else Crew(uav, self._onboard, self.mission)
+        self._markings = MarkingsKeeper(self, uav, self._onboard.set_zones)
+        self._crew = None if self.is_real else Crew(uav, self._onboard, self.mission, memory.is_stood_down)
         self._state = VehicleState(uav)
-        self._inbox = OrderInbox(uav, partial(self._obey, is_named=False))
+        self._inbox = OrderInbox(uav, self._obey_planner)
         self._ticked_at = time.monotonic()
         self._vehicle_time_s = 0.0
         self._vehicle_clock = VehicleClock()
         self._mission_time_s: float | None = None
         self._mission_rate = self.speed
         self._planner_time_s = 0.0
-        self._sent_home = False
+        self._standing = StandingOrder(self.flight_id)
+        self._is_surplus = False
+        if not self._memory.is_inherited and memory != BridgeMemory():
+            self._standing = memory.standing
+            self._markings.take(memory.markings)
         self._last_stamp_ns = 0
         if not self.is_real:
             # Every round goes through each bridge's services, and one computer has the whole fleet's.
@@ -100,8 +109,11 @@ class BridgeNode(MissionNode):
         waits = ReentrantCallbackGroup()
         for order in Order:
             self.create_service(Trigger, f"{uav}/{order.value}", partial(self._serve, order), callback_group=waits)
+        self.create_service(FleetOrderService, f"{uav}/{FLEET_ORDER}", self._serve_fleets, callback_group=waits)
         answer_pings(self, uav)
         report_each_tick(self, self._tick)
+        # An upload moves one item with each poll, and a leg waits for its lost-link route.
+        self.commons.every(self, _FORWARDING_PERIOD_S, self._hurry_uploads)
         self.commons.every(self, 1.0, lambda: self._topics.publish_health(self._state))
 
     def interrupt(self) -> None:
@@ -112,6 +124,15 @@ class BridgeNode(MissionNode):
 
     def close(self) -> None:
         self._link.close()
+
+    @property
+    def _was_aloft(self) -> bool:
+        """Its vehicle has not been heard yet, and an earlier bridge left it in the air."""
+        return self._onboard.state is State.UNKNOWN and self._memory.memory.is_aloft
+
+    @property
+    def _is_aloft(self) -> bool:
+        return self._onboard.state in ARMED or self._was_aloft
 
     def _open_link(self, links: dict[str, Link]) -> Link:
         urls, settings = self.fixed_parameter("urls", None), self.mission.mavlink
@@ -128,6 +149,10 @@ class BridgeNode(MissionNode):
             if settings.ground_station_url:
                 self.every(_FORWARDING_PERIOD_S, links[url].poll)
         return links[url]
+
+    def _hurry_uploads(self) -> None:
+        if self._lists.is_busy:
+            self._link.poll()
 
     def _advance_clocks(self, now: float) -> None:
         """Batteries and motion go by the vehicle's time. So does the mission, unless it follows `/clock`."""
@@ -147,38 +172,61 @@ class BridgeNode(MissionNode):
         self._advance_clocks(now)
         peers = self._peers.states() if self._onboard.listens_to_peers else []
         state = self._onboard.step(self._vehicle_time_s, peers, real_s=now)
-        self._memory.keep(self._onboard.memory)
+        self._take_over_flight()
         self._aircraft.keep_fence(with_zones(self.mission.airspace, self._onboard.fenced_zones))
         if self._mission_time_s is None and (state.phase is Phase.READY or state.airborne):
             self._mission_time_s = 0.0
         # After a restart, only the mission's time tells the crew whether a fault is over.
         if self._crew and (self._event_time_s or not state.mishap):
-            state = self._crew.tend(self._event_time_s, state, self._sent_home)
-        # Once home for good, it must not pass this mission's clock or return on to the next planner.
-        is_over = self._sent_home and not state.airborne
+            state = self._crew.tend(self._event_time_s, state, self._standing.sent_home)
+        # Once home for good, it must not pass this mission's clock or markings on to the next planner.
+        is_over = self._standing.sent_home and not self._is_aloft
         self._markings.set_over(is_over)
         if is_over and not self._onboard.has_planner:
             self._markings.part_with_planner()
         if is_over and state.phase is Phase.WAITING and not state.mishap:
             state = replace(state, problem="on the ground; the flight is over")
         self._state = state
+        self._remember()
         self._announce_news()
         status = BridgeStatus(
             state=state,
             clock_ns=self.ros_time.now_ns(),
             clock_rate=self._mission_rate,
             mission_time_s=None if is_over else self._mission_time_s,
-            sent_home=self._sent_home and not is_over,
+            standing=self._standing,
             mode=self._readings.mode,
             stamp_rate=self.ros_time.rate,
             answers=self._inbox.answers(),
             link_age_s=self._link_age_s(),
             markings_revision=self._markings.revision,
+            position_age_s=round(max(now - fix.heard_at, 0.0), 2) if (fix := self._readings.fix) else None,
+            was_aloft=self._was_aloft,
         )
         self._peers.tell(status, self._onboard.needs_peers, self._onboard.has_planner)
         self._topics.publish_status(status)
         self._topics.publish_position(state)
         return status
+
+    def _take_over_flight(self) -> None:
+        """What an earlier `fly` left counts only if the vehicle is still in the air, and not for its next flight."""
+        if not self._memory.is_inherited or self._onboard.state is State.UNKNOWN:
+            return
+        self._memory.is_inherited = False
+        if self._is_aloft:
+            self._adopt(replace(self._memory.memory.standing, flight=self._standing.flight))
+            self._markings.take(self._memory.memory.markings)
+
+    def _remember(self) -> None:
+        """Before any answer goes out, so that a confirmed order is on disk."""
+        if self._memory.is_inherited:
+            return
+        before, is_stood_down = self._memory.trouble, bool(self._crew and self._crew.is_stood_down)
+        markings = self._markings.lasting
+        self._memory.keep(BridgeMemory(self._onboard.memory, self._standing, markings, self._is_aloft, is_stood_down))
+        if self._memory.trouble and not before:
+            text = f"a restart of its bridge may forget its orders: {self._memory.trouble}"
+            self.announce(Event(self._event_time_s, text, self._vehicle.name, warning=True))
 
     def _link_age_s(self) -> float | None:
         readings = self._readings
@@ -218,27 +266,64 @@ class BridgeNode(MissionNode):
             self._onboard.offer_lost_link_route(route)
 
     async def _serve(self, order: Order, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        answered: Any = rclpy.task.Future(executor=self.executor)
-        self._obey(order, is_named=True).add_done_callback(lambda done: answered.set_result(done.result()))
-        reply = await answered
-        response.success, response.message = reply.accepted, reply.message
-        return response
+        return with_reply(response, await self._awaitable(self._obey(order, is_named=True)))
 
-    def _obey(self, order: Order, is_named: bool) -> Future[Reply]:
+    async def _serve_fleets(self, request: Any, response: Any) -> Any:
+        if (order := read_fleet_order(request)) is None:
+            return with_reply(response, Reply.refused("the request names no order"))
+        lifts_order = order in (Order.START, Order.RESUME)
+        if not (lifts_order and self._onboard.misses_planner):
+            self._adopt(self._standing.after(order))
+        return with_reply(response, await self._awaitable(self._obey(order, is_named=False)))
+
+    def _awaitable(self, reply: Future[Reply]) -> Any:
+        answered: Any = rclpy.task.Future(executor=self.executor)
+        reply.add_done_callback(lambda done: answered.set_result(done.result()))
+        return answered
+
+    def _obey_planner(self, order: Order, standing: StandingOrder) -> Future[Reply]:
+        self._adopt(standing)
+        return self._obey(order, is_named=False, is_from_planner=True)
+
+    def _obey(self, order: Order, is_named: bool, is_from_planner: bool = False) -> Future[Reply]:
         self._aircraft.poll()
+        reply, is_surplus = Future[Reply](), self._is_surplus and self._onboard.has_planner
+        misses_planner = self._onboard.misses_planner and not is_from_planner
+        if reason := objection(
+            order, is_named, self._state, self._standing, misses_planner=misses_planner, is_surplus=is_surplus
+        ):
+            reply.set_result(Reply.refused(reason))
+            return reply
         if self._crew:
             self._crew.hear(order)
-        if order is Order.START and self._state.can_start and self._sent_home and not self._state.airborne:
-            self._sent_home, self._mission_time_s = False, None
-        return self._onboard.order(order, is_named)
+        will_go_home = is_surplus and order in (Order.START, Order.RESUME)
+
+        def answer(done: Future[Reply]) -> None:
+            own = done.result()
+            note = f"; {NO_STATION}, and brings it home" if will_go_home and own.accepted else ""
+            reply.set_result(replace(own, message=own.message + note))
+
+        answered = self._onboard.order(order, is_named)
+        self._remember()
+        answered.add_done_callback(answer)
+        return reply
+
+    def _adopt(self, standing: StandingOrder) -> None:
+        """On the ground it joins another flight as that stands. In the air it keeps a newer order, for that flight."""
+        is_other_flight = standing.flight != self._standing.flight
+        if is_other_flight:
+            self._markings.part_with_planner()
+        if standing.rank < self._standing.rank and (self._is_aloft or not is_other_flight):
+            return
+        if self._standing.sent_home and not standing.sent_home and not self._is_aloft:
+            self._mission_time_s = None
+        self._standing = standing
 
     def _hear_planner(self, heartbeat: Heartbeat) -> None:
         self._onboard.hear_planner(heartbeat.encounters)
         self._planner_time_s = heartbeat.time_s
-        if heartbeat.sent_home is None:
-            self._markings.part_with_planner()
-        else:
-            self._sent_home = heartbeat.sent_home
+        self._is_surplus = self._vehicle.name in heartbeat.surplus
+        self._adopt(heartbeat.standing)
         slack_s = max(self._mission_rate, self.speed)
         if self._mission_time_s is not None and heartbeat.time_s > self._mission_time_s + slack_s:
             self._mission_time_s = heartbeat.time_s

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from uav_placement.fleet.markings import Markings
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Alarm, Phase, VehicleState, alarm_text
 from uav_placement.nodes.marking.topic import Copy, listen_to_markings
 from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, PlannerStatus
@@ -26,6 +27,7 @@ class GroundNode(MissionNode):
         super().__init__(name, **node_arguments)
         self.names = [vehicle.name for vehicle in self.mission.fleet.roster]
         self.planner_status = PlannerStatus()
+        self._standing = StandingOrder(self.flight_id)
         self._roster = set(self.names)
         self._unread: dict[str, PackedStatus] = {}
         self._statuses: dict[str, BridgeStatus] = {}
@@ -55,8 +57,18 @@ class GroundNode(MissionNode):
 
     def bridges_behind(self, revision: int) -> list[str]:
         """Those that have not shown that they hold this revision of the markings, or a later one."""
-        held = {name: status.markings_revision or 0 for name, status in self.statuses.items()}
+        held = {name: status.markings_revision for name, status in self.statuses.items()}
         return [name for name in self.names if held.get(name, 0) < revision]
+
+    def standing_order(self) -> StandingOrder:
+        """The newest of this flight. That of another flight counts only from a vehicle that is still in the air."""
+        flight = self.flight_id or self.planner_status.standing.flight
+        copies = [each for each in (self._standing, self.planner_status.standing) if each.flight == flight]
+        for name, status in self.statuses.items():
+            if status.standing.flight == flight or (status.state.airborne and self.is_heard(name)):
+                copies.append(status.standing)
+        self._standing = replace(max(copies, key=lambda each: each.rank, default=StandingOrder()), flight=flight)
+        return self._standing
 
     def mission_time_s(self) -> float:
         """Seconds since the first vehicle was ready. The bridges keep it, so it outlives any node on the ground."""
@@ -120,7 +132,8 @@ class GroundNode(MissionNode):
 
     def all_down(self) -> bool:
         """Whether nothing is known to be, or may still be, in the air."""
-        return not any(state.airborne or state.waypoints for state in self.vehicles())
+        statuses = self.statuses.values()
+        return not any(each.state.airborne or each.state.waypoints or each.was_aloft for each in statuses)
 
     def may_stop(self) -> bool:
         return self.all_down()

@@ -1,7 +1,8 @@
 """Runs one or more nodes in one process.
 
 usage: uav-placement-node NODE... --ros-args -p mission:=FILE
-NODE is planner, bridge:UAV, coverage_monitor, energy_monitor, user_source, markers, gazebo_users, recorder or viewer.
+NODE is planner, bridge:UAV, coverage_monitor, energy_monitor, user_source, markers, gazebo_users, recorder, viewer,
+gateway or remote_users.
 """
 
 import gc
@@ -10,6 +11,7 @@ import signal
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import import_module
 from types import FrameType
@@ -30,7 +32,11 @@ _NODES = {
     "gazebo_users": "watchers.gazebo_users.GazeboUsers",
     "recorder": "watchers.recorder.RecorderNode",
     "viewer": "page.viewer.ViewerNode",
+    "gateway": "gateway.gateway.GatewayNode",
+    "remote_users": "gateway.remote_users.RemoteUsersNode",
 }
+_OPEN_TO_THE_NETWORK = "remote_users"
+_WITHOUT_MISSION = ("gateway", _OPEN_TO_THE_NETWORK)
 _SAME_KEYPRESS_S = 0.5  # a terminal and `ros2 launch` can both pass on one Ctrl-C
 _LINGER_S = 1.0  # so that the others hear of the landing before this bridge goes
 _LONGEST_EXIT_S = 10
@@ -42,12 +48,13 @@ class _Stop:
     def __init__(self) -> None:
         self._interrupted_at: float | None = None
         self._needed_at = 0.0
-        self._now = self._told = False
+        self._now = self._told = self.is_terminated = False
         signal.signal(signal.SIGINT, self._hear)
         signal.signal(signal.SIGTERM, self._hear)
 
     def _hear(self, number: int, frame: FrameType | None) -> None:
         if number == signal.SIGTERM:
+            self.is_terminated = True
             signal.alarm(_LONGEST_EXIT_S)  # ends a process that hangs on its way out, when `fly` is no longer there to
         now = time.monotonic()
         self._interrupted_at = self._interrupted_at or now
@@ -79,17 +86,21 @@ def _make(kind: str, links: dict[str, Any], context: Any) -> Any:
         raise InputError(f"unknown node {kind!r}\n{__doc__}")
     module, cls = _NODES[name].rsplit(".", 1)
     node_class = getattr(import_module(f"uav_placement.nodes.{module}"), cls)
-    node_arguments = {"context": context, "commons": _commons()}
+    node_arguments = {"context": context} | ({} if name in _WITHOUT_MISSION else {"commons": _commons()})
     return node_class(uav, links, **node_arguments) if uav else node_class(**node_arguments)
 
 
-def _run(arguments: list[str]) -> None:
+def _run(arguments: list[str]) -> int:
+    """Returns the exit status."""
     kinds = arguments[: arguments.index("--ros-args")] if "--ros-args" in arguments else arguments
     if not kinds or kinds[0] in ("-h", "--help"):
         print(__doc__)
-        return
+        return 0
+    is_open = _OPEN_TO_THE_NETWORK in kinds
+    if is_open and len(kinds) > 1:
+        raise InputError(f"{_OPEN_TO_THE_NETWORK} is open to other computers, so it needs a process of its own")
     stop, nodes, links = _Stop(), [], dict[str, Any]()
-    with ros_context(sys.argv) as context:
+    with ros_context(sys.argv, is_open) as context:
         try:
             for kind in kinds:
                 nodes.append(_make(kind, links, context))
@@ -101,18 +112,21 @@ def _run(arguments: list[str]) -> None:
             for node in nodes:
                 getattr(node, "close", lambda: None)()
                 node.destroy_node()
+    # A recorder that somebody kills must not pass for the end of the flight.
+    is_cut_short = any(getattr(node, "ends_flight", False) and not node.finished for node in nodes)
+    return 128 + signal.SIGTERM if stop.is_terminated and is_cut_short else 0
 
 
 @plain_output()
 def main() -> None:
-    status = 0
     try:
         with checked_libraries():
-            _run(sys.argv[1:])
+            status = _run(sys.argv[1:])
     except (InputError, RunError) as error:
         print(f"uav-placement-node: {error}", file=sys.stderr)
         status = 2 if isinstance(error, InputError) else 1
-    sys.stdout.flush()
+    with suppress(OSError):
+        sys.stdout.flush()
     # A plain exit would wait for a solve that is still running.
     os._exit(status)
 

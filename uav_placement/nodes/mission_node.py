@@ -20,6 +20,7 @@ from uav_placement.fleet.state import Event
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.nodes.clocks import RosTime
+from uav_placement.nodes.exposure import ExposureCheck
 from uav_placement.nodes.messages.frames import MAP_FRAME
 from uav_placement.nodes.messages.status import event_to_message, status
 from uav_placement.nodes.sharing.commons import Commons
@@ -50,6 +51,7 @@ class MissionNode(Node):
     """`commons` is for the nodes of one process."""
 
     def __init__(self, name: str, commons: Commons | None = None, **node_arguments: Any) -> None:
+        exposure = ExposureCheck()
         super().__init__(name, **node_arguments)
         self.commons = commons or Commons()
         path = self.fixed_parameter("mission", "")
@@ -58,11 +60,15 @@ class MissionNode(Node):
         self.mission = _load_once(path)
         self.origin = self.mission.origin or SIMULATED_ORIGIN
         self.is_real = self.fixed_parameter("backend", "hardware") == "hardware"
+        if self.is_real:
+            exposure.require_closed()
+        self.flight_id: str = self.fixed_parameter("flight", "")  # new for each `fly` or launch
         self.speed: float = self.fixed_parameter("speed", 1.0) or 1.0
         self.map_frame: str = self.fixed_parameter("map_frame", MAP_FRAME).lstrip("/") or MAP_FRAME
         self.ros_time = RosTime(self.get_clock())
         self.tick_s = min(0.2, 0.7 / self.speed)
         self.finished = False  # set by a node whose work is done
+        self.ends_flight = False  # whether its process's clean exit says that the flight is over
         self._diagnostics = self.create_publisher(DiagnosticArray, "diagnostics", 10)
         self._events = self.create_publisher(DiagnosticStatus, "fleet/events", EVENTS)
         self._clock_check = self.every(3.0, self._warn_of_missing_clock)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
@@ -28,7 +29,7 @@ from uav_placement.nodes.marking.registrar import Registrar
 from uav_placement.nodes.marking.topic import Copy
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus, lost_link_routes_to_message
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
-from uav_placement.nodes.orders.calls import answer_pings
+from uav_placement.nodes.orders.calls import NO_ANSWER, answer_pings, with_reply
 from uav_placement.nodes.orders.delivery import OrderBook
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.nodes.user_topics import UserTopics
@@ -43,6 +44,7 @@ class PlannerNode(GroundNode):
     def __init__(self, **node_arguments: Any) -> None:
         super().__init__("planner", **node_arguments)
         self._role = claim_role(self.get_namespace(), "planner")
+        self.flight_id = self.flight_id or uuid.uuid4().hex
         self._duration_s = self.fixed_parameter("duration", 0.0) or math.inf
         self._policy = self.fixed_parameter("policy", "follow")
         self._solver = ThreadPoolExecutor(max_workers=1)
@@ -56,8 +58,8 @@ class PlannerNode(GroundNode):
 
         self._users = UserTopics(self, lambda text: self.announce(Event(self.mission_time_s(), text, warning=True)))
         self._started_at = time.monotonic()
-        self._sent_home: bool | None = None
-        self._has_expired = self._is_out = False
+        self._is_out = False
+        self._waiting_orders: list[tuple[Order, str, Any]] = []
         self._stamps: dict[str, dict[int, int]] = {name: {} for name in self.names}  # route ids by their stamps
         self._orders = OrderBook(self.names)
         self._silent: dict[str, bool] = {}  # bridges, and whether the operator has acknowledged that
@@ -81,6 +83,14 @@ class PlannerNode(GroundNode):
     def close(self) -> None:
         self._solver.shutdown(wait=False, cancel_futures=True)
 
+    @property
+    def _is_calling_roll(self) -> bool:
+        return time.monotonic() - self._started_at < _ROLL_CALL_S
+
+    @property
+    def _duty_text(self) -> str:
+        return "holding" if self._loop.held else "sent home" if self._loop.sent_home else "on duty"
+
     def _new_loop(self) -> FleetLoop:
         return FleetLoop(self.mission.scenario(), self.mission.fleet, self._settings, self._policy, self._solver)
 
@@ -95,13 +105,13 @@ class PlannerNode(GroundNode):
             self._loop.set_users(time_s, users)
         self._plan_for_markings(users)
         # After a restart, a vehicle that has not been heard yet may be anywhere.
-        if len(self.statuses) < len(self.names) and time.monotonic() - self._started_at < _ROLL_CALL_S:
+        if len(self.statuses) < len(self.names) and self._is_calling_roll:
             return
         self._registrar.tick()
-        if self._sent_home is None and any(status.sent_home for status in self.statuses.values()):
-            self._order(Order.RETURN, "the fleet was on its way home; carrying on")
-        if time_s >= self._duration_s and not self._has_expired:
-            self._has_expired = True
+        if self._follow_standing_order():
+            self.announce(Event(time_s, f"the bridges hold the fleet's last order: it is {self._duty_text}"))
+        if time_s >= self._duration_s and not self._standing.time_is_up:
+            self._standing = replace(self._standing, time_is_up=True)
             self._order_loop(Order.RETURN, "the mission's time is up; sending the fleet home")
         states = [replace(state, route_id=self._stamps[state.name].get(state.route_id, 0)) for state in self.vehicles()]
         routes = self._loop.step(time_s, states)
@@ -141,8 +151,7 @@ class PlannerNode(GroundNode):
             f.kind == "planner_loss" and f.is_active(time_s) for f in self.mission.faults
         )
         if was_out and not self._is_out:
-            self._loop, self._sent_home, self._has_expired = self._new_loop(), None, False
-            self._planned_for = Markings()
+            self._loop, self._planned_for = self._new_loop(), Markings()
         return self._is_out
 
     def _publish(self, name: str, route: Route) -> None:
@@ -168,40 +177,54 @@ class PlannerNode(GroundNode):
         advice = outlook.advice if outlook else ""
         acknowledged = tuple(name for name, is_known in self._silent.items() if is_known)
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
-        self._heartbeat.publish(Heartbeat(self._sent_home, time_s, tuple(loop.encounters)).to_message())
-        status = PlannerStatus(self._sent_home, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
+        standing = self.standing_order()
+        self._heartbeat.publish(Heartbeat(standing, time_s, tuple(loop.encounters), tuple(loop.surplus())).to_message())
+        status = PlannerStatus(standing, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
         self._status.publish(status.to_message())
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"
-        text = "sent home" if loop.sent_home else "holding" if loop.held else "on duty"
         values = {"optimizer": status.optimizer, "users": users, "stations": len(loop.stations), "advice": advice}
-        self.diagnose(DiagnosticStatus.WARN if warning else DiagnosticStatus.OK, warning or text, values)
+        self.diagnose(DiagnosticStatus.WARN if warning else DiagnosticStatus.OK, warning or self._duty_text, values)
+
+    def _follow_standing_order(self) -> bool:
+        """Returns whether the loop had to be told of it."""
+        standing, loop = self.standing_order(), self._loop
+        if (loop.held, loop.sent_home) == (standing.held, standing.sent_home):
+            return False
+        loop.order(Order.RETURN if standing.sent_home else Order.START)
+        if standing.held:
+            loop.order(Order.HOLD)
+        return True
 
     def _order_loop(self, order: Order, text: str) -> None:
-        self._loop.order(order)
+        # By the clock, so that it outranks an older order at a bridge that has not been heard yet.
+        self._standing = self.standing_order().after(order, time.time_ns())
+        self._follow_standing_order()
         if order is Order.ACKNOWLEDGE:
             self._silent = dict.fromkeys(self._silent, True)
-        elif order not in (Order.HOLD, Order.RESUME):
-            self._sent_home = self._loop.sent_home
         self.announce(Event(self.mission_time_s(), text))
 
     def _order(self, order: Order, text: str) -> Any:
         """Returns a future of the bridges' replies."""
-        self._order_loop(order, text)
         done: Any = Future(executor=self.executor)
-        self._orders.give(order, done)
+        self._waiting_orders.append((order, text, done))
         self._pass_on_orders()
         return done
 
     def _pass_on_orders(self) -> None:
+        # What an order does depends on the one that stands, which a restarted planner learns from a bridge.
+        while self._waiting_orders and (self.statuses or not self._is_calling_roll):
+            order, text, done = self._waiting_orders.pop(0)
+            self._order_loop(order, text)
+            self._orders.give(order, self._standing, done)
         self._orders.collect(self.statuses)
         if message := self._orders.to_message():
             self._to_bridges.publish(message)
 
     async def _obey(self, order: Order, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        reply = await self._order(order, f"operator's order: {order.value}")
-        response.success, response.message = reply.accepted, reply.message
-        return response
+        if self._is_out and order in (Order.START, Order.RESUME):
+            return with_reply(response, NO_ANSWER)
+        return with_reply(response, await self._order(order, f"operator's order: {order.value}"))
 
     def _settings_with(self, parameters: list[Parameter]) -> PlannerSettings:
         settings = self._settings

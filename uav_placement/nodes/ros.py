@@ -5,6 +5,7 @@ import re
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib.metadata import distributions
 from importlib.util import find_spec
 from typing import Any
@@ -15,8 +16,8 @@ from uav_placement.model.errors import InputError, RunError
 _ROUND_S, _LONGEST_ROUND_S = 0.03, 0.3
 _OLD_PROFILES, _PROFILES = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 _WIDER_DISCOVERY = (
-    *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT"),
-    *(_OLD_PROFILES, _PROFILES, "CYCLONEDDS_URI"),
+    *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT", "ROS2_EASY_MODE", "ROS_LOCALHOST_ONLY"),
+    *(_OLD_PROFILES, _PROFILES, "FASTDDS_ENVIRONMENT_FILE", "FASTDDS_BUILTIN_TRANSPORTS", "CYCLONEDDS_URI"),
 )
 _KILTED_RCLPY = 9
 
@@ -30,15 +31,39 @@ def require_ros() -> None:
         )
 
 
+def require_fast_dds(middleware: str | None) -> None:
+    """For real vehicles. `middleware` is as in RMW_IMPLEMENTATION."""
+    if not _is_fast_dds(middleware):
+        raise RunError(
+            f"real vehicles need Fast DDS, since {middleware} cannot be kept closed to other computers; "
+            "set RMW_IMPLEMENTATION=rmw_fastrtps_cpp for the fleet and for the programs that speak to it"
+        )
+
+
+def _is_fast_dds(middleware: str | None) -> bool:
+    return not middleware or middleware.startswith("rmw_fastrtps")
+
+
 def local_discovery() -> dict[str, str | None]:
-    """The environment that keeps a simulated flight from ever commanding a real fleet. None removes a variable."""
-    # Humble knows only the old variable, and later releases warn of it.
-    localhost_only = "1" if os.environ.get("ROS_DISTRO") == "humble" else None
-    return {
-        **dict.fromkeys(_WIDER_DISCOVERY),
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST",
-        "ROS_LOCALHOST_ONLY": localhost_only,
+    """The environment that keeps the ROS graph on this computer. None removes a variable."""
+    cleared: dict[str, str | None] = dict.fromkeys(_WIDER_DISCOVERY)
+    if not _is_fast_dds(os.environ.get("RMW_IMPLEMENTATION")):
+        # Enough to keep a simulation from meeting a real fleet. Humble knows only the old variable.
+        old = {"ROS_LOCALHOST_ONLY": "1"} if os.environ.get("ROS_DISTRO") == "humble" else {}
+        return cleared | {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"} | old
+    return cleared | {
+        # With any other range, ROS adds a transport of its own that listens on every network.
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
+        _profiles_variable(): str(config_directory() / "fastdds.xml"),
+        "SKIP_DEFAULT_XML_FILE": "1",  # a profile in the working directory
     }
+
+
+@cache
+def _profiles_variable() -> str:
+    """Earlier releases know only the old one, and Kilted warns of it."""
+    is_recent = any(int(each.version.split(".")[0]) >= _KILTED_RCLPY for each in distributions(name="rclpy"))
+    return _PROFILES if is_recent else _OLD_PROFILES
 
 
 def keep_discovery_local() -> None:
@@ -49,29 +74,20 @@ def keep_discovery_local() -> None:
             os.environ[name] = value
 
 
-def outlast_outages() -> None:
-    """Give Fast DDS our profile, unless the user has one or no network lies between the nodes."""
-    is_local = all(os.environ.get(name) == value for name, value in local_discovery().items())
-    if is_local or os.environ.get(_OLD_PROFILES) or os.environ.get(_PROFILES):
-        return
-    # Earlier releases know only the old variable, and Kilted warns of it.
-    is_recent = any(int(each.version.split(".")[0]) >= _KILTED_RCLPY for each in distributions(name="rclpy"))
-    os.environ[_PROFILES if is_recent else _OLD_PROFILES] = str(config_directory() / "fastdds.xml")
-
-
 def check_ros_name(name: str) -> None:
     if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*(/[A-Za-z](_?[A-Za-z0-9])*)*)?", name):
         raise InputError(f"{name!r} is not a ROS name: letters, digits and single underscores, a letter first")
 
 
 @contextmanager
-def ros_context(arguments: Sequence[str] = ()) -> Iterator[Any]:
-    """A context of its own, which leaves signals to the caller."""
+def ros_context(arguments: Sequence[str] = (), is_open: bool = False) -> Iterator[Any]:
+    """A context of its own, which leaves signals to the caller. Unless it `is_open`, no other computer can join."""
     require_ros()
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
-    outlast_outages()
+    if not is_open:
+        keep_discovery_local()
     context = rclpy.Context()
     try:
         rclpy.init(args=list(arguments), context=context, signal_handler_options=SignalHandlerOptions.NO)

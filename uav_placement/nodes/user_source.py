@@ -4,7 +4,6 @@ from collections import deque
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseArray
 from sensor_msgs.msg import PointCloud2
 
 from uav_placement.fleet.state import Event
@@ -13,7 +12,8 @@ from uav_placement.model.user_feed import UserFeed
 from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.users import read_snapshot, write_cloud
-from uav_placement.nodes.mission_node import NEWEST, from_stamp
+from uav_placement.nodes.mission_node import from_stamp
+from uav_placement.nodes.user_topics import listen_to_users
 from uav_placement.sim.mobility import mission_crowd
 
 _SHORTEST_PERIOD_S = 0.2
@@ -29,8 +29,8 @@ class UserSource(GroundNode):
         self._numbers: dict[str, int] = {}
         self._own_clouds: deque[int] = deque(maxlen=100)
         self._cloud = self.create_publisher(PointCloud2, "users/cloud", 1)
-        self.create_subscription(PoseArray, "users/poses", self._hear, NEWEST, raw=True)
-        self.create_subscription(PointCloud2, "users/cloud", self._hear, NEWEST)
+        for name in ("poses", "cloud"):
+            listen_to_users(self, name, self._hear)
         self._timer = self.every(max(1 / self.speed, _SHORTEST_PERIOD_S), self._tick)
 
     def _tick(self) -> None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 from geometry_msgs.msg import PoseArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -15,8 +16,20 @@ from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.users import read_fix, read_snapshot
 from uav_placement.nodes.mission_node import NEWEST
 
-_MANY_SENDERS = QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)
+REMOTE_USERS = "remote_users"
+USER_TOPICS = {
+    "poses": (PoseArray, NEWEST),
+    "cloud": (PointCloud2, NEWEST),
+    "fix": (NavSatFix, QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)),
+}
 _COMPLAINT_PERIOD_S = 10.0
+
+
+def listen_to_users(node: GroundNode, name: str, hear: Callable[[Any], None]) -> None:
+    """Poses come as bytes. Where the mission allows it, what other computers publish comes too."""
+    kind, qos = USER_TOPICS[name]
+    for prefix in ("users", REMOTE_USERS) if node.mission.ros.remote_users else ("users",):
+        node.create_subscription(kind, f"{prefix}/{name}", hear, qos, raw=kind is PoseArray)
 
 
 class UserTopics:
@@ -28,9 +41,9 @@ class UserTopics:
         self._snapshots: dict[str, bytes | PointCloud2] = {}
         self._fixes: dict[str, NavSatFix] = {}
         self._complained_at: dict[str, float] = {}
-        node.create_subscription(PoseArray, "users/poses", lambda raw: self._keep("poses", raw), NEWEST, raw=True)
-        node.create_subscription(PointCloud2, "users/cloud", lambda cloud: self._keep("cloud", cloud), NEWEST)
-        node.create_subscription(NavSatFix, "users/fix", self._keep_fix, _MANY_SENDERS)
+        listen_to_users(node, "poses", lambda raw: self._keep("poses", raw))
+        listen_to_users(node, "cloud", lambda cloud: self._keep("cloud", cloud))
+        listen_to_users(node, "fix", self._keep_fix)
 
     def read(self, time_s: float) -> tuple[Users, bool]:
         """The users with the marked spots, and whether the topics have brought anything usable since the last call."""

@@ -9,17 +9,17 @@ from uav_placement.fleet.state import Order, Phase, Reply, VehicleState
 
 
 class Crew:
-    def __init__(self, uav: str, onboard: Onboard, mission: Mission) -> None:
+    def __init__(self, uav: str, onboard: Onboard, mission: Mission, is_stood_down: bool = False) -> None:
         self._onboard, self._swap_time_s = onboard, mission.fleet.swap_time_s
         self._faults = [fault for fault in mission.faults if fault.uav == uav]
         self._swapped_at_s = 0.0
-        self._is_stood_down = False
+        self.is_stood_down = is_stood_down
         self._answer: Future[Reply] | None = None
 
     def hear(self, order: Order) -> None:
         """After the real operator's `hold`, `return` or `land`, the vehicle stays down until `start` or `resume`."""
         if order is not Order.ACKNOWLEDGE:
-            self._is_stood_down = order not in (Order.START, Order.RESUME)
+            self.is_stood_down = order not in (Order.START, Order.RESUME)
 
     def tend(self, time_s: float, state: VehicleState, is_sent_home: bool) -> VehicleState:
         """Returns the state, with what the vehicle waits for."""
@@ -27,7 +27,7 @@ class Crew:
             self._swapped_at_s = time_s + self._swap_time_s
         if self._answer is None or self._answer.done():
             self._resume_after_faults(time_s, state)
-        if state.phase is not Phase.WAITING or self._is_stood_down or is_sent_home:
+        if state.phase is not Phase.WAITING or self.is_stood_down or is_sent_home:
             return state
         if time_s < self._swapped_at_s:
             return state if state.mishap else replace(state, problem="waiting for a fresh battery")

@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from uav_placement.files.records.flight_writer import write_objection
 from uav_placement.model.errors import RunError
 from uav_placement.sim.processes import Process, applied
 
@@ -39,7 +40,6 @@ class Supervisor:
         self._started_at: dict[str, float] = {}
         self._quick_deaths = Counter[str]()
         self._interrupted = False
-        self.has_failed = False
         self._prctl = ctypes.CDLL(None).prctl
 
     def __enter__(self) -> "Supervisor":
@@ -97,7 +97,6 @@ class Supervisor:
             self._start(process)
         elif process.optional or self._keeps_going:
             self._say(text)
-            self.has_failed |= process.ends_flight
             del self._children[process.name]
         else:
             raise RunError(text)
@@ -106,6 +105,8 @@ class Supervisor:
         log = self._logs / f"{process.name}.log"
         if status < 0:
             return f"{process.name} was ended by a signal: {signal.strsignal(-status)} (see {log})"
+        if objection := write_objection(self._logs):  # so its last words are not in its log
+            return f"{process.name} ended with status {status}; {objection}"
         lines = _COLOUR.sub("", log.read_text(errors="replace")).strip().splitlines() or ["it said nothing"]
         if process.explains_itself:
             return lines[-1]

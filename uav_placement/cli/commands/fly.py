@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from uav_placement.cli.arguments import positive_number
+from uav_placement.cli.arguments import add_key, gateway_settings, positive_number
 from uav_placement.cli.loading import load_and_tell
 from uav_placement.nodes.page.link import PageLink, reserve_page
 
@@ -37,6 +37,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     apart = parser.add_mutually_exclusive_group()
     apart.add_argument("--bridge", action="append", default=[], metavar="UAV", help="run only this vehicle's bridge")
     apart.add_argument("--remote-bridges", action="store_true", help="run all but the bridges")
+    add_key(parser, "of the ground computer, for --bridge")
+    parser.add_argument("--listen", default="", metavar="ADDRESS", help="for those with the key (every network)")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -53,5 +55,6 @@ def run(args: argparse.Namespace) -> int:
         page_link(args),
         tuple(args.bridge),
         args.remote_bridges,
+        gateway_settings(args, args.listen),
     )
     return fly(flight, args.out, args.yes)

@@ -3,7 +3,7 @@
 import argparse
 import re
 
-from uav_placement.cli.arguments import add_fleet_address, positive_number, positive_whole_number
+from uav_placement.cli.arguments import add_fleet_address, gateway_settings, positive_number, positive_whole_number
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,23 +26,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from uav_placement.fleet.marking_changes import Change
-    from uav_placement.nodes.ros import check_ros_name, ros_context
+    from uav_placement.nodes.orders.joining import fleet_operator
 
-    check_ros_name(args.namespace)
     if args.kind == "remove":
         change = Change(remove=args.name)
     elif args.kind == "zone":
         change = Change(zone=tuple(number for place in args.places for number in place))
     else:
         change = Change(spot=(*args.places[0], args.people, *([args.demand] if args.demand else [])))
-    with ros_context() as context:
-        from uav_placement.nodes.orders.operator import Operator
-
-        operator = Operator(context, args.namespace, args.timeout)
-        try:
-            reply = operator.mark(change, args.degrees)
-        finally:
-            operator.destroy_node()
+    with fleet_operator(args.namespace, args.timeout, gateway_settings(args)) as operator:
+        reply = operator.mark(change, args.degrees)
     print(reply.message)
     return 0 if reply.accepted else 1
 

@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from uav_placement.cli.arguments import add_fleet_address, consents
+from uav_placement.cli.arguments import add_fleet_address, consents, gateway_settings
 
 _ORDERS = ("start", "hold", "resume", "return", "land", "acknowledge")
 
@@ -18,24 +18,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from uav_placement.fleet.state import Order
     from uav_placement.model.errors import RunError
-    from uav_placement.nodes.ros import check_ros_name, ros_context
+    from uav_placement.nodes.orders.joining import fleet_operator
+    from uav_placement.nodes.ros import check_ros_name
 
-    for name in (args.namespace, *args.uav):
+    for name in args.uav:
         check_ros_name(name)
     order = Order(args.order)
-    with ros_context() as context:
-        from uav_placement.nodes.orders.operator import Operator
-
-        operator = Operator(context, args.namespace, args.timeout)
-        try:
-            if order is Order.RESUME and sys.stdin.isatty() and not args.yes:
-                taken = [state for state in operator.states(args.uav) if state.taken_by]
-                for state in taken:
-                    print(f"{state.name} is flown by {state.taken_by}: {state.problem}")
-                if taken and not consents("Take over?"):
-                    raise RunError("no order was given")
-            reply = operator.order(order, args.uav, print)
-        finally:
-            operator.destroy_node()
+    with fleet_operator(args.namespace, args.timeout, gateway_settings(args)) as operator:
+        if order is Order.RESUME and sys.stdin.isatty() and not args.yes:
+            taken = [state for state in operator.states(args.uav) if state.taken_by]
+            for state in taken:
+                print(f"{state.name} is flown by {state.taken_by}: {state.problem}")
+            if taken and not consents("Take over?"):
+                raise RunError("no order was given")
+        reply = operator.order(order, args.uav, print)
     print(reply.message)
     return 0 if reply.accepted else 1

@@ -18,11 +18,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from rich.console import Console
     from rich.progress import Progress
 
+    from uav_placement.cli.console import terminal_console
     from uav_placement.cli.flight_summary import event_line, summary_line, trouble_lines
     from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
+    from uav_placement.files.terminal import plain_output
     from uav_placement.fleet.tally import FlightTally
     from uav_placement.model.errors import InputError
     from uav_placement.sim.fast_time import Simulation
@@ -36,9 +37,9 @@ def run(args: argparse.Namespace) -> int:
     simulation = Simulation(mission, crowd, args.policy, seed)
     directory = new_record_directory(args.out)
     recorder, tally = FlightRecorder(directory, mission), FlightTally(mission.scenario(), mission.fleet)
-    console = Console(markup=False, highlight=False, soft_wrap=True)
+    console = terminal_console(soft_wrap=True)
     try:
-        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        with Progress(console=console, transient=True, disable=not console.is_terminal) as progress, plain_output():
             task = progress.add_task("Flying", total=args.duration)
             for tick in simulation.run(args.duration):
                 recorder.add(tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, tick.board, tick.truth))

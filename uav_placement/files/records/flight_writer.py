@@ -3,12 +3,13 @@
 import csv
 import io
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import datetime, timezone
 from pathlib import Path
 from tempfile import TemporaryFile
+from typing import TextIO
 
 import numpy as np
 from shapely.geometry import mapping
@@ -21,8 +22,9 @@ from uav_placement.files.terminal import printable
 from uav_placement.files.text import FORMAT, as_cell
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.fleet.state import Event
+from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.fleet.tally import Moment
+from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.serving import UNSERVED
 
@@ -36,6 +38,7 @@ COLUMNS = {
 }
 _MOST_USER_ROWS = 1000
 _USER_PERIOD_S = 5.0
+_LONGEST_LINE_BYTES = 2**20
 
 
 def new_record_directory(chosen: Path | None) -> Path:
@@ -52,6 +55,16 @@ def new_record_directory(chosen: Path | None) -> Path:
     return directory.resolve()
 
 
+def write_objection(directory: Path) -> str:
+    """Why nothing more can be written there, or nothing."""
+    try:
+        with TemporaryFile(dir=directory, buffering=0) as probe:
+            probe.write(b"?")
+    except OSError as error:
+        return f"{directory}: cannot write: {error.strerror}"
+    return ""
+
+
 def _make_dated_directory() -> Path:
     stem, number = datetime.now().strftime("%Y-%m-%d_%H%M%S"), 1
     Path("flights").mkdir(exist_ok=True)
@@ -65,30 +78,32 @@ def _make_dated_directory() -> Path:
 
 
 class FlightRecorder:
-    def __init__(self, directory: Path, mission: Mission) -> None:
-        self._directory = new_record_directory(directory)
-        try:
-            self._files = {
-                name: (directory / f"{name}.csv").open("x", newline="", encoding="utf-8") for name in COLUMNS
-            }
-        except OSError as error:
-            raise InputError(f"{error.filename}: cannot write: {error.strerror}") from None
+    """With `goes_on`, it adds to whatever an earlier recorder of the same flight has written."""
+
+    def __init__(self, directory: Path, mission: Mission, goes_on: bool = False) -> None:
+        self._directory = directory if goes_on else new_record_directory(directory)
         self._ground = mission.airspace.ground
-        if not self._ground.is_flat:
-            write_ground(self._directory / GROUND_FILE, self._ground)
-        write_json(self._directory / "flight.json", _describe(mission))
+        self._files: dict[str, TextIO] = {}
         self._phases: dict[str, tuple[str, int]] = {}
         self._users_due_s = 0.0
         self._last_event_s = 0.0
         self._newest_losses: LossRow | None = None
+        self._earlier_events: dict[tuple[str, str, str], list[float]] = {}
         self.markings = MarkingsLog(self._directory)
         self.alarms: list[dict[str, object]] = []
-        for name, columns in COLUMNS.items():
-            self._append(name, [columns])
+        if not (self._directory / "flight.json").exists():
+            if not self._ground.is_flat:
+                write_ground(self._directory / GROUND_FILE, self._ground)
+            write_json(self._directory / "flight.json", _describe(mission))
+        try:
+            self._open_tables()
+        except OSError as error:
+            self.close_tables()
+            raise InputError(f"{error.filename or directory}: cannot write: {error.strerror}") from None
 
     def add(self, moment: Moment) -> None:
         time_s, served = round(moment.time_s, 2), moment.service.served
-        self._append("tracks", self._track_rows(time_s, moment))
+        self.add_positions(time_s, moment.vehicles, moment.positions)
         phases = {vehicle.name: (vehicle.phase.value, int(vehicle.airborne)) for vehicle in moment.vehicles}
         self._append("phases", ((time_s, name, *now) for name, now in phases.items() if self._phases.get(name) != now))
         self._phases = phases
@@ -104,30 +119,64 @@ class FlightRecorder:
             self._users_due_s = time_s + max(_USER_PERIOD_S, time_s / 150) * crowding
             self._add_users(time_s, moment)
 
+    def add_positions(self, time_s: float, vehicles: Sequence[VehicleState], positions: Mapping[str, Point3]) -> None:
+        located = [each for each in vehicles if each.name in positions]
+        points = np.reshape([positions[each.name] for each in located], (-1, 3))
+        figures_m = np.column_stack([points, self._ground.height_agl_m(points)]).round(2).tolist()
+        rows = (
+            (round(time_s, 2), vehicle.name, x, y, z, _rounded(vehicle.battery, 4), height_m)
+            for vehicle, (x, y, z, height_m) in zip(located, figures_m, strict=True)
+        )
+        self._append("tracks", rows)
+
     def event(self, event: Event) -> None:
+        if self._is_written_already(event):
+            return
         # Each node has its own idea of the time, so the order of arrival decides.
         self._last_event_s = max(self._last_event_s, round(event.time_s, 2))
         if event.alarm:
             self.alarms.append({"time_s": self._last_event_s, "uav": event.uav, "text": event.text})
-        self._append("events", [(self._last_event_s, event.uav, event.level, as_cell(printable(event.text)))])
+        self._append("events", [(self._last_event_s, event.uav, event.level, _event_cell(event))])
 
     def close(self, summary: Mapping[str, object], losses: Sequence[LossRow] = ()) -> None:
         """`losses` replace the rows written in flight. Closing again replaces both them and the summary."""
-        for file in self._files.values():
-            with suppress(OSError):  # `_append` has told of it
-                file.close()
+        self.close_tables()
         if losses:
             table = io.StringIO()
             csv.writer(table, lineterminator="\n").writerows([COLUMNS["losses"], *map(_loss_cells, losses)])
             write_text(self._directory / "losses.csv", table.getvalue())
         write_json(self._directory / "summary.json", {"format": FORMAT, **summary, "alarms": self.alarms})
 
-    def _track_rows(self, time_s: float, moment: Moment) -> Iterator[tuple[object, ...]]:
-        located = [(each, moment.positions[each.name]) for each in moment.vehicles if each.name in moment.positions]
-        positions = np.reshape([at for _, at in located], (-1, 3))
-        figures_m = np.column_stack([positions, self._ground.height_agl_m(positions)]).round(2).tolist()
-        for (vehicle, _), (x, y, z, height_m) in zip(located, figures_m, strict=True):
-            yield time_s, vehicle.name, x, y, z, _rounded(vehicle.battery, 4), height_m
+    def close_tables(self) -> None:
+        for file in self._files.values():
+            with suppress(OSError):  # `_append` has told of it
+                file.close()
+
+    def _open_tables(self) -> None:
+        (self._directory / "summary.json").unlink(missing_ok=True)
+        for name, columns in COLUMNS.items():
+            path = self._directory / f"{name}.csv"
+            _drop_torn_line(path)
+            self._files[name] = file = path.open("a", newline="", encoding="utf-8")
+            if not file.tell():
+                file.write(",".join(columns) + "\n")
+                file.flush()
+        _, *lines = (self._directory / "events.csv").read_text(encoding="utf-8", errors="replace").splitlines()
+        for row in csv.reader(lines):
+            with suppress(ValueError):
+                time_s, uav, level, cell = row
+                self._last_event_s = float(time_s)
+                self._earlier_events.setdefault((uav, level, cell), []).append(self._last_event_s)
+                if level == "alarm":
+                    self.alarms.append({"time_s": self._last_event_s, "uav": uav, "text": cell.removeprefix("'")})
+
+    def _is_written_already(self, event: Event) -> bool:
+        """The nodes tell a restarted recorder their past events again. A row's time is never before its event's."""
+        times_s = self._earlier_events.get((event.uav, event.level, _event_cell(event)), [])
+        written_s = next((time_s for time_s in times_s if time_s >= round(event.time_s, 2)), None)
+        if written_s is not None:
+            times_s.remove(written_s)
+        return written_s is not None
 
     def _add_users(self, time_s: float, moment: Moment) -> None:
         users, names = moment.service.users, moment.service.names
@@ -144,6 +193,17 @@ class FlightRecorder:
             self._files[name].flush()
         except OSError as error:
             raise RunError(f"{self._directory / name}.csv: cannot write: {error.strerror}") from None
+
+
+def _event_cell(event: Event) -> str:
+    return as_cell(printable(event.text))
+
+
+def _drop_torn_line(path: Path) -> None:
+    with path.open("a+b") as file:
+        size = file.seek(0, io.SEEK_END)
+        start = file.seek(max(size - _LONGEST_LINE_BYTES, 0))
+        file.truncate(start + file.read().rfind(b"\n") + 1)
 
 
 def _loss_cells(row: LossRow) -> list[float]:

@@ -25,11 +25,11 @@ class Marked:
 
 
 class MarkingsLog:
-    """A flight in which nothing is marked gets no file."""
+    """A flight in which nothing is marked gets no file. One that is there is added to."""
 
     def __init__(self, directory: Path) -> None:
         self._path = directory / MARKINGS_FILE
-        self._history: list[Marked] = []
+        self._history = read_markings(directory)
 
     def note(self, time_s: float, markings: Markings) -> None:
         standing = {each.mark: each for each in self._history if each.removed_s is None}

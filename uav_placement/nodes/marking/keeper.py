@@ -1,11 +1,10 @@
-"""A bridge's copy of the markings, which outlives every node on the ground, and the bridge itself."""
+"""A bridge's copy of the markings, which outlives every node on the ground."""
 
 from collections.abc import Callable
 from functools import partial
 
-from uav_placement.files.records.bridge_memory import MarkingsMemory
 from uav_placement.fleet.markings import Markings, Zone
-from uav_placement.nodes.marking.topic import TOPIC, Copy, listen_to_markings, markings_publisher
+from uav_placement.nodes.marking.topic import TOPIC, listen_to_markings, markings_publisher
 from uav_placement.nodes.mission_node import MissionNode
 
 
@@ -13,7 +12,7 @@ class _Offer:
     """The newest copy that any bridge of this process passes on."""
 
     def __init__(self, node: MissionNode) -> None:
-        self._publish = markings_publisher(node, "bridges")
+        self._publish = markings_publisher(node, node.get_name())
         self._copies: dict[str, Markings] = {}
         self._revision = 0
 
@@ -28,17 +27,21 @@ class _Offer:
 class MarkingsKeeper:
     """`enforce` is given the zones whenever they change."""
 
-    def __init__(self, node: MissionNode, uav: str, record: str, enforce: Callable[[tuple[Zone, ...]], None]) -> None:
+    def __init__(self, node: MissionNode, uav: str, enforce: Callable[[tuple[Zone, ...]], None]) -> None:
         self._uav, self._enforce = uav, enforce
-        self._memory = MarkingsMemory(record, uav)
         self._offer = node.commons.one((node.resolve_topic_name(TOPIC), _Offer), partial(_Offer, node))
         self._is_over = False
-        self._hold(self._memory.markings)
-        listen_to_markings(node, self._hear)
+        self._hold(Markings())
+        listen_to_markings(node, lambda copy: self.take(copy.markings))
 
     @property
     def revision(self) -> int:
         return self._markings.revision
+
+    @property
+    def lasting(self) -> Markings:
+        """What it passes on, and what a restarted bridge should begin with."""
+        return Markings() if self._is_over else self._markings
 
     def set_over(self, is_over: bool) -> None:
         """Once home for good it passes nothing on, but still holds its copy, since `start` may undo the return."""
@@ -51,9 +54,9 @@ class MarkingsKeeper:
         if self._is_over and self.revision:
             self._hold(Markings())
 
-    def _hear(self, copy: Copy) -> None:
-        if copy.markings.revision > self.revision:
-            self._hold(copy.markings)
+    def take(self, markings: Markings) -> None:
+        if markings.revision > self.revision:
+            self._hold(markings)
 
     def _hold(self, markings: Markings) -> None:
         self._markings = markings
@@ -61,6 +64,4 @@ class MarkingsKeeper:
         self._pass_on()
 
     def _pass_on(self) -> None:
-        lasting = Markings() if self._is_over else self._markings
-        self._memory.keep(lasting)
-        self._offer.set(self._uav, lasting)
+        self._offer.set(self._uav, self.lasting)

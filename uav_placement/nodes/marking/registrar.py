@@ -15,6 +15,7 @@ from uav_placement.model.errors import InputError
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.marking.service import SERVICE, Mark, read_change
 from uav_placement.nodes.marking.topic import PLANNER, markings_publisher
+from uav_placement.nodes.orders.calls import with_reply
 from uav_placement.nodes.orders.delivery import ORDER_LIFETIME_S
 
 _REPEAT_S = 1.0
@@ -60,8 +61,7 @@ class Registrar:
             reply = Reply.refused(str(error))
         else:
             reply = await answered
-        response.result.successful, response.result.reason = reply.accepted, reply.message
-        return response
+        return with_reply(response, reply)
 
     def _make(self, change: Change) -> Any:
         node, before = self._node, self._node.markings
@@ -86,14 +86,10 @@ class Registrar:
 
     def _live_revisions(self) -> list[int]:
         live = (status for name, status in self._node.statuses.items() if self._node.is_heard(name))
-        return [status.markings_revision for status in live if status.markings_revision is not None]
+        return [status.markings_revision for status in live]
 
     def _answer(self, entry: _OpenChange, missing: list[str]) -> Reply:
-        statuses = self._node.statuses
-        older = [name for name in missing if name in statuses and statuses[name].markings_revision is None]
-        unheard = [name for name in missing if name not in older]
-        gaps = {"will learn of it once heard": unheard, "cannot, being of an older release": older}
-        notes = [f"{', '.join(names)}: {text}" for text, names in gaps.items() if names]
+        notes = [f"{', '.join(missing)}: will learn of it once heard"] if missing else []
         if entry.adds_zone and (unsteered := self._unsteered()):
             notes.append(
                 f"it does not move {', '.join(unsteered)} (held, unheard, or flown by a pilot or an autopilot)"

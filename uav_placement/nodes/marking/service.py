@@ -32,7 +32,7 @@ def call_mark(node: Any, change: Change, timeout_s: float, in_degrees: bool = Fa
         "degrees": {"bool_value": in_degrees},
     }
     parameters = [Parameter(name=name, value=ParameterValue(type=_TYPES[name], **values[name])) for name in values]
-    return Call(node, "fleet", SERVICE, timeout_s, Mark, Mark.Request(parameters=parameters), _reply)
+    return Call(node, "fleet", SERVICE, timeout_s, Mark, Mark.Request(parameters=parameters))
 
 
 def read_change(parameters: Sequence[Parameter], origin: Origin | None) -> Change:
@@ -55,7 +55,3 @@ def _in_metres(numbers: Sequence[float], origin: Origin) -> tuple[float, ...]:
     if len(lats) != len(lons) or not (all(abs(lat) <= 90 for lat in lats) and all(abs(lon) <= 180 for lon in lons)):
         raise InputError("degrees come in pairs: a latitude up to 90, then a longitude up to 180")
     return tuple(float(metres) for place in zip(lats, lons, strict=True) for metres in origin.to_map(*place))
-
-
-def _reply(response: Any) -> Reply:
-    return Reply(response.result.successful, response.result.reason)

@@ -14,6 +14,7 @@ from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.conformance import Encounter
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Alarm, Event, Phase, Reply, VehicleState
 from uav_placement.model.arrays import Point3
 
@@ -32,12 +33,14 @@ class BridgeStatus:
     clock_ns: int  # the bridge's own clock, in which its routes are stamped
     clock_rate: float  # mission seconds per real second
     mission_time_s: float | None  # None outside a mission
-    sent_home: bool  # kept here so that a restarted planner does not undo a return
+    standing: StandingOrder
     mode: str
     stamp_rate: float = 1.0  # seconds of `clock_ns` per real second
     answers: tuple[tuple[int, bool, str], ...] = ()  # to the fleet's recent orders, by their ids
     link_age_s: float | None = None  # real seconds since its vehicle's last message; None if there was none
-    markings_revision: int | None = None  # of those that it holds; None from a release that knows no markings
+    markings_revision: int = 0  # of those that it holds
+    position_age_s: float | None = None  # real seconds; None if there was none
+    was_aloft: bool = False  # it has not heard its vehicle yet, which an earlier bridge left in the air
 
     def reply_to(self, order_id: int) -> Reply | None:
         return next((Reply(accepted, text) for number, accepted, text in self.answers if number == order_id), None)
@@ -51,7 +54,7 @@ class BridgeStatus:
     def to_values(self) -> dict[str, Any]:
         state = self.state
         plain = {"phase": state.phase.value, "lands": ends_in_landing(state.waypoints)}
-        return {**vars(self), "state": {**vars(state), **plain}}
+        return {**vars(self), "state": {**vars(state), **plain}, "standing": vars(self.standing)}
 
     def to_message(self) -> DiagnosticStatus:
         state = self.state
@@ -64,7 +67,8 @@ class BridgeStatus:
         fields["alarms"] = tuple(map(Alarm._make, fields.get("alarms", ())))
         if values["state"].get("lands") and (waypoints := fields.get("waypoints")):
             fields["waypoints"] = (*waypoints[:-1], Touchdown(*waypoints[-1]))
-        return _known(cls, {**values, "state": VehicleState(**fields)})
+        standing = StandingOrder.from_values(values["standing"])
+        return _known(cls, {**values, "state": VehicleState(**fields), "standing": standing})
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "BridgeStatus | None":
@@ -105,22 +109,24 @@ def unpack_statuses(message: DiagnosticStatus) -> list[PackedStatus]:
 class Heartbeat:
     """What the bridges need of the planner."""
 
-    sent_home: bool | None  # None until an order or the duration has decided it
+    standing: StandingOrder
     time_s: float  # mission time, for a bridge that restarts
     encounters: tuple[Encounter, ...] = ()
+    surplus: tuple[str, ...] = ()  # the vehicles in the air that would get no station
 
     def to_message(self) -> DiagnosticStatus:
-        return status("planner", DiagnosticStatus.OK, "", vars(self))
+        return status("planner", DiagnosticStatus.OK, "", {**vars(self), "standing": vars(self.standing)})
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "Heartbeat | None":
         """A planner's whole status will do too. Its larger values are not parsed."""
         with suppress(*MALFORMED):
             texts = {pair.key: pair.value for pair in message.values}
-            sent_home = json.loads(texts.get("sent_home", "null"))
+            standing = StandingOrder.from_values(json.loads(texts["standing"]))
             time_s = float(json.loads(texts.get("time_s", "0")))
-            if texts and isinstance(sent_home, bool | None) and math.isfinite(time_s):
-                return cls(sent_home, time_s, tuple(map(Encounter._make, json.loads(texts.get("encounters", "[]")))))
+            encounters, surplus = (json.loads(texts.get(key, "[]")) for key in ("encounters", "surplus"))
+            if math.isfinite(time_s):
+                return cls(standing, time_s, tuple(map(Encounter._make, encounters)), tuple(surplus))
         return None
 
 
@@ -139,7 +145,7 @@ def lost_link_routes_from_message(message: DiagnosticStatus) -> dict[str, LostLi
 class PlannerStatus:
     """What the nodes on the ground need of the planner."""
 
-    sent_home: bool | None = None  # None until an order or the duration has decided it
+    standing: StandingOrder = field(default_factory=StandingOrder)
     optimizer: str = ""
     time_s: float = 0.0  # mission time
     advice: str = ""  # on spares and endurance
@@ -149,15 +155,17 @@ class PlannerStatus:
 
     def to_message(self) -> DiagnosticStatus:
         assignments = {name: {**vars(each), "task": each.task.value} for name, each in self.board.assignments.items()}
-        values = {**vars(self), "board": {"assignments": assignments, "vacant": self.board.vacant}}
-        return status("planner", DiagnosticStatus.OK, "sent home" if self.sent_home else "on duty", values)
+        board = {"assignments": assignments, "vacant": self.board.vacant}
+        values = {**vars(self), "board": board, "standing": vars(self.standing)}
+        return status("planner", DiagnosticStatus.OK, "sent home" if self.standing.sent_home else "on duty", values)
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "PlannerStatus | None":
         with suppress(*MALFORMED):
             values = read_values(message)
             stations = {name: tuple(at) for name, at in values["stations"].items()}
-            return _known(cls, {**values, "stations": stations, "board": _board(values.get("board", {}))})
+            board, standing = _board(values.get("board", {})), StandingOrder.from_values(values["standing"])
+            return _known(cls, {**values, "stations": stations, "board": board, "standing": standing})
         return None
 
 

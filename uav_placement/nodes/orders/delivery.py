@@ -9,10 +9,11 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
+from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Order, Reply
 from uav_placement.nodes.messages.status import MALFORMED, BridgeStatus, read_values, status
 from uav_placement.nodes.orders.calls import summarize
@@ -24,6 +25,7 @@ ORDER_LIFETIME_S = 7.0
 @dataclass
 class _OpenOrder:
     order: Order
+    standing: StandingOrder
     replies: dict[str, Reply | None]
     future: Any
     id: int = field(default_factory=time.time_ns)
@@ -41,9 +43,9 @@ class OrderBook:
         self._names = names
         self._open: list[_OpenOrder] = []
 
-    def give(self, order: Order, future: Any) -> None:
-        """`future` gets the fleet's reply."""
-        self._open.append(_OpenOrder(order, dict.fromkeys(self._names), future))
+    def give(self, order: Order, standing: StandingOrder, future: Any) -> None:
+        """`standing` is what stands after it. `future` gets the fleet's reply."""
+        self._open.append(_OpenOrder(order, standing, dict.fromkeys(self._names), future))
 
     def collect(self, statuses: Mapping[str, BridgeStatus]) -> None:
         for entry in list(self._open):
@@ -54,28 +56,37 @@ class OrderBook:
                 entry.future.set_result(summarize(entry.replies))
 
     def to_message(self) -> DiagnosticStatus | None:
-        orders = [(entry.id, entry.order.value, entry.unanswered) for entry in self._open]
+        orders = [(entry.id, entry.order.value, vars(entry.standing), entry.unanswered) for entry in self._open]
         return status("planner", DiagnosticStatus.OK, "orders", {"orders": orders}) if orders else None
 
 
-def read_orders(message: DiagnosticStatus) -> list[tuple[int, Order, set[str]]]:
-    """Each with its id, and the vehicles that have yet to answer it."""
+class FleetOrder(NamedTuple):
+    id: int
+    order: Order
+    standing: StandingOrder
+    unanswered: set[str]
+
+
+def read_orders(message: DiagnosticStatus) -> list[FleetOrder]:
     with suppress(*MALFORMED):
-        return [(int(number), Order(order), set(names)) for number, order, names in read_values(message)["orders"]]
+        return [
+            FleetOrder(int(number), Order(order), StandingOrder.from_values(standing), set(names))
+            for number, order, standing, names in read_values(message)["orders"]
+        ]
     return []
 
 
 class OrderInbox:
-    """A bridge's side. `obey` takes an order, and returns a future of its reply."""
+    """A bridge's side. `obey` returns a future of its reply."""
 
-    def __init__(self, name: str, obey: Callable[[Order], Future[Reply]]) -> None:
+    def __init__(self, name: str, obey: Callable[[Order, StandingOrder], Future[Reply]]) -> None:
         self._name, self._obey = name, obey
         self._taken: dict[int, tuple[Future[Reply], float]] = {}
 
-    def hear(self, orders: list[tuple[int, Order, set[str]]]) -> None:
-        for number, order, names in orders:
-            if self._name in names and number not in self._taken:
-                self._taken[number] = (self._obey(order), time.monotonic())
+    def hear(self, orders: list[FleetOrder]) -> None:
+        for number, order, standing, unanswered in orders:
+            if self._name in unanswered and number not in self._taken:
+                self._taken[number] = (self._obey(order, standing), time.monotonic())
 
     def answers(self) -> tuple[tuple[int, bool, str], ...]:
         """Those that the planner may still be waiting for."""

@@ -14,20 +14,16 @@ from uav_placement.fleet.state import Order, Reply, VehicleState
 from uav_placement.model.errors import RunError
 from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
 from uav_placement.nodes.messages.status import BridgeStatus
-from uav_placement.nodes.orders.calls import DISCOVERY_S, Calls, summarize
+from uav_placement.nodes.orders.calls import DISCOVERY_S, FLEET_ORDER, Calls, summarize
 from uav_placement.nodes.ros import spin_until
 
 
-def grounded_refusals(order: Order, states: Sequence[VehicleState]) -> dict[str, Reply]:
-    """For the fleet's order that goes to each bridge. A bridge would take such a start for one that names it."""
-    grounded = [state for state in states if state.mishap] if order is Order.START else []
-    return {state.name: Reply.refused(f"it is grounded until start names it: {state.mishap}") for state in grounded}
-
-
 class Operator(Node):
-    def __init__(self, context: Any, namespace: str, timeout_s: float) -> None:
+    """It spins the nodes `beside` it too."""
+
+    def __init__(self, context: Any, namespace: str, timeout_s: float, beside: Sequence[Any] = ()) -> None:
         super().__init__("operator", context=context, namespace=namespace, start_parameter_services=False)
-        self._timeout_s = timeout_s
+        self._timeout_s, self._beside = timeout_s, beside
         self._discovered_at = time.monotonic() + DISCOVERY_S
 
     def order(self, order: Order, names: Sequence[str], say: Callable[[str], None]) -> Reply:
@@ -38,12 +34,11 @@ class Operator(Node):
         if not (bridges := self._find_bridges()):
             raise RunError("no planner or bridge answers; check ROS_DOMAIN_ID and --namespace")
         say("The planner does not answer; ordering each bridge.")
-        refusals = grounded_refusals(order, self.states(bridges)) if order is Order.START else {}
-        return summarize(self._call(order, [name for name in bridges if name not in refusals]) | refusals)
+        return summarize(self._call(order, bridges, is_fleets=True))
 
     def mark(self, change: Change, in_degrees: bool) -> Reply:
         call = call_mark(self, change, self._timeout_s, in_degrees)
-        spin_until(self.context, [self], lambda: call.advance(time.monotonic()))
+        self._spin_until(lambda: call.advance(time.monotonic()))
         return call.reply or NO_PLANNER
 
     def states(self, names: Sequence[str]) -> list[VehicleState]:
@@ -58,22 +53,25 @@ class Operator(Node):
         for name in names:
             self.create_subscription(DiagnosticStatus, f"{name}/status", hear, qos_profile_sensor_data)
         deadline = time.monotonic() + self._timeout_s
-        spin_until(self.context, [self], lambda: heard.keys() >= set(names) or time.monotonic() > deadline)
+        self._spin_until(lambda: heard.keys() >= set(names) or time.monotonic() > deadline)
         return list(heard.values())
 
-    def _call(self, order: Order, names: Sequence[str]) -> dict[str, Reply | None]:
-        calls = Calls(self, names, order, self._timeout_s)
-        spin_until(self.context, [self], calls.is_done)
+    def _spin_until(self, is_done: Callable[[], bool]) -> None:
+        spin_until(self.context, [self, *self._beside], is_done)
+
+    def _call(self, order: Order, names: Sequence[str], is_fleets: bool = False) -> dict[str, Reply | None]:
+        calls = Calls(self, names, order, self._timeout_s, is_fleets)
+        self._spin_until(calls.is_done)
         return calls.replies()
 
     def _find_bridges(self) -> list[str]:
         """All have had their turn to announce themselves. If none did, they get one more."""
-        spin_until(self.context, [self], lambda: time.monotonic() > self._discovered_at)
+        self._spin_until(lambda: time.monotonic() > self._discovered_at)
         last_chance_at = self._discovered_at + DISCOVERY_S
-        spin_until(self.context, [self], lambda: bool(self._bridges()) or time.monotonic() > last_chance_at)
+        self._spin_until(lambda: bool(self._bridges()) or time.monotonic() > last_chance_at)
         return self._bridges()
 
     def _bridges(self) -> list[str]:
-        pattern = re.escape(self.get_namespace().rstrip("/")) + rf"/(\w+)/{Order.LAND.value}"
+        pattern = re.escape(self.get_namespace().rstrip("/")) + rf"/(\w+)/{FLEET_ORDER}"
         matches = (re.fullmatch(pattern, service) for service, _ in self.get_service_names_and_types())
-        return sorted(match[1] for match in matches if match and match[1] != "fleet")
+        return sorted(match[1] for match in matches if match)

@@ -1,14 +1,13 @@
 """Carries one of the page's orders to the services that `uav-placement order` calls, without ever waiting."""
 
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from typing import Any
 
 from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.state import Order, Reply
 from uav_placement.nodes.marking.service import NO_PLANNER, call_mark
-from uav_placement.nodes.orders.calls import Calls, summarize
-from uav_placement.nodes.orders.operator import grounded_refusals
+from uav_placement.nodes.orders.calls import Calls, TemporaryClients, summarize
 from uav_placement.nodes.page.desk import FLEET
 from uav_placement.nodes.page.sight import Sight
 
@@ -20,9 +19,9 @@ class ServiceDelivery:
     """An order to the fleet goes to the planner, and to each bridge if that is silent or does not answer."""
 
     def __init__(self, node: Any, order: Order, target: str) -> None:
-        self._clients, self._order = _Clients(node), order
+        self._clients, self._order = TemporaryClients(node), order
         self._is_for_planner = target == FLEET
-        self._calls = self._call([target])
+        self._calls = Calls(self._clients, [target], order, _TIMEOUT_S)
         self._refusals: dict[str, Reply] = {}
 
     def advance(self, sight: Sight) -> Reply | None:
@@ -33,8 +32,8 @@ class ServiceDelivery:
         if reply := self._calls.replies()[FLEET]:
             return reply
         self._is_for_planner = False
-        self._refusals |= grounded_refusals(self._order, sight.vehicles)
-        self._calls = self._call([state.name for state in sight.vehicles if state.name not in self._refusals])
+        names = [state.name for state in sight.vehicles if state.name not in self._refusals]
+        self._calls = Calls(self._clients, names, self._order, _TIMEOUT_S, is_fleets=True)
         return self.advance(sight)
 
     def yield_to_newer(self, names: Collection[str]) -> None:
@@ -45,15 +44,12 @@ class ServiceDelivery:
     def close(self) -> None:
         self._clients.destroy()
 
-    def _call(self, names: Sequence[str]) -> Calls:
-        return Calls(self._clients, names, self._order, _TIMEOUT_S)
-
 
 class ChangeDelivery:
     """A change to the markings goes to the planner alone."""
 
     def __init__(self, node: Any, change: Change) -> None:
-        self._clients = _Clients(node)
+        self._clients = TemporaryClients(node)
         self._call = call_mark(self._clients, change, _MARKING_TIMEOUT_S)
 
     def advance(self, sight: Sight) -> Reply | None:
@@ -64,19 +60,3 @@ class ChangeDelivery:
 
     def close(self) -> None:
         self._clients.destroy()
-
-
-class _Clients:
-    """Stands in for the node, which would keep every order's clients for the rest of the flight."""
-
-    def __init__(self, node: Any) -> None:
-        self._node = node
-        self._made: list[Any] = []
-
-    def create_client(self, *arguments: Any) -> Any:
-        self._made.append(self._node.create_client(*arguments))
-        return self._made[-1]
-
-    def destroy(self) -> None:
-        for client in self._made:
-            self._node.destroy_client(client)

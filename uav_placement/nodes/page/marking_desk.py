@@ -74,4 +74,5 @@ def _zone_questions(zone: Zone, sight: Sight) -> dict[str, str]:
     if crossing:
         lines.append(f"Will brake, and go round: {', '.join(crossing)}.")
     # Vehicles move on, so who is named is not part of what is agreed to.
-    return {"zone": " ".join(lines), "autopilots": "A pilot, and an autopilot's own Return and fence, do not know it."}
+    limits = "It reaches each autopilot's geofence and lost-link route only after an upload. A pilot must be told."
+    return {"zone": " ".join(lines), "autopilots": limits}

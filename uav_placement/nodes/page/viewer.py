@@ -62,7 +62,7 @@ class ViewerNode(GroundNode):
             status_ages_s={name: self.age_s(name) for name in self.names},
             planner_age_s=now - self._planner_heard_at,
             board=self.planner_status.board,
-            sent_home=bool(self.planner_status.sent_home),
+            sent_home=self.standing_order().sent_home,
             coverage=self._coverage if now - self._coverage_heard_at < _OLDEST_COVERAGE_S else None,
             link_ages_s={name: status.link_age_s for name, status in self.statuses.items()},
             markings=self.markings,

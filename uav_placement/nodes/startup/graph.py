@@ -1,21 +1,25 @@
 """The processes of one flight. `fly` and the launch files both start exactly these. Imports no ROS."""
 
 import json
+import os
 import sys
+import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from uav_placement.files.fleet_key import HOW_TO_MAKE
 from uav_placement.files.mission import Mission
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
 from uav_placement.files.text import note
 from uav_placement.fleet.pads import check_pads, flight_airspace
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.model.errors import InputError
+from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
+from uav_placement.nodes.gateway.settings import GatewaySettings, listening_socket
 from uav_placement.nodes.page.link import SECRET_VARIABLE, PageLink
-from uav_placement.nodes.ros import check_ros_name, local_discovery
+from uav_placement.nodes.ros import check_ros_name, local_discovery, require_fast_dds
 from uav_placement.nodes.startup.ports import free_ports
 from uav_placement.nodes.startup.roles import claim_role
 from uav_placement.optimizers.solve import check_planner, with_optimizer
@@ -41,6 +45,8 @@ class Flight:
     view: PageLink | None = None
     only_bridges: tuple[str, ...] = ()  # on a companion computer: these bridges and nothing else
     remote_bridges: bool = False  # on the ground: everything but the bridges
+    gateway: GatewaySettings | None = None  # without one, no other computer can join
+    id: str = field(default_factory=lambda: f"flight-{uuid.uuid4().hex}")  # tells a restart from the next flight
 
     @property
     def is_real(self) -> bool:
@@ -79,13 +85,17 @@ def check_flight(flight: Flight) -> None:
     check_ros_name(flight.namespace)
     _check_crowd_fits(mission)
     if flight.is_real:
-        hardware_origin(mission)
         if flight.speed != 1:
             raise InputError("--speed is for simulated backends")
+        hardware_origin(mission)
         if not flight.remote_bridges:
             hardware_vehicles(mission, flight.only_bridges)
+        require_fast_dds(os.environ.get("RMW_IMPLEMENTATION"))
+        _check_gateway(flight)
     elif flight.only_bridges or flight.remote_bridges:
         raise InputError("bridges run apart from the planner only with the hardware backend")
+    elif flight.gateway:
+        raise InputError("a key is for the hardware backend, so that a simulation can never command a real fleet")
     try:
         flight_airspace(mission.airspace, mission.fleet)
         if not flight.is_real:
@@ -109,6 +119,22 @@ def check_flight(flight: Flight) -> None:
         claim_role(flight.namespace, role).close()
 
 
+def _check_gateway(flight: Flight) -> None:
+    gateway = flight.gateway
+    if gateway is None:
+        if flight.only_bridges or flight.remote_bridges:
+            raise InputError(f"a fleet over several computers needs --key FILE; {HOW_TO_MAKE}")
+        return
+    if flight.only_bridges and not gateway.connect:
+        raise InputError("--bridge needs --connect ADDRESS, with the address of the ground computer")
+    gateway.check()
+    try:
+        claim_role(flight.namespace, "gateway").close()
+    except RunError:
+        return  # another part of this fleet runs on this computer, and its gateway serves both
+    listening_socket(gateway.addresses()[0]).close()
+
+
 def _check_crowd_fits(mission: Mission) -> None:
     """Or the planner would refuse every message of users, with the fleet started."""
     if mission.recorded_users and (rows := len(mission.recorded_users.at(0.0))) > MOST_USERS:
@@ -127,6 +153,7 @@ def describe(flight: Flight, directory: Path) -> Graph:
         "backend": flight.backend,
         "speed": flight.speed,
         "out": str(directory),
+        "flight": flight.id,
     }
     groups = [
         NodeGroup(f"bridge_{names[0]}", tuple(f"bridge:{name}" for name in names), shared | {"urls": urls}, True)
@@ -139,8 +166,13 @@ def describe(flight: Flight, directory: Path) -> Graph:
         groups += [
             NodeGroup("planner", ("planner",), planning, restarts=True),
             NodeGroup("monitors", tuple(_monitors(flight)), shared, restarts=True),
-            NodeGroup("recorder", ("recorder",), shared, ends_flight=True, optional=flight.is_real),
+            NodeGroup("recorder", ("recorder",), shared, restarts=True, ends_flight=True, optional=flight.is_real),
         ]
+    if flight.gateway:
+        groups.append(NodeGroup("gateway", ("gateway",), flight.gateway.to_parameters(), restarts=True))
+    if mission.ros.remote_users and not flight.only_bridges:
+        users_own = {name: os.environ.get(name) for name in local_discovery()}
+        groups.append(NodeGroup("remote_users", ("remote_users",), {}, True, optional=True, environment=users_own))
     if flight.view:
         address = {"host": flight.view.host, "port": flight.view.port}
         # Anyone can read a parameter or a command line.
@@ -148,7 +180,7 @@ def describe(flight: Flight, directory: Path) -> Graph:
         groups.append(
             NodeGroup("viewer", ("viewer",), shared | address, restarts=True, optional=True, environment=secret)
         )
-    return Graph(simulators, groups, {**_ONE_THREAD, **({} if flight.is_real else local_discovery())})
+    return Graph(simulators, groups, {**_ONE_THREAD, **local_discovery()})
 
 
 def processes(flight: Flight, directory: Path) -> list[Process]:
@@ -196,7 +228,8 @@ def _monitors(flight: Flight) -> Iterator[str]:
 
 
 def _ros_arguments(parameters: dict[str, object], namespace: str) -> Iterator[str]:
-    yield "--ros-args"
+    # `fly` keeps their output anyway, and ROS would not start on a disk that has no room for its own log.
+    yield from ("--ros-args", "--disable-external-lib-logs")
     for name, value in parameters.items():
         yield from ("-p", f"{name}:={json.dumps(value, ensure_ascii=False)}")
     if namespace.strip("/"):

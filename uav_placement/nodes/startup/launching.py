@@ -15,8 +15,10 @@ from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.shipped import config_directory
 from uav_placement.files.terminal import printable
 from uav_placement.model.errors import InputError, RunError
+from uav_placement.nodes.gateway.settings import GatewaySettings
 from uav_placement.nodes.page.link import PageLink, reserve_page
 from uav_placement.nodes.startup.graph import Flight, NodeGroup, check_flight
+from uav_placement.nodes.startup.in_the_air import NO_CHECK, has_vehicles_in_the_air
 
 
 def prepare_flight(context: Any) -> tuple[Flight, Path]:
@@ -39,10 +41,13 @@ def _checked_flight(context: Any) -> tuple[Flight, Path]:
         namespace=_namespace(context),
         optimizer=_setting(context, "optimizer") or None,
         view=_page(context),
+        gateway=_gateway(context),
     )
     check_flight(flight)
     check = [sys.executable, "-m", "uav_placement", "check", mission]
-    if flight.is_real and subprocess.run(check, check=False).returncode:
+    if flight.is_real and has_vehicles_in_the_air(flight):
+        print(NO_CHECK, flush=True)
+    elif flight.is_real and subprocess.run(check, check=False).returncode:
         raise RunError("the check says no-go; nothing was started")
     out = _setting(context, "out")
     return flight, new_record_directory(Path(out) if out else None)
@@ -92,6 +97,13 @@ class Ending:
 def _fail(context: Any, name: str) -> None:
     """An exception is the only way to give `ros2 launch` a failing exit status."""
     raise RunError(f"the simulated flight cannot go on without its {name}")
+
+
+def _gateway(context: Any) -> GatewaySettings | None:
+    key, listen = _setting(context, "key"), _setting(context, "listen")
+    if listen and not key:
+        raise InputError("listen needs key:=FILE")
+    return GatewaySettings(Path(key), listen) if key else None
 
 
 def _page(context: Any) -> PageLink | None:

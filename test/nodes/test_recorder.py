@@ -1,0 +1,81 @@
+"""The record of a flight outlasts its recorder and its disk, and holds nothing that is untrue."""
+
+import os
+import re
+import signal
+import subprocess
+from collections import Counter
+from contextlib import suppress
+from itertools import pairwise
+
+import pytest
+from flights import crowds, operating, pid_of, small_mission, wait_for
+
+from uav_placement.files.records.flight_reader import read_record
+
+CROWDS = crowds((-100, 60), (100, 60))
+TABLES = ("tracks", "metrics", "events", "phases", "users")
+
+
+def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(tmp_path):
+    fault = {"kind": "link_loss", "uav": "uav2", "time_s": 50, "duration_s": 50}
+    document = small_mission(faults=[fault], fleet={"hold_after_s": 2, "return_after_s": 600})
+    del document["origin"]
+    with operating(tmp_path, document) as (site, operator):
+        flight, operator.users = site.fly("builtin", "--speed", "8"), CROWDS
+        wait_for(lambda: operator.planner.time_s > 110, "the fault to pass")
+        written = {}
+        for number, how in enumerate((signal.SIGKILL, signal.SIGTERM), 1):
+            written = {name: (site.out / f"{name}.csv").read_text().rpartition("\n")[0] for name in TABLES}
+            os.kill(pid_of(flight, "recorder"), how)
+            if how == signal.SIGKILL:
+                with (site.out / "tracks.csv").open("a") as file:
+                    file.write("111.5,ua")
+            wait_for(lambda number=number: site.logs().count("recorder was restarted") == number, "the restart")
+            since_s = operator.planner.time_s
+            wait_for(lambda since_s=since_s: float(site.rows("metrics")[-1]["time"]) > since_s + 10, "new rows")
+
+        # The flight ends, with its report, also when the fleet's return goes straight to the bridges.
+        os.kill(pid_of(flight, "planner"), signal.SIGSTOP)
+        wait_for(lambda: operator.heard("uav1: the planner is silent"), "the bridge to miss it")
+        assert operator.order("uav1/resume").message.startswith("refused: the planner is silent; give resume when")
+        ordered = site.command("order", "return", "--timeout", "2")
+        assert flight.wait(90) == 0 and "ordering each bridge" in ordered.output()
+        used_wh = float(re.findall(r"energy ([\d.]+) Wh", flight.output())[-1])
+    assert all((site.out / f"{name}.csv").read_text().startswith(text) for name, text in written.items())
+    record, summary = read_record(site.out), site.summary()
+    events = Counter((event.uav, event.text) for event in record.events)
+    assert all(count <= operator.events.count(f"{uav}: {text}") for (uav, text), count in events.items())
+    assert (
+        [alarm["text"] for alarm in summary["alarms"]] == [event.text for event in record.events if event.alarm] != []
+    )
+    assert summary["energy_wh"] == pytest.approx(used_wh, rel=0.1) and summary["distance_m"] > 400
+    assert summary["mean_coverage"] + sum(summary["lost_coverage"].values()) == pytest.approx(1, abs=0.1)
+    assert summary["left_in_the_air"] == [] and (site.out / "report.html").exists()
+
+    heard, unheard = (record.tracks[name].time_s for name in site.names)
+    assert not ((unheard > 60) & (unheard < 95)).any()
+    assert all(later - earlier <= 1 for earlier, later in pairwise(heard[heard < 105]))
+    printed = flight.output() + site.logs() + (site.out / "events.csv").read_text()
+    assert "Last position x = " in printed and not re.search(r"47\.39|8\.54\d\d", printed)
+
+
+def test_a_full_disk_is_named_and_fly_ends_once_the_fleet_is_down(tmp_path):
+    disk = tmp_path / "flight"
+    disk.mkdir()
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk], capture_output=True).returncode:
+        pytest.skip("cannot mount a small disk")
+    try:
+        with operating(tmp_path, small_mission(1)) as (site, operator):
+            flight, operator.users = site.fly("builtin", "--speed", "16"), crowds((60, 40))
+            wait_for(lambda: operator.coverage == 1, "coverage")
+            with suppress(OSError):
+                (disk / "filler").write_bytes(bytes(5 * 2**20))
+            wait_for(lambda: re.search("ALARM .*not being recorded.*No space left", flight.output()), "the alarm")
+            os.kill(pid_of(flight, "recorder"), signal.SIGKILL)
+            assert operator.order("fleet/return").success and flight.wait(90) == 1
+            assert not operator.state("uav1").airborne
+        assert re.search("The record is incomplete.*No space left on device", flight.output())
+        assert "Traceback" not in flight.output() and len(read_record(disk).tracks["uav1"].time_s) > 10
+    finally:
+        subprocess.run(["umount", "--lazy", disk], check=True)

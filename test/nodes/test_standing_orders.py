@@ -1,0 +1,143 @@
+"""An order stands through restarts, ends with its flight, and is confirmed only if it will happen."""
+
+import math
+import os
+import signal
+import time
+from dataclasses import replace
+
+import pytest
+from flights import by_hand, children_of, crowds, is_alive, operating, small_mission, wait_for
+
+from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles
+from uav_placement.fleet.onboard.sensing.whereabouts import Memory
+from uav_placement.fleet.standing_order import StandingOrder
+from uav_placement.fleet.state import Order, VehicleState
+from uav_placement.nodes.orders.objections import objection
+
+HERE, THERE = [(-150, 100), (150, 100)], [(-150, -150), (100, -200)]
+ON_DUTY = StandingOrder("a flight")
+HELD, SENT_HOME = ON_DUTY.after(Order.HOLD), ON_DUTY.after(Order.RETURN)
+FLYING = VehicleState("uav1", airborne=True)
+
+
+def kill_all(flight):
+    children = children_of(flight)
+    for pid in (flight.pid, *children):
+        os.kill(pid, signal.SIGKILL)
+    wait_for(lambda: not any(map(is_alive, [flight.pid, *children])), "the processes to end")
+
+
+def test_a_hold_outlives_the_nodes_and_fly_itself_but_not_its_flight(tmp_path):
+    def fly_again(name):
+        site.out = tmp_path / name
+        operator.statuses.clear()
+        return site.fly("hardware", "--yes")
+
+    def assert_held(since_s):
+        wait_for(lambda: operator.planner.standing.held and operator.planner.time_s > since_s + 1, "the planner")
+        operator.wait_for_phase("holding")
+        assert all(math.dist(operator.positions[name], at) < 3 for name, at in held_at.items())
+        assert "refused: the fleet is on hold" in operator.order("uav1/resume").message
+
+    with by_hand(tmp_path, 2, "10") as (site, operator):
+        flight, operator.users = fly_again("first"), crowds((-60, 40), (60, 40))
+        wait_for(lambda: operator.coverage == 1 and max(operator.station_errors_m()) < 1, "the stations")
+        assert operator.order("fleet/hold").success
+        held_at, operator.users = operator.positions, crowds(*THERE)
+        assert site.command("mark", "zone", "200,200", "300,200", "300,300").wait(60) == 0
+
+        for pid, command in children_of(flight).items():
+            if any(kind in command for kind in ("planner", "bridge:uav1", "bridge:uav2")):
+                os.kill(pid, signal.SIGKILL)
+        wait_for(lambda: operator.heard("last order: it is holding"), "the new planner")
+        assert_held(operator.planner.time_s)
+
+        kill_all(flight)
+        first_flight, flight = operator.planner.standing.flight, fly_again("second")
+        wait_for(lambda: operator.planner.standing.flight != first_flight, "the second fly")
+        assert_held(0)
+        assert "Vehicles are in the air" in flight.output() and "--yes gives no start" in flight.output()
+        wait_for((site.out / "markings.json").exists, "the zone")
+
+        assert operator.order("fleet/land").success
+        kill_all(flight)
+        time.sleep(3)  # they land unwatched, while their bridges' memory says that they fly
+        flight = fly_again("third")
+        wait_for(lambda: len(operator.statuses) == 2 and operator.phase("uav1") == "flying", "the next flight")
+        assert operator.planner.standing.rank[1:] == (False, False) and operator.statuses["uav1"].markings_revision == 0
+
+
+def test_resume_and_start_are_confirmed_only_if_they_will_happen(tmp_path):
+    def answer(service):
+        return operator.order(service).message
+
+    with operating(tmp_path, small_mission(1, fleet={"spares": 1})) as (site, operator):
+        flight, operator.users = site.fly("builtin", "--speed", "12"), crowds((330, 330))
+        wait_for(lambda: operator.is_over((330, 330)), "the crowd")
+        first, spare = sorted(site.names, key=lambda name: not operator.state(name).airborne)
+        assert operator.order(f"{first}/return").success
+        wait_for(lambda: operator.state(spare).airborne and spare in operator.planner.stations, "the spare")
+        time.sleep(0.6)  # for the next heartbeat
+        for order in ("resume", "start"):
+            assert answer(f"{first}/{order}").startswith("refused: the planner has no station for it")
+
+        assert operator.order("fleet/hold").success
+        for order in ("resume", "start"):
+            assert answer(f"{spare}/{order}") == "refused: the fleet is on hold; give resume to the whole fleet"
+        assert f"{first}: confirmed: resumed; the planner has no station for it, and brings" in answer("fleet/resume")
+
+        assert operator.order("fleet/return").success
+        for service in ("fleet/resume", f"{spare}/resume", f"{spare}/start"):
+            reply = answer(service)
+            assert "refused: the fleet was sent home; the fleet's start" in reply and "confirmed" not in reply
+        assert flight.wait(90) == 0
+
+
+@pytest.mark.parametrize(
+    ("orders", "held", "sent_home"),
+    [
+        ("hold acknowledge", True, False),
+        ("hold resume", False, False),
+        ("hold return", False, True),
+        ("return resume", False, True),
+        ("land hold resume", True, True),
+        ("return hold start", False, False),
+    ],
+)
+def test_what_stands_after_several_orders(orders, held, sent_home):
+    standing = ON_DUTY
+    for order in orders.split():
+        standing = standing.after(Order(order))
+    assert (standing.held, standing.sent_home) == (held, sent_home) and standing.rank > ON_DUTY.rank
+
+
+@pytest.mark.parametrize("standing", [HELD, SENT_HOME])
+def test_no_standing_order_stops_a_way_down_or_taking_a_vehicle_back(standing):
+    for order in (Order.HOLD, Order.RETURN, Order.LAND, Order.ACKNOWLEDGE):
+        assert objection(order, True, FLYING, standing, misses_planner=True) == ""
+    assert objection(Order.RESUME, True, replace(FLYING, taken_by="a pilot"), standing, misses_planner=True) == ""
+    assert objection(Order.START, False, FLYING, standing.after(Order.START)) == ""
+    assert objection(Order.START, True, FLYING, replace(standing, flight="")) == ""  # bridges that run alone
+
+
+def test_another_run_inherits_only_a_recent_flight(tmp_path, monkeypatch):
+    def files(run):
+        return MemoryFiles(str(tmp_path / run), "uav1", run, tmp_path / "handover.json")
+
+    aloft = BridgeMemory(Memory((1.0, 2.0, 0.0), order="hold"), HELD, is_aloft=True)
+    files("first").keep(aloft)
+    assert [(each.memory, each.is_inherited) for each in map(files, ("first", "second"))] == [
+        (aloft, False),
+        (aloft, True),
+    ]
+    with monkeypatch.context() as later:
+        later.setattr(time, "time", lambda now=time.time(): now + 3600)  # noqa: B008
+        assert files("second").memory == BridgeMemory() and files("first").memory == aloft
+    files("first").keep(replace(aloft, is_aloft=False))
+    assert files("second").memory == BridgeMemory()
+
+    (tmp_path / "first/logs/uav1.json").write_text("{")
+    assert files("first").memory.standing == HELD
+    (tmp_path / "handover.json").unlink()
+    assert "its past is unknown" in files("first").memory.onboard.mishap

@@ -1,0 +1,1 @@
+"""The only ways between the fleet's ROS graph and other computers."""
