@@ -2,6 +2,7 @@
 
 import math
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -156,13 +157,14 @@ def test_a_drifting_barometer_is_corrected_and_then_brought_home():
     assert min(z for x, _, z in rig.track if x < -5) > 22 and "its height disagrees with its GPS" in rig.alarms()
 
 
-def test_a_jump_of_the_gps_height_is_not_followed():
-    rig = on_station()
-    observe = rig.aircraft._observe
-    rig.aircraft._observe = lambda: Telemetry(**vars(observe()) | {"over_gps_m": -30.0})
+@pytest.mark.parametrize("rate_m_s", [0.3, 30], ids=["drift", "jump"])
+def test_a_gps_height_that_rises_is_not_followed_through_the_floor(rate_m_s):
+    rig = on_station(station=(-200, 0, 26))
+    observe, began_s = rig.aircraft._observe, rig.time_s
+    rig.aircraft._observe = lambda: replace(observe(), over_gps_m=-min(rate_m_s * (rig.time_s - began_s), 30))
     rig.track.clear()
     assert not rig.run_until_down().mishap and "its height disagrees with its GPS" in rig.alarms()
-    assert min(z for x, _, z in rig.track if x < -5) > 24
+    assert min(z for x, _, z in rig.track if x < -5) > 20
 
 
 def learnt_endurance_s(reading):

@@ -130,6 +130,18 @@ def test_a_route_that_does_not_arrive_is_sent_again():
     assert sent_at(9, replace(state, lost_link_id=hash(first))) is None
 
 
+def test_two_vehicles_that_are_each_in_the_others_way_do_not_lengthen_their_waits_for_ever():
+    fleet = FleetSettings(count=2, base=(0, 0))
+    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet)
+    states = {
+        each.name: VehicleState(each.name, Phase.FLYING, True, (-300, 4 * each.index, 40), home=(*each.pad, 0))
+        for each in fleet.roster
+    }
+    for time_s in range(300):
+        routes.update(time_s, states, {}, ())
+        assert max(routes.landed_by_s().values()) < 1800
+
+
 def test_a_long_wait_on_the_lost_link_route_sends_a_vehicle_home_sooner():
     fleet = FleetSettings(count=1, base=(0, 0))
     rotation = Rotation(Router(AIRSPACE, fleet), fleet)

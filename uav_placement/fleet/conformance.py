@@ -18,7 +18,8 @@ from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 
 _LEAST_TOLERANCE_M = 5.0  # a waypoint counts as reached from nearly this far
-_WOBBLE_M = 2.5  # in height; it matters only to a mission whose margin is smaller
+_WOBBLE_M = 1.0  # another program's route may run right along a limit
+_SUNK_M = 2.5
 _AROUND_THE_PAD_M = 15.0
 _SETTLED_AFTER_S = 10.0
 _HARD_LEAN = 0.75
@@ -77,8 +78,6 @@ class ConformanceMonitor:
 
     def __init__(self, fleet: FleetSettings, airspace: Airspace) -> None:
         self._tolerance_m = max(fleet.position_margin_m, _LEAST_TOLERANCE_M)
-        floor_m, ceiling_m = airspace.heights.span_m
-        self._wobble_m = max(_WOBBLE_M - min(fleet.height_margin_m, (ceiling_m - floor_m) / 2), 0.0)
         self._mission = airspace
         self.set_airspace(airspace)
         self._seen_at_s: dict[Breach, float] = {}
@@ -118,7 +117,7 @@ class ConformanceMonitor:
         # Each new attempt to stop it moves its corridor along with it.
         is_adrift = self.cause is Cause.WIND and self._is_blown(telemetry) and math.hypot(*telemetry.velocity[:2]) > 1
         found = [Breach.RESERVATION] if gap_m > self._tolerance_m or is_adrift else []
-        may_be_low = is_at_pad or telemetry.landing or (not found and position[2] > lowest_z - _WOBBLE_M)
+        may_be_low = is_at_pad or telemetry.landing or (not found and position[2] > lowest_z - _SUNK_M)
         found += self._outside(position, may_be_low, is_at_pad and not found) if telemetry.airborne else ()
         if found:
             self.cause = self._likely_cause(telemetry, found, lowest_z - position[2], gap_m)
@@ -130,16 +129,16 @@ class ConformanceMonitor:
     def _outside(self, position: Point3, may_be_low: bool, is_on_pad: bool) -> Iterator[Breach]:
         heights = self._airspace.heights
         floor_z = heights.floor_at(position)
-        if position[2] < floor_z - self._wobble_m and not may_be_low:
+        if position[2] < floor_z - _WOBBLE_M and not may_be_low:
             yield Breach.FLOOR
-        if position[2] > max(heights.ceiling_at(position), floor_z + _LEAST_TOLERANCE_M) + self._wobble_m:
+        if position[2] > max(heights.ceiling_at(position), floor_z + _LEAST_TOLERANCE_M) + _WOBBLE_M:
             yield Breach.CEILING
         centre, radius_m = self._inside
         if math.dist(position[:2], centre) < radius_m:
             return
         point = shapely.Point(position[:2])
         gap_m = self._edges.distance(point)
-        if is_on_pad and gap_m < self._tolerance_m:
+        if gap_m < (self._tolerance_m if is_on_pad else _WOBBLE_M):
             return  # a pad may be right on an edge
         if not self._airspace.area.covers(point):
             yield Breach.AREA
@@ -152,7 +151,7 @@ class ConformanceMonitor:
         assert telemetry.position is not None
         if telemetry.taken_by is Taker.PILOT:
             return Cause.STEERING
-        has_sunk = math.isfinite(sunk_m) and sunk_m > max(gap_m / 2, _WOBBLE_M / 2)
+        has_sunk = math.isfinite(sunk_m) and sunk_m > max(gap_m, _SUNK_M) / 2
         if telemetry.lost_thrust or has_sunk or self.cause is Cause.THRUST:
             return Cause.THRUST
         if found == [Breach.ZONE] and self._mission.contains_xy(telemetry.position):

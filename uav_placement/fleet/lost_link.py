@@ -17,8 +17,6 @@ from uav_placement.model.wind import top_ground_speed_m_s
 MOST_WAYPOINTS = 100
 # Every autopilot has set off this long after its link died, and the check holds its parameters to that.
 LATEST_START_S = 20.0
-# An autopilot that cannot wait at a waypoint passes the time by sinking this far and climbing back.
-WAIT_DEPTH_M = 3.0
 # It never waits less than it is told, nor longer than `longest_wait_s`.
 WAIT_STRETCH, WAIT_OVERRUN_S = 1.2, 10.0
 

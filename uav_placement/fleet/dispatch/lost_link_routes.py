@@ -5,6 +5,7 @@ share a place only if the times at which the vehicles can be there do not overla
 """
 
 import math
+from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,7 +16,6 @@ from scipy.spatial import cKDTree
 from uav_placement.fleet.claims import Obstacles, along
 from uav_placement.fleet.lost_link import (
     LATEST_START_S,
-    WAIT_DEPTH_M,
     WAIT_OVERRUN_S,
     WAIT_STRETCH,
     LostLinkRoute,
@@ -37,7 +37,9 @@ _WORTH_AN_UPLOAD_S = 30.0
 _PASSING_COST_S = 90.0  # if only this vehicle's link dies, one that hovers on its way has to step aside
 _LANE_COST_S_PER_M = 0.3  # a descent from a high lane shuts the pads around it for longer
 _AMPLE_S, _MUCH_LONGER_S = 300.0, 200.0  # of endurance that is left at the landing
-_MOST_ROUNDS = 3
+# Two vehicles that are each in the other's way would lengthen their waits in turn for ever.
+_LONGEST_WAIT_S = 1200.0
+_MOST_ROUNDS, _MOST_REPLANS, _REPLANS_COUNT_FOR_S = 3, 6, 30.0
 
 
 @dataclass(eq=False)
@@ -55,8 +57,7 @@ class _Plan:
             return (self.reaching,)
         earliest_s, wait_s = self.reaching.earliest_s[-1], self.route.wait_s
         latest_s = self.reaching.latest_s[-1] + longest_wait_s(wait_s)
-        places = np.array([self.lead[-1]] * 2) - [(0, 0, 0), (0, 0, WAIT_DEPTH_M * bool(wait_s))]
-        waiting = Schedule(places, np.full(2, earliest_s), np.full(2, latest_s))
+        waiting = Schedule(np.array(self.lead[-1:]), np.array([earliest_s]), np.array([latest_s]))
         return Schedule.joined([self.reaching, waiting]), self.leaving.delayed(earliest_s + wait_s, latest_s)
 
     @property
@@ -93,7 +94,7 @@ class _Occupancy:
         return float(wait_s)
 
     def first_visit_s(self, place: Point3, after_s: float) -> float:
-        _, ours = self.near(np.array([place, np.subtract(place, (0, 0, WAIT_DEPTH_M))]))
+        _, ours = self.near(np.array([place]))
         return float(self.earliest_s[ours][self.latest_s[ours] >= after_s].min(initial=math.inf))
 
 
@@ -105,6 +106,7 @@ class LostLinkRoutes:
         self._lanes_m: list[float] = np.arange(low_m, high_m + 1e-6, self._gap_m + 0.5).tolist()
         self._plans: dict[str, _Plan] = {}
         self._unchecked: set[str] = set()  # those whose plans have not been held against the others
+        self._replans, self._counted_from_s = Counter[str](), -math.inf
         self._sent: dict[str, tuple[LostLinkRoute, float]] = {}
         self._states: Mapping[str, VehicleState] = {}
         self._winds: Winds = ()
@@ -180,14 +182,18 @@ class LostLinkRoutes:
     def _resolve(self, changed: Sequence[str]) -> None:
         """Gives another route to those that would meet a vehicle whose plan has changed."""
         self._unchecked |= set(changed)
+        if self._time_s - self._counted_from_s > _REPLANS_COUNT_FOR_S:
+            self._unchecked |= {name for name, count in self._replans.items() if count >= _MOST_REPLANS}
+            self._replans, self._counted_from_s = Counter(), self._time_s
         for _ in range(_MOST_ROUNDS):
             in_conflict, self._unchecked = self._in_conflict(self._unchecked), set()
-            for name in in_conflict:
+            for name in (name for name in in_conflict if self._replans[name] < _MOST_REPLANS):
                 plan = self._plans[name]
                 others = self._others(name)
                 if others.overlap(plan.parts[1], *others.near(plan.parts[1].points)).any():
                     self._plans[name] = self._new_plan(name, others)
                     self._unchecked.add(name)
+                    self._replans[name] += 1
 
     def _in_conflict(self, changed: Set[str]) -> list[str]:
         """Those whose routes meet another flight, if either of the two has changed. Fuller batteries come first."""
@@ -257,7 +263,7 @@ class LostLinkRoutes:
             passes = bool(hover_tree.count_neighbors(_tree(leaving.points), self._gap_m))
             # If it is still there when another comes by, that one needs a new route.
             cost_s += longest_wait_s(wait_s) + _PASSING_COST_S * (passes + (longest_wait_s(wait_s) >= must_leave_s))
-            route = LostLinkRoute(route.waypoints, wait_s)
+            route = LostLinkRoute(route.waypoints, wait_s if wait_s <= _LONGEST_WAIT_S else 0.0)
             return cost_s, passes, _Plan(plan.lead, plan.reaching, route, leaving, self._time_s)
 
         best: tuple[float, bool, _Plan | None] = (math.inf, False, None)

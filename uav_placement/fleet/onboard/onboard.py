@@ -351,7 +351,7 @@ class Onboard:
             self._whereabouts.mishap = ""
             if telemetry.battery is None:
                 self._gauge.swapped()
-        if state in ON_THE_GROUND | TAKEN:
+        if state in ON_THE_GROUND | TAKEN | {State.DOWNED}:
             self._failure = ""
         self._deadlines.enter(state)
         self._steering.enter(state, self._time_s, telemetry, is_urgent)

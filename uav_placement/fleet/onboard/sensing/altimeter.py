@@ -14,6 +14,7 @@ _STEP_ON_THE_PAD_M, _STEP_IN_FLIGHT_M = 0.5, 1.5  # in flight, each step costs a
 _GPS_WANDER_M = 2.0
 _FASTEST_DRIFT_M_S = 0.4  # what is faster is a jump of the GPS, and must not be followed
 _WORST_DRIFT_M = 8.0
+_MOST_LOWERING_M = 4.0  # a GPS height can drift too, and must not be followed into the ground
 
 
 class Altimeter:
@@ -106,7 +107,7 @@ class Altimeter:
         is_drifting = abs(self._drift_m) > _GPS_WANDER_M or self._followed_m
         if is_drifting and abs(behind_m) < _WORST_DRIFT_M / 2:
             most_m = _FASTEST_DRIFT_M_S * seconds
-            self._followed_m += max(min(behind_m, most_m), -most_m)
+            self._followed_m = max(self._followed_m + max(min(behind_m, most_m), -most_m), -_MOST_LOWERING_M)
 
 
 def _smoothed(before: float | None, now: float, share: float) -> float:
