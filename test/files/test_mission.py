@@ -1,12 +1,14 @@
 import dataclasses
 import re
 import typing
+from contextlib import nullcontext
 from pathlib import Path
 
 import pytest
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import MissionFile, load_mission
+from uav_placement.files.mission.hardware import hardware_origin
 from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError
@@ -146,3 +148,16 @@ def test_init_writes_nothing_for_a_bad_file(load):
     Path("bad.csv").write_text("x,y\n1,two\n")
     assert main(["init", "bad.csv"]) == 2
     assert not Path("mission.yaml").exists()
+
+
+@pytest.mark.parametrize(
+    ("side_m", "terrain", "may_fly"),
+    [(1000, "", True), (1001, "", False), (1001, "terrain: flat", True), (1001, "terrain: {sample: jacksboro}", True)],
+)
+def test_real_vehicles_over_a_wide_area_need_to_be_told_of_the_ground(tmp_path, side_m, terrain, may_fly):
+    origin = "origin: {lat: 36.26417, lon: -84.26" + ("}" if "sample" in terrain else ", alt_amsl: 300}")
+    (path := tmp_path / "mission.yaml").write_text(f"{origin}\narea: {{min: [0, 0], max: [300, {side_m}]}}\n{terrain}")
+    mission = load_mission(path)
+    assert mission.airspace.ground.is_flat == ("sample" not in terrain)
+    with nullcontext() if may_fly else pytest.raises(InputError, match=r"terrain: .* 1,001 m across.*terrain: flat"):
+        hardware_origin(mission)

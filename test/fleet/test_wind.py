@@ -51,7 +51,7 @@ def document(wind=None, **fleet):
 
 
 def rotation_of(fleet, airspace=AIRSPACE):
-    return Rotation(Router(airspace, fleet), fleet, -math.inf)
+    return Rotation(Router(airspace, fleet), fleet)
 
 
 def flying(place, wind_m_s=None):
@@ -187,15 +187,15 @@ def test_the_airframe_slows_against_a_wind_and_is_carried_off_by_a_stronger_one(
 
 
 @pytest.mark.parametrize(
-    ("stated", "is_estimated", "faults", "is_safe"),
+    ("stated", "is_estimated", "faults"),
     [
-        (STATED, False, [], True),
-        (None, True, [], True),
-        (None, True, [{"kind": "planner_loss", "time_s": 200, "duration_s": 5000}], True),
-        (None, False, [], False),
+        (STATED, False, []),
+        (None, True, []),
+        (None, True, [{"kind": "planner_loss", "time_s": 200, "duration_s": 5000}]),
+        (None, False, []),
     ],
 )
-def test_it_lands_with_its_reserve_if_the_wind_is_known(stated, is_estimated, faults, is_safe):
+def test_it_lands_with_its_reserve_however_the_wind_is_known(stated, is_estimated, faults):
     mission = mission_from(document(stated, return_after_s=5000) | {"faults": faults})
     flaws = Imperfections(wind=WESTERLY, estimates_wind=is_estimated)
     simulation = Simulation(mission, StandingCrowds([(900, 0)]), imperfections=flaws)
@@ -204,7 +204,7 @@ def test_it_lands_with_its_reserve_if_the_wind_is_known(stated, is_estimated, fa
         farthest_m = max(farthest_m, airframe.position[0])
         if farthest_m > 100 and not airframe.airborne:
             break
-    assert farthest_m > 750 and (airframe.battery >= 0.2) == is_safe
+    assert farthest_m > 750 and airframe.battery >= 0.2
 
 
 def test_the_simulators_get_the_wind(tmp_path, monkeypatch):

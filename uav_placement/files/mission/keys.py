@@ -38,7 +38,7 @@ class MissionFile:
 
     format: Literal[1] = 1
     origin: Origin | None = None
-    terrain: TerrainSettings | Literal["flat"] | None = None
+    terrain: TerrainSettings | str | None = None  # the only text is "flat"
     buildings: BuildingSettings | None = None
     area: AreaSettings | None = None
     no_fly: tuple[tuple[Point2, ...] | ZonesFile, ...] | ZonesFile | None = setting(
@@ -64,6 +64,8 @@ class MissionFile:
 def check_keys(written: MissionFile) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
         raise InputError(f"fleet: more than {_MOST_VEHICLES} vehicles")
+    if isinstance(written.terrain, str) and written.terrain != "flat":
+        raise InputError(f"terrain: expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}")
     _check_wind(written)
     try:
         check_planner(written.planner)
