@@ -39,6 +39,7 @@ class LostLinkKeeper:
         self._patience_s = _PLANNER_PATIENCE_S * speed
         self.offer_id = 0  # of the planner's last route, accepted or not
         self._offer: LostLinkRoute | None = None
+        self._taken_up: LostLinkRoute | None = None  # it serves on if the waypoints for a newer offer never come
         self._own: LostLinkRoute | None = None
         self._wanted: LostLinkRoute | None = None
         self._pad: Point3 | None = None
@@ -46,21 +47,21 @@ class LostLinkKeeper:
 
     def offer(self, route: LostLinkRoute) -> None:
         """The planner's, from where the vehicle's present route ends."""
-        self.offer_id, self._offer = hash(route), route
-        self._check_offer()
+        self.offer_id, self._offer = hash(route), self._checked(route)
 
     def set_zones(self, added: AddedZones) -> None:
         self._added, self._own = added, None
         self._unplanned_since_s = -math.inf  # what is stored may cross a new zone
-        self._check_offer()
+        self._offer, self._taken_up = self._checked(self._offer), self._checked(self._taken_up)
 
     def forget(self) -> None:
-        self._own = self._wanted = self._unplanned_since_s = None
+        self._own = self._taken_up = self._wanted = self._unplanned_since_s = None
 
     def is_current(self, telemetry: Telemetry) -> bool:
         """Whether the autopilot holds a route from where the vehicle is."""
         stored, position = telemetry.stored_route, telemetry.position
-        return bool(stored and position and stored == self._wanted and _starts_at(stored, position))
+        is_near = bool(stored and position and math.dist(stored.waypoints[0], position) <= _AT_WAYPOINT_M)
+        return is_near and stored == self._wanted
 
     def covers(self, telemetry: Telemetry, target: Point3) -> bool:
         """Whether the vehicle may set off to this target. With no route stored, the autopilot returns straight."""
@@ -89,10 +90,11 @@ class LostLinkKeeper:
         if len(ahead) > MOST_WAYPOINTS // 2:
             ahead, is_planned = ahead[:1], False
         end = ahead[-1] if ahead else position
+        # A landing beside the pads is a diversion. One far from them is another program's, and needs its link.
         if ends_in_landing(ahead) and math.dist(end[:2], home[:2]) <= self._clearance_m * 5:
             wanted = LostLinkRoute(tuple(ahead)) if len(ahead) > 1 else self._wanted
-        elif self._offer and _starts_at(self._offer, end) and self._lands_at(self._offer, home):
-            wanted = (self._offer if may_wait else LostLinkRoute(self._offer.waypoints)).after(ahead[:-1])
+        elif planned := self._planned_route(end, home, _AT_WAYPOINT_M):
+            wanted = (planned if may_wait else LostLinkRoute(planned.waypoints)).after(ahead[:-1])
         elif is_planned and self._is_patient(time_s):
             return
         else:
@@ -105,7 +107,9 @@ class LostLinkKeeper:
 
     def follow_pilot(self, position: Point3, home: Point3) -> None:
         """A pilot's Return flies the stored route too, so it must start near the vehicle."""
-        self._want(self._own_route(position, home, _STEERED_AWAY_M))
+        self._want(
+            self._planned_route(position, home, _STEERED_AWAY_M) or self._own_route(position, home, _STEERED_AWAY_M)
+        )
 
     def _want(self, route: LostLinkRoute | None) -> None:
         if route:
@@ -117,17 +121,20 @@ class LostLinkKeeper:
             self._unplanned_since_s = time_s
         return time_s - self._unplanned_since_s < self._patience_s
 
-    def _check_offer(self) -> None:
-        if self._offer and self._objection(self._offer.waypoints[0], self._offer.waypoints[1:]):
-            self._offer = None
+    def _checked(self, route: LostLinkRoute | None) -> LostLinkRoute | None:
+        return None if route is None or self._objection(route.waypoints[0], route.waypoints[1:]) else route
 
-    def _lands_at(self, route: LostLinkRoute, home: Point3) -> bool:
-        return math.dist(route.waypoints[-1][:2], home[:2]) <= _AT_WAYPOINT_M
+    def _planned_route(self, start: Point3, home: Point3, within_m: float) -> LostLinkRoute | None:
+        for route in filter(None, (self._offer, self._taken_up)):
+            if _joins(route, start, home, within_m):
+                self._taken_up = route
+                return route
+        return None
 
     def _own_route(self, start: Point3, home: Point3, within_m: float) -> LostLinkRoute:
         """It knows nothing of the others' routes, but keeps to a lane that depends on its place in the fleet."""
         own = self._own
-        if own is None or math.dist(own.waypoints[0], start) > within_m or not self._lands_at(own, home):
+        if own is None or not _joins(own, start, home, within_m):
             router = self._added.router
             pad, lanes_m = Touchdown.under(home, router.heights.ground), router.through_lanes
             lane_m = min(lanes_m[self._vehicle.index % len(lanes_m)], router.heights.height_at(start))
@@ -136,8 +143,9 @@ class LostLinkKeeper:
         return own
 
 
-def _starts_at(route: LostLinkRoute, point: Point3) -> bool:
-    return math.dist(route.waypoints[0], point) <= _AT_WAYPOINT_M
+def _joins(route: LostLinkRoute, start: Point3, home: Point3, within_m: float) -> bool:
+    first, last = route.waypoints[0], route.waypoints[-1]
+    return math.dist(first, start) <= within_m and math.dist(last[:2], home[:2]) <= _AT_WAYPOINT_M
 
 
 def _remainder(waypoints: tuple[Point3, ...], position: Point3) -> tuple[Point3, ...]:
