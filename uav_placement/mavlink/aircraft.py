@@ -108,7 +108,7 @@ class MavlinkAircraft:
         is_placed = not readings.armed or self._doubt.is_fresh(now) or bool(doubt)
         is_connected = self._usable_autopilot(now) is not None and is_placed
         is_climbing = self._task is _Task.TAKE_OFF and readings.armed
-        is_straight = self._storage.has_no_route or not (autopilot and readings.mode == autopilot.return_mode)
+        is_on_route = autopilot is not None and readings.mode == autopilot.return_mode
         return Telemetry(
             connected=is_connected,
             holds_off_failsafe=not is_connected and self.connection.gets_heartbeats,
@@ -120,7 +120,7 @@ class MavlinkAircraft:
             taking_off=self._task is _Task.TAKE_OFF,
             landing=bool(autopilot and readings.armed and readings.mode == autopilot.land_mode),
             returning=readings.is_returning,
-            returns_straight=readings.is_returning and is_straight,
+            returns_straight=readings.is_returning and (self._storage.leads_straight_home or not is_on_route),
             taken_by=self._custody.taken_by,
             commanding=not (self._errand.is_over or is_climbing) or self._custody.is_in_question,
             failure=self._failure,

@@ -101,8 +101,8 @@ class Connection:
         return f"it signs and has not answered a command yet, on a link that loses {probe.loss:.0%}"
 
     def probe_signing(self, now: float) -> None:
-        """While that is in doubt, send a harmless command to be acknowledged."""
-        if self.signing_objection(now):
+        """While that is in doubt, or a transfer could be stuck on it, send a harmless command to be acknowledged."""
+        if self.signing_objection(now) or (self.signs_alone and self.lists.is_busy):
             self.ask_for_heartbeat(now)
 
     def ask_for_heartbeat(self, now: float) -> None:

@@ -100,6 +100,9 @@ def _px4_needs(flight: Flight) -> Iterator[Need]:
     yield Need(_ROUTE, "MIS_TKO_LAND_REQ", _one_of(0, 2), _NOT_THE_ROUTE)
     far_enough = Rule(lambda limit_m: not 0 < limit_m < reach_m, lambda limit_m: reach_m)
     yield Need(_ROUTE, "MIS_DIST_1WP", far_enough, "it could reject its stored route")
+    yield Need(
+        _ROUTE, "NAV_ACC_RAD", _between(0.5, CORNER_CUT_M, CORNER_CUT_M), "it would leave its route near an edge"
+    )
     yield Need(_ROUTE, "NAV_MC_ALT_RAD", _between(0.3, CORNER_CUT_M, 0.8), "it would cut corners")
     if reaches_below(flight.airspace, flight.pad[2]):
         yield Need(_ROUTE, "GF_MAX_VER_DIST", _one_of(0), "its return from a valley would climb to its pad's level")

@@ -12,6 +12,7 @@ from uav_placement.mavlink.storage.items import Kind
 from uav_placement.mavlink.storage.missions import arducopter_writes, px4_climb_reset, px4_writes
 from uav_placement.mavlink.storage.transfers import Write
 from uav_placement.mavlink.vehicle.autopilots import Autopilot, Px4
+from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
@@ -60,6 +61,14 @@ class StorageKeeper:
         return Kind.MISSION in lists.items and (lists.is_foreign(Kind.MISSION) or not lists.content(Kind.MISSION))
 
     @property
+    def leads_straight_home(self) -> bool:
+        """Whether it is known to hold no route, or only the landing that was stored before it took off."""
+        if Kind.MISSION not in self._lists.items:
+            return False
+        commands = {item.command for item in self._lists.content(Kind.MISSION)}
+        return self.has_no_route or mavlink.MAV_CMD_NAV_WAYPOINT not in commands
+
+    @property
     def problem(self) -> str:
         for kind, what in zip(_KEPT, ("lost-link route", "geofence"), strict=True):
             if self._lists.is_foreign(kind):
@@ -86,8 +95,9 @@ class StorageKeeper:
     def keep_up(self, autopilot: Autopilot, now: float, is_taking_off: bool, is_told_to_return: bool) -> None:
         lists, readings = self._lists, self._readings
         if readings.track.boots != self._boots or (self._was_armed and not readings.armed):
-            self.wanted_route = self.stored_route = None
             self.lose_contact()
+        if not readings.armed:
+            self.wanted_route = self.stored_route = None
         self._boots, self._was_armed = readings.track.boots, readings.armed
         if readings.armed or not is_taking_off:
             self._launch = _Launch.NONE

@@ -32,6 +32,7 @@ PX4_PARAMETERS: dict[str, float] = {
     "MPC_YAW_MODE": 0,
     "MPC_Z_V_AUTO_DN": 1.5,
     "MPC_Z_V_AUTO_UP": 3.0,
+    "NAV_ACC_RAD": 2.0,
     "NAV_DLL_ACT": 0,
     "NAV_MC_ALT_RAD": 0.8,
     "NAV_RCL_ACT": 2,
