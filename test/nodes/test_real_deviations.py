@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import pytest
 from arducopter import needs_arducopter
-from field_day import CROWD, field_day
+from field_day import CROWD, SPEED, field_day
 from sitl import needs_px4
 
 FLOOR_M, CEILING_M = 20, 40
@@ -113,15 +113,13 @@ def test_arducopter_keeps_its_true_height_with_a_pad_offset_and_a_drifting_barom
     with on_station(tmp_path, "arducopter", SIM_GPS1_ALT_OFS=4.5) as day:
         pilot = day.pilot
         assert abs(day.state.position[2] - pilot.position[2]) < 1.5
-        day.set(SIM_BARO_DRIFT=0.15, SIM_BAR2_DRIFT=0.15)
-        since_s = pilot.time_s
+        drift_m_s = 0.15 / SPEED  # a real vehicle's bridge goes by real seconds
+        day.set(SIM_BARO_DRIFT=drift_m_s, SIM_BAR2_DRIFT=drift_m_s)
         pilot.track.clear()
-        day.until(lambda: pilot.time_s > since_s + 80 or "disagrees with its GPS" in day.alarms(), "the drift")
+        day.until(lambda: "disagrees with its GPS" in day.alarms(), "the alarm", 90)
         lowest_m = min(z for *_, z in pilot.track)
-        day.until(lambda: pilot.time_s > since_s + 80, "the drift")
-        day.set(SIM_BARO_DRIFT=0, SIM_BAR2_DRIFT=0)
         print(f"\nits true height on station was {lowest_m:.1f} m at the least")
-        assert lowest_m >= FLOOR_M and "disagrees with its GPS" in day.alarms()
+        assert lowest_m >= FLOOR_M
         assert day.until_down() < 3
         day.until(lambda: not day.state.airborne, "the bridge to see it down")
         assert not day.state.mishap and "fell" not in day.alarms()
