@@ -131,7 +131,11 @@ class Witness(Pilot):
             pass
         if self.mode and time.monotonic() - self._position_heard_at > 1:  # neither sends it unasked
             self._position_heard_at = time.monotonic()
-            for message_id in (mavlink.MAVLINK_MSG_ID_SYSTEM_TIME, self._truth):
+            for message_id in (
+                mavlink.MAVLINK_MSG_ID_SYSTEM_TIME,
+                mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT,
+                self._truth,
+            ):
                 self.command(self._system_id, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 200_000)
 
     def store(self, system_id, kind, command, places):

@@ -19,7 +19,7 @@ SPEED = 8
 class Station(Witness):
     def __init__(self, origin):
         super().__init__(origin)
-        self.speeds_m_s, self.track, self.texts = [], [], []
+        self.speeds_m_s, self.texts = [], []
 
     def until(self, condition, repeat=lambda: None):
         deadline = time.monotonic() + 90
@@ -52,7 +52,6 @@ class Station(Witness):
         super()._note(message)
         if message.get_type() == "GLOBAL_POSITION_INT":
             self.speeds_m_s.append(math.hypot(message.vx, message.vy) / 100)
-            self.track.append(self.position)
         elif message.get_type() == "STATUSTEXT":
             self.texts.append(message.text)
 
@@ -90,7 +89,7 @@ def test_the_autopilot_takes_the_plan_and_its_fence_and_flies_at_its_speed(tmp_p
                 station.command(1, mavlink.MAV_CMD_MISSION_START)
 
         with vehicle:
-            station.until(lambda: station.position and math.hypot(*station.position[:2]) < 5)
+            station.until(lambda: station.speeds_m_s and station.position and math.hypot(*station.position[:2]) < 5)
             fence = list(fence_items(document["geoFence"]))
             assert station.upload(mavlink.MAV_MISSION_TYPE_FENCE, fence) == mavlink.MAV_MISSION_ACCEPTED
             assert station.upload(mavlink.MAV_MISSION_TYPE_MISSION, items) == mavlink.MAV_MISSION_ACCEPTED
@@ -99,4 +98,4 @@ def test_the_autopilot_takes_the_plan_and_its_fence_and_flies_at_its_speed(tmp_p
             station.until(lambda: math.dist(station.position, (350, 0, 25)) < 3 and station.speeds_m_s[-1] < 0.3)
     assert max(station.speeds_m_s) == pytest.approx(7, abs=0.3)  # left alone they fly at 5 and at 10
     assert station.mode in ("Mission", "Auto")
-    assert mission.airspace.contains_xy([point for point in station.track if 2 < point[2] < 100]).all()
+    assert mission.airspace.contains_xy([point for _, *point in station.track if point[2] > 2]).all()

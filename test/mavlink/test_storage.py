@@ -161,8 +161,15 @@ def test_the_fence_is_stored_before_it_arms_and_never_bars_the_stored_route(airf
     assert vehicle.storage.fence.bars([(200, 0)])
     aircraft.keep_fence(AIRSPACE)
     store(airfield, EAST)
-    store(airfield, EAST.after([(600.0, 0.0, 30.0)]))  # it has been blown out of the area
+    store(airfield, EAST.after([(600.0, 0.0, 50.0), (600.0, 0.0, 30.0)]))  # it has been blown out of the area
     assert holds(vehicle, EAST)
+
+
+def test_no_fence_is_stored_that_bars_the_place_where_it_stands(airfield):
+    vehicle, aircraft = airfield.add_vehicle(pad=(900.0, 0.0, 0.0)), airfield.add_bridge()
+    aircraft.keep_fence(AIRSPACE)
+    airfield.run(15)
+    assert aircraft.telemetry().connected and not uploads(vehicle)
 
 
 def test_over_a_valley_px4s_climb_is_reset_before_it_arms(airfield):

@@ -26,6 +26,7 @@ _LONGEST_EDGE_DEGREES = 0.01
 _RADIUS_ERROR = 0.007  # autopilots take the earth for a sphere
 _ROUNDNESS = 0.95
 _FEW_CORNERS = 6
+_SLIVER_M2 = 1.0
 _POLYGONS = {
     True: mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_INCLUSION,
     False: mavlink.MAV_CMD_NAV_FENCE_POLYGON_VERTEX_EXCLUSION,
@@ -155,7 +156,7 @@ def _make_fit(outlines: Sequence[_Outline]) -> bool:
 
 
 def _polygons(shape: BaseGeometry) -> list[shapely.Polygon]:
-    return [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > 0]
+    return [part for part in shapely.get_parts(shapely.get_parts(shape)) if part.area > _SLIVER_M2]
 
 
 def _without_holes(shape: BaseGeometry) -> list[shapely.Polygon]:
@@ -184,7 +185,8 @@ def _shapes(items: Iterable[Item], origin: Origin) -> Iterator[Shape]:
         elif item.command in _POLYGONS.values():
             corners.append(item)
             if len(corners) >= max(item.param1, 3):
-                yield Shape(item.command == _POLYGONS[True], _polygon_in_map(corners, origin), tuple(corners))
+                if len({(corner.x, corner.y) for corner in corners}) >= 3:
+                    yield Shape(item.command == _POLYGONS[True], _polygon_in_map(corners, origin), tuple(corners))
                 corners = []
 
 

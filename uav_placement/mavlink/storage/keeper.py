@@ -75,7 +75,8 @@ class StorageKeeper:
                 return (
                     f"it holds someone's own {kind.words}, and so no {what}: run `uav-placement configure` to save it"
                 )
-            if refusal := self._lists.refusals.get(kind):
+            # On the ground a mission is tried again only by a take-off, which this must not prevent.
+            if (refusal := self._lists.refusals.get(kind)) and (self._readings.armed or kind is Kind.FENCE):
                 return f"it refused its {what}: {refusal}"
         return ""
 
@@ -199,7 +200,7 @@ class StorageKeeper:
 
 
 def _inside(route: LostLinkRoute, fence: Geofence) -> LostLinkRoute:
-    """Without its first waypoint if the fence bars that, as when a pilot or the wind has taken the vehicle out."""
-    if len(route.waypoints) > 2 and fence.bars(route.waypoints[:1]):
-        return replace(route, waypoints=route.waypoints[1:], wait_at=max(route.wait_at - 1, 0))
+    """Less any first waypoints that the fence bars, as when a pilot or the wind has taken the vehicle out."""
+    while len(route.waypoints) > 2 and fence.bars(route.waypoints[:1]):
+        route = replace(route, waypoints=route.waypoints[1:], wait_at=max(route.wait_at - 1, 0))
     return route
