@@ -10,6 +10,7 @@ from flights import Site, small_mission, wait_for
 
 from uav_placement.cli.main import main
 from uav_placement.nodes.gateway.settings import PORT
+from uav_placement.nodes.startup.roles import claim_role
 
 PROGRAM = (sys.executable, Path(__file__).parents[1] / "ros_program.py")
 REQUESTS = ("fleet/start", "uav1/start", "fleet/mark", "planner/set_parameters", "waypoints")
@@ -112,6 +113,13 @@ def test_real_vehicles_refuse_a_middleware_that_cannot_be_closed(tmp_path, monke
     monkeypatch.setenv("RMW_IMPLEMENTATION", "rmw_zenoh_cpp")
     assert main(["fly", str(site.mission), "--backend", "hardware"]) == 1
     assert "RMW_IMPLEMENTATION=rmw_fastrtps_cpp" in capsys.readouterr().err
+
+
+def test_no_simulation_starts_beside_a_gateway(tmp_path, capsys):
+    site = Site(tmp_path, small_mission(1))
+    with claim_role("beside", "gateway"):
+        assert main(["fly", str(site.mission), "--backend", "builtin", "--namespace", "beside"]) == 1
+    assert "already runs gateway" in capsys.readouterr().err
 
 
 def test_keygen_writes_a_private_file_and_never_replaces_one(tmp_path, capsys):

@@ -34,15 +34,18 @@ def test_a_missing_simulator_is_named(tmp_path, workspace, backend):
 
 def test_ctrl_c_sends_hardware_home(tmp_path, workspace):
     port = free_port()
-    with operating(tmp_path, small_mission(1, fleet={"vehicles": [{"url": f"udpin:{LOOPBACK}:{port}"}]})) as (
-        site,
-        operator,
-    ):
+    document = small_mission(1, fleet={"vehicles": [{"url": f"udpin:{LOOPBACK}:{port}"}]}, ros={"remote_users": True})
+    with operating(tmp_path, document) as (site, operator):
+        opened = (f"key:={site.key()}", f"listen:={LOOPBACK}:{free_port()}")
         site.module("sim.builtin.fleet", site.mission, "3", f"udpout:{LOOPBACK}:{port}")
-        process, operator.users = launch(site, workspace, "hardware", f"mission:={site.mission}"), crowds((80, 0))
+        process, operator.users = (
+            launch(site, workspace, "hardware", f"mission:={site.mission}", *opened),
+            crowds((80, 0)),
+        )
         wait_for(lambda: operator.state("uav1") and operator.state("uav1").can_start, "the vehicle")
         assert operator.phase("uav1") == "waiting" and operator.order("fleet/start").success
         wait_for(lambda: operator.coverage == 1, "coverage")
+        assert {"gateway", "remote_users"} <= set(operator.get_node_names())
         os.killpg(process.pid, signal.SIGINT)
         process.wait(120)
         assert not operator.state("uav1").airborne

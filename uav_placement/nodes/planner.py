@@ -44,6 +44,8 @@ class PlannerNode(GroundNode):
     def __init__(self, **node_arguments: Any) -> None:
         super().__init__("planner", **node_arguments)
         self._role = claim_role(self.get_namespace(), "planner")
+        # No gateway may carry a simulation's orders to the bridges of a real fleet.
+        self._barred_gateway = None if self.is_real else claim_role(self.get_namespace(), "gateway")
         self.flight_id = self.flight_id or uuid.uuid4().hex
         self._duration_s = self.fixed_parameter("duration", 0.0) or math.inf
         self._policy = self.fixed_parameter("policy", "follow")

@@ -44,6 +44,8 @@ class GatewayNode(Node):
         self._mesh: Mesh | None = None
         self._doubts_at: float | None = None
         self._refresh()
+        if self._mesh is None:
+            self.get_logger().warning("waiting for another gateway, or a simulated flight, on this computer to end")
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_POLL_S, self._poll, clock=steady)
         self.create_timer(_REFRESH_S, self._refresh, clock=steady)

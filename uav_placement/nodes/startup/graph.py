@@ -115,7 +115,7 @@ def check_flight(flight: Flight) -> None:
         gazebo.find_gazebo()
         gazebo.px4_environment()
     roles = [vehicle.name for vehicle in flight.bridged] + ([] if flight.only_bridges else ["planner"])
-    for role in roles:
+    for role in roles + ([] if flight.is_real else ["gateway"]):
         claim_role(flight.namespace, role).close()
 
 
