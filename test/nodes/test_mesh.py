@@ -102,6 +102,15 @@ def test_no_changed_or_cut_message_is_taken(network, pair):
     assert network.deliver(pair[1], [whole]) == [ORDER] and len(network.complaints) == 1
 
 
+def test_a_copy_from_another_address_does_not_keep_a_computer_out(network):
+    ground = network.join()
+    companion = network.join(ground)
+    network.run(0.1, companion)
+    network.deliver(ground, network.withhold(ground))
+    network.run(2, ground, companion)
+    assert [peer.is_heard for peer in (*ground.peers, *companion.peers)] == [True, True]
+
+
 def test_another_key_gets_no_answer(network):
     ground = network.join()
     stranger = network.join(ground, key=bytes(32))

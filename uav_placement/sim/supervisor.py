@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from uav_placement.files.records.flight_writer import write_objection
+from uav_placement.files.terminal import printable
 from uav_placement.model.errors import RunError
 from uav_placement.sim.processes import Process, applied
 
@@ -107,7 +108,8 @@ class Supervisor:
             return f"{process.name} was ended by a signal: {signal.strsignal(-status)} (see {log})"
         if objection := write_objection(self._logs):  # so its last words are not in its log
             return f"{process.name} ended with status {status}; {objection}"
-        lines = _COLOUR.sub("", log.read_text(errors="replace")).strip().splitlines() or ["it said nothing"]
+        said = printable(_COLOUR.sub("", log.read_text(errors="replace")))
+        lines = said.strip().splitlines() or ["it said nothing"]
         if process.explains_itself:
             return lines[-1]
         return f"{process.name} ended with status {status}: {lines[-1]} (see {log})"

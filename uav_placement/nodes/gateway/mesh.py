@@ -137,8 +137,10 @@ class Mesh:
         is_fresh = datagram.receiver == self._id and abs(now - datagram.receiver_time_s) <= OLDEST_DATAGRAM_S
         if datagram.number > peer.newest:
             peer.newest, peer.seen_at, peer.clock_offset_s = datagram.number, now, datagram.sender_time_s - now
+            if is_fresh or peer.heard_at == -math.inf:  # the first may have been a copy, sent from elsewhere
+                peer.address = source
             if is_fresh:
-                peer.address, peer.heard_at = source, now
+                peer.heard_at = now
         has_come = is_fresh and not peer.is_heard
         peer.is_heard |= is_fresh
         if is_new or has_come:
