@@ -5,6 +5,7 @@ import os
 import re
 import signal
 import threading
+import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
@@ -59,7 +60,8 @@ def field(tmp_path):
         vehicles = builtin_vehicles(load_mission(site.mission), [f"udpout:{LOOPBACK}:{port}" for port in ports], SPEED)
 
         def run():
-            while not stopping.wait(STEP_S / SPEED):
+            due_at = time.monotonic()  # it catches up after a stall, or the check would measure a slower clock
+            while not stopping.wait(max((due_at := due_at + STEP_S / SPEED) - time.monotonic(), 0.0)):
                 for vehicle in vehicles:
                     vehicle.step(STEP_S)
 
@@ -103,8 +105,9 @@ def leaks(secret, process, *folders):
 def test_a_fleet_is_flown_from_the_page(tmp_path):
     with field(tmp_path) as (site, operator, vehicles):
         flight, operator.users = site.fly("hardware", "--view"), crowds((-100, 60), (100, 60))
+        address, secret = link_of(flight)
         with chromium() as browser, another_site(tmp_path / "other") as elsewhere:
-            screen, (address, secret) = Screen(browser), link_of(flight)
+            screen = Screen(browser)
             stamp = wait_for(lambda: state_at(address), "the page")["stamp"]
             start = {"order": "start", "target": "fleet", "confirmed": ["start fleet"]}
             browser.get(elsewhere)
