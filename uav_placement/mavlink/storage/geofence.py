@@ -110,9 +110,10 @@ class _Outline:
     def coarsen(self) -> None:
         self._tolerance_m *= 2
         exact, keeps_in, tolerance_m = self._exact, self._keeps_in, self._tolerance_m
-        simple = exact.simplify(tolerance_m)
-        if (exact.difference(simple) if keeps_in else simple.difference(exact)).area > 1e-3:
-            moved = exact.buffer(tolerance_m if keeps_in else -tolerance_m, join_style="mitre", mitre_limit=2.0)
+        simple, moved_m = exact.simplify(tolerance_m), 0.0
+        while (exact.difference(simple) if keeps_in else simple.difference(exact)).area > 1e-3:
+            moved_m += tolerance_m
+            moved = exact.buffer(moved_m if keeps_in else -moved_m, join_style="mitre", mitre_limit=2.0)
             simple = moved.simplify(tolerance_m)
         pieces = [shapely.Polygon(simple.exterior)] if keeps_in else _without_holes(simple)
         polygons = [self._polygon(piece) for piece in pieces]
