@@ -87,6 +87,16 @@ def test_a_link_that_dies_at_any_packet_leaves_a_whole_route_and_the_upload_goes
     assert holds(vehicle, EAST) and aircraft.telemetry().stored_route == EAST
 
 
+def test_a_bridge_that_dies_in_an_upload_does_not_lock_out_the_next(airfield):
+    vehicle, aircraft = airfield.flying_pair()
+    aircraft.store_route(NORTH)
+    airfield.run(0.4)
+    airfield.stop_bridges()
+    airfield.add_bridge()
+    airfield.until(lambda now: now.airborne, 5)
+    assert store(airfield, EAST) < 4 and holds(vehicle, EAST)
+
+
 def test_arducopter_holds_the_old_or_the_new_route_after_every_item():
     def flown(stored):
         if len(stored) < 3 or stored[1].command != mavlink.MAV_CMD_DO_LAND_START:

@@ -73,6 +73,8 @@ class StoredLists:
         if not self._is_addressed(message):
             if message.get_type() == "MISSION_ACK" and message.type == mavlink.MAV_MISSION_ACCEPTED:
                 self.forget(*Kind)  # a ground station has stored something
+        elif isinstance(transfer, Download) and message.get_type().startswith("MISSION_REQUEST"):
+            transfer.cancel()  # it still waits for the rest of an upload, from a bridge that has died
         elif transfer and message.mission_type == transfer.kind:
             transfer.hear(message, now)
             if transfer.is_done:

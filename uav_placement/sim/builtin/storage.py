@@ -51,9 +51,11 @@ class VehicleStorage:
         name = message.get_type()
         if getattr(message, "mission_type", None) not in _ROOM:
             return
+        if name == "MISSION_REQUEST_LIST" and self._expected_count is not None:
+            return  # it is busy, and this does not keep a dead upload alive
         kind, self._silent_s = Kind(message.mission_type), 0.0
         self._partner = (message.get_srcSystem(), message.get_srcComponent())
-        if name == "MISSION_REQUEST_LIST" and self._expected_count is None:
+        if name == "MISSION_REQUEST_LIST":
             self._kind, self._next_to_send = kind, 0
             self._mav.mission_count_send(*self._partner, len(self.lists[kind]), kind)
         elif name == "MISSION_COUNT":
