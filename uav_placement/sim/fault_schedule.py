@@ -20,7 +20,7 @@ class FaultSchedule:
         self.faults, self._airframe = list(faults), airframe
         self._begun: set[Fault] = set()
         self._active: set[str] = set()
-        self._has_spoilt_flight = False
+        self._has_spoilt_flight = self._was_armed = False
         self.new_kinds: set[str] = set()  # those that struck at the last update
 
     @property
@@ -46,8 +46,9 @@ class FaultSchedule:
         airframe.can_return = "no_return" not in self._active
         airframe.height_drift_m_s = _HEIGHT_DRIFT_M_S * ("height_drift" in self._active)
         airframe.has_gps = "gps_loss" not in self._active
+        was_armed, self._was_armed = self._was_armed, airframe.armed
         if airframe.armed:
-            self._has_spoilt_flight = airframe.airborne and (self._has_spoilt_flight or bool(self._active))
+            self._has_spoilt_flight = was_armed and (self._has_spoilt_flight or bool(self._active))
         else:
             if self._has_spoilt_flight and not self._active:
                 airframe.carry_back()
