@@ -167,12 +167,12 @@ def test_a_gps_height_that_rises_is_not_followed_through_the_floor(rate_m_s):
     assert min(z for x, _, z in rig.track if x < -5) > 20
 
 
-def learnt_endurance_s(reading):
-    """After five minutes of hovering, in which `reading` turns the time and the true charge into the report."""
+def learnt_endurance_s(reading, seconds=300):
+    """As a share of the model's, after a hover in which `reading` turns the time and the charge into the report."""
     fleet = FleetSettings(count=1, base=(0, 0))
     gauge = BatteryGauge(fleet.roster[0], fleet, Heights())
     gauge.update(1, Telemetry(connected=True, battery=1.0))
-    for second in range(300):
+    for second in range(seconds):
         report = round(reading(second, 1 - second * fleet.power.power_w() / 360_000), 2)
         gauge.update(1, Telemetry(connected=True, airborne=True, battery=report))
     return gauge.endurance_s / (report - fleet.reserve) * fleet.power.power_w() / 360_000
@@ -185,9 +185,14 @@ def test_voltage_sag_is_not_learnt_as_consumption(sag):
     assert learnt_endurance_s(lambda second, charge: charge - sag(second)) == pytest.approx(1, abs=0.1)
 
 
-def test_real_thirst_is_learnt_but_only_so_far():
-    assert learnt_endurance_s(lambda second, charge: 1 - 2 * (1 - charge)) == pytest.approx(0.5, abs=0.06)
-    assert learnt_endurance_s(lambda second, charge: 1 - 5.6 * (1 - charge)) == pytest.approx(0.2, abs=0.02)
+@pytest.mark.parametrize(("thirst", "seconds"), [(2, 300), (5, 300), (18, 60)])
+def test_a_steady_fall_is_learnt_however_fast(thirst, seconds):
+    learnt = learnt_endurance_s(lambda second, charge: 1 - thirst * (1 - charge), seconds)
+    assert 0.9 < learnt * thirst < 1.2 + thirst / 18
+
+
+def test_the_learnt_thirst_is_bounded():
+    assert learnt_endurance_s(lambda second, charge: 1.0) == pytest.approx(2)
 
 
 def flown_downwind(wind_at, estimates_wind):

@@ -61,6 +61,7 @@ _STANDING_ORDERS = {
     **dict.fromkeys(THIRD_RUNG, Order.LAND),
 }
 _WARNING_SHOWN_S, _WARNING_REPEATED_S = 15.0, 30.0
+_NOTABLE_WIND_M_S = 2.0
 _NEW_ZONE_S = 10.0  # real seconds in which a route may still come that was planned without it
 
 
@@ -338,7 +339,7 @@ class Onboard:
         is_routine = rule.then is State.RECALLED and Battery.LOW in rule.when
         detail = self._unfitness(telemetry) if rule.then is State.PARKED else ""
         detail = detail or ("" if is_routine else telemetry.position_doubt or telemetry.problem or self._recent_warning)
-        if is_routine and (wind_m_s := self._gauge.wind_m_s) and any(wind_m_s):
+        if is_routine and (wind_m_s := self._gauge.wind_m_s) and math.hypot(*wind_m_s) > _NOTABLE_WIND_M_S:
             detail = f"for the way home in a wind of {Wind.of(wind_m_s)}"
         self._reason = rule.reason + (f" ({detail})" if detail else "")
         if rule in (*UNHEARD, *LADDER) and not is_routine:

@@ -14,9 +14,10 @@ from uav_placement.model.site.heights import Heights
 from uav_placement.model.wind import CALM, Wind, airspeed_m_s
 
 _TRUST_IN_MODEL = 0.02  # of a battery; reports are whole percents, so the first few say little
-_LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 5.0
+_LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 30.0  # a small second pack can drain that much faster
 _SAG_SETTLES_S = 20.0  # after take-off, in which a percentage that comes from the voltage falls under the load
 _WINDOW_S, _STEP_SHARE = 10.0, 0.025  # later, a change in one window that is this far beyond reason is a step too
+_MOST_STEPS_IN_A_ROW = 2
 _DETOUR, _KNOWN_DETOUR = 1.5, 1.1
 _WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
@@ -60,6 +61,7 @@ class BatteryGauge:
         self.wind_m_s: Point2 | None = None  # what it expects on its way home
         self._first_report: float | None = None  # from which its consumption counts
         self._airborne_s = 0.0
+        self._steps: list[float] = []  # those of the last windows, while they come in a row
         self._window = (0.0, 1.0, 0.0)  # when it began, with the report and the modelled use at that time
         self._looked_from = (math.inf, math.inf)
         self._highest_floor_z = -math.inf  # on the straight way home from there
@@ -119,6 +121,7 @@ class BatteryGauge:
         self.level = reported
         if self._airborne_s < _SAG_SETTLES_S or self._first_report is None:
             self._first_report, self._window = reported, (self._airborne_s, reported, 0.0)
+            self._steps = []
             self._if_calm.restart()
             self._if_windy.restart()
         elif self._airborne_s - self._window[0] >= _WINDOW_S:
@@ -132,7 +135,13 @@ class BatteryGauge:
         _, before, modelled = self._window
         expected = (self._if_windy.modelled - modelled) * self._if_windy.factor
         surplus = before - reported - expected
-        return surplus if abs(surplus) > _STEP_SHARE + 2 * expected else 0.0
+        is_step = abs(surplus) > _STEP_SHARE + 2 * expected
+        self._steps = [*self._steps, surplus] if is_step else []
+        if len(self._steps) > _MOST_STEPS_IN_A_ROW and min(self._steps) > 0:
+            # It goes on falling, so that was consumption after all.
+            earlier, self._steps = self._steps[:-1], []
+            return -sum(earlier)
+        return surplus if is_step else 0.0
 
     def _feel_wind(self, seconds: float, telemetry: Telemetry) -> None:
         self._felt.update(seconds, telemetry)
