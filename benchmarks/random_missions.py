@@ -185,7 +185,7 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
         # One that a pilot or a failsafe left near a limit counts as ours once it is clear, or should be by now.
         ours_for_s = np.where(ours, ours_for_s + 1, 0)
         clear = ~crowded & shapely.intersects_xy(well_inside, now[:, 0], now[:, 1]) & (under_ceiling_m > 4)
-        clear &= over_floor_m > 0
+        clear &= over_floor_m > 4
         strayed = ~ours | (strayed & flying & ~clear & (ours_for_s < RECOVERY_S))
         both = flying[one] & flying[other]
         ours_both, ours_one = both & ~strayed[one] & ~strayed[other], both & (strayed[one] != strayed[other])
