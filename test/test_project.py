@@ -9,7 +9,7 @@ from manual import ROOT, blocks
 
 import uav_placement
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 LAYERS = ["model", "optimizers", "fleet", "mavlink", "files", "report", "sim", "study", "nodes", "cli"]
 
 
