@@ -117,11 +117,13 @@ def test_px4_does_not_climb_out_of_a_valley_before_it_returns(tmp_path):
     low = (PAD[0], 20.0, 15.0)
 
     def highest_on_return_m(is_reset):
+        aircraft = field.connect()  # a new one has no route that it would store again
+        field.until(lambda now: now.connected and not now.taking_off)
         field.fly_to((*PAD, 45))
         for writes in ([Write([])], *[px4_climb_reset((*PAD, 0), field.mission.origin)] * is_reset):
             field.lists.write(Kind.MISSION, writes)
             list(field.watch(1.5))
-        field.store(LostLinkRoute((low, (*PAD, 15.0 + is_reset), HOME[-1])))
+        field.store(LostLinkRoute((low, (*PAD, 15.0), HOME[-1])))
         list(field.watch(1))
         field.fly_to(low)
         field.pilot.track.clear()
