@@ -29,7 +29,7 @@ class FieldDay:
         self._power = stack.enter_context(ExitStack())
         self.pilot = None
 
-    def switch_on(self, height_error_m=0.0, **parameters):
+    def switch_on(self, height_error_m=0.0, speed=SPEED, **parameters):
         """Or off and on again."""
         self._power.close()
         origin = self.mission.origin
@@ -37,10 +37,10 @@ class FieldDay:
         alt_amsl = origin.alt_amsl + height_error_m
         if self.kind == "px4":
             mission = replace(self.mission, origin=replace(origin, alt_amsl=alt_amsl))
-            started = px4(mission, "uav1", self.directory, self.relay.port, SPEED, self.pilot.port, **parameters)
+            started = px4(mission, "uav1", self.directory, self.relay.port, speed, self.pilot.port, **parameters)
         else:
             where = (origin.lat, origin.lon, alt_amsl)
-            started = arducopter(self.directory, *where, 1, self.relay.port, SPEED, self.pilot.port, **parameters)
+            started = arducopter(self.directory, *where, 1, self.relay.port, speed, self.pilot.port, **parameters)
         self._power.enter_context(started)
         self.until(lambda: self.pilot.mode, "the autopilot to boot")
 

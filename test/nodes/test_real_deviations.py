@@ -91,7 +91,8 @@ def test_a_vehicle_that_is_blown_away_says_so_within_seconds(tmp_path):
 
 @needs_px4
 def test_px4_with_a_pad_offset_feels_the_wind_and_is_found_where_the_alarm_says(tmp_path):
-    with on_station(tmp_path, "px4", height_error_m=-4.5) as day:
+    """In real time, by which a real vehicle's circle grows."""
+    with on_station(tmp_path, "px4", height_error_m=-4.5, speed=1.0) as day:
         shown_m, true_m = day.state.position[2], day.pilot.position[2] + 4.5
         day.set(SIH_WIND_E=8)
         day.until(lambda: day.state.wind_m_s and math.dist(day.state.wind_m_s, (-8, 0)) < 2.5, "the wind to be felt")
@@ -99,7 +100,6 @@ def test_px4_with_a_pad_offset_feels_the_wind_and_is_found_where_the_alarm_says(
         assert abs(shown_m - true_m) < 1.5 and not day.alarms()
         day.set(SIM_GPS_USED=0)
         day.until(lambda: day.pilot.position[2] < -4, "it to come down", 100)
-        day.stays(lambda: True, 1)
         state = day.state
         centre = [at + drift for at, drift in zip(state.position, state.drift_m, strict=False)]
         error_m = math.dist(centre, day.pilot.position[:2])
