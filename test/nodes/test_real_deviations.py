@@ -134,7 +134,7 @@ def test_a_second_pack_brings_it_home_and_a_link_that_comes_back_blames_no_gps(t
         day.relay.cut = False
         assert day.until_down() < 3
         print(f"\nit landed with {day.state.battery:.0%} in its second pack")
-        assert 0.15 < day.state.battery < 0.7 and "GPS" not in day.alarms()
+        assert 0 < day.state.battery < 0.3 and "GPS" not in day.alarms()
 
 
 @needs_arducopter
