@@ -122,7 +122,9 @@ def test_configure_saves_a_users_own_and_restore_puts_it_back(field, capsys):
     speed = ("MPC_XY_CRUISE", 4) if field.kind == "px4" else ("WPNAV_SPEED", 400)
     field.pilot.set_float(field.system_id, *speed)
     own = stored()
-    assert "configure" in field.aircraft.telemetry().problem
+    field.connect()
+    field.until(lambda now: "configure" in now.problem, 20)
+    field.disconnect()
     assert main(["check", str(field.path)]) == 1 and capsys.readouterr().out.count("someone's own") == 3
     assert main(["configure", str(field.path), "--yes"]) == 0
     backup = capsys.readouterr().out.partition("--restore ")[2].splitlines()[0]
