@@ -1,6 +1,7 @@
 """The autopilots' estimates of the wind."""
 
 import math
+from types import SimpleNamespace
 
 import pytest
 from airfield import SITE, Airfield
@@ -49,5 +50,6 @@ def test_the_estimate_reaches_the_bridge_in_flight(monkeypatch):
 def test_a_silent_estimate_is_asked_for_about_once_a_minute(autopilot, name):
     rates, keeper = stream_rates(1200, False, 1.0, autopilot.target_message), StreamKeeper()
     wind = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
-    requests = [keeper.next_request(tenth / 10, {wind: rates[wind]}, 1.0, True) for tenth in range(1500)]
+    slow_link = SimpleNamespace(bytes_per_s=5760, is_full=False)
+    requests = [keeper.next_request(tenth / 10, {wind: rates[wind]}, 1.0, slow_link) for tenth in range(1500)]
     assert sum(request is not None for request in requests) == 3

@@ -20,7 +20,7 @@ from uav_placement.mavlink.wire.tlog import TelemetryLog
 from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
 from uav_placement.model.site.origin import Origin
 
-_ASK_PERIOD_S = 0.25
+_ASK_PERIOD_S, _ASK_PERIOD_WHEN_FULL_S = 0.25, 1.2
 _OVERDUE_HEARTBEAT_S = 1.3
 _OVERDUE_GPS_S = 2.6
 _KNOCK_PERIOD_S = 1.0
@@ -34,7 +34,7 @@ class Connection:
         self.commander = Commander(system_id, link.settings.system_id, self._send_command)
         self.events = EventReceiver(link, system_id, self.commander, self.send)
         self.reasons = Reasons(self.readings, self.events)
-        self.lists = StoredLists(system_id, self.readings, self.send, self.commander.is_addressed)
+        self.lists = StoredLists(link, system_id, self.readings, self.send, self.commander.is_addressed)
         self.has_answered = False  # since the last `ping`
         self._pinged_at = -math.inf
         self._probe = UnsignedProbe()
@@ -101,9 +101,9 @@ class Connection:
         return f"it signs and has not answered a command yet, on a link that loses {probe.loss:.0%}"
 
     def probe_signing(self, now: float) -> None:
-        """While that is in doubt, or a transfer could be stuck on it, send a harmless command to be acknowledged."""
-        if self.signing_objection(now) or (self.signs_alone and self.lists.is_busy):
-            self.ask_for_heartbeat(now)
+        """While that is in doubt, or a transfer is stuck, send a harmless command to be acknowledged."""
+        if self.signing_objection(now) or (self.signs_alone and self.lists.is_stuck(now)):
+            self._ask_for(mavlink.MAVLINK_MSG_ID_HEARTBEAT, now, self._ask_period_s)
 
     def ask_for_heartbeat(self, now: float) -> None:
         self._ask_for(mavlink.MAVLINK_MSG_ID_HEARTBEAT, now)
@@ -121,18 +121,22 @@ class Connection:
             self.events.restart()
             return
         is_pinging = not self.has_answered and now - self._pinged_at < _PING_LIFETIME_S
-        if is_pinging or now - readings.heartbeat_at > _OVERDUE_HEARTBEAT_S:
+        period_s = self._ask_period_s
+        if is_pinging:
             self.ask_for_heartbeat(now)
+        elif now - readings.heartbeat_at > _OVERDUE_HEARTBEAT_S + period_s - _ASK_PERIOD_S:
+            self._ask_for(mavlink.MAVLINK_MSG_ID_HEARTBEAT, now, period_s)
         if _OVERDUE_GPS_S < now - readings.gps_heard_at < 2 * GPS_STALE_S:
-            self._ask_for(mavlink.MAVLINK_MSG_ID_GPS_RAW_INT, now)
+            self._ask_for(mavlink.MAVLINK_MSG_ID_GPS_RAW_INT, now, period_s)
         self.probe_signing(now)
-        self.events.keep_up(now)
+        if not self.link.is_full:
+            self.events.keep_up(now)
         limit = self.link.bytes_per_s
         self._rates = self._rates or stream_rates(
             limit and limit / len(self.link.channels), self._channel.signed, speed, readings.autopilot.target_message
         )
         clock_rate = readings.track.clock_rate or speed
-        if request := self._streams.next_request(now, self._rates, clock_rate, limit is not None):
+        if request := self._streams.next_request(now, self._rates, clock_rate, self.link):
             self.commander.send_once(request)
 
     def ask_for_parameter(self, name: str) -> None:
@@ -144,6 +148,11 @@ class Connection:
         kind = self.readings.parameters[name][1]
         encoded = self.readings.autopilot.write_parameter(value, kind)
         self.send(mavlink.MAVLink_param_set_message(self.system_id, AUTOPILOT_COMPONENT, name.encode(), encoded, kind))
+
+    @property
+    def _ask_period_s(self) -> float:
+        """A full radio loses messages, and asking for each again at once would keep it full."""
+        return _ASK_PERIOD_WHEN_FULL_S if self.link.is_full else _ASK_PERIOD_S
 
     def _ask_for(self, message_id: int, now: float, period_s: float = _ASK_PERIOD_S) -> None:
         if now - self._asked_at.get(message_id, -math.inf) >= period_s:

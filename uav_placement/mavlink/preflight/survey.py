@@ -9,7 +9,7 @@ from uav_placement.mavlink.storage.items import Kind
 from uav_placement.mavlink.vehicle.autopilots import Autopilot
 from uav_placement.mavlink.wire.protocol import Message, mavlink
 
-_RETRY_S = 0.3
+_RETRY_S, _RETRY_WHEN_FULL_S = 0.3, 4.0
 _LEAST_ASKED_AT_ONCE, _MOST_ASKED_AT_ONCE = 3, 16  # an autopilot queues no more answers than about this
 _BYTES_PER_ASK, _SHARE_OF_LINK = 70, 0.3
 # An autopilot may ignore a name that it lacks. At 30 % loss each way, 1 in 50,000 that it has is missed.
@@ -66,7 +66,8 @@ class Survey:
             return
         self._groups = self._groups or self._names(autopilot)
         unread = self._unread_parameters()
-        retry_s = max(_RETRY_S, (len(self._batch) + 1) / self._asks_per_s)
+        least_s = _RETRY_WHEN_FULL_S if self._connection.link.is_full else _RETRY_S
+        retry_s = max(least_s, (len(self._batch) + 1) / self._asks_per_s)
         is_batch_answered = set(unread).isdisjoint(self._batch) and (self._is_control_answered or not self._control)
         if unread and (is_batch_answered or now - self._asked_at >= retry_s):
             self._count_misses(unread)

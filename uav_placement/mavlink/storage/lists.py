@@ -7,7 +7,11 @@ from collections.abc import Callable, Sequence
 from uav_placement.mavlink.storage.items import Item, Kind, are_ours
 from uav_placement.mavlink.storage.transfers import Download, Transfer, Upload, Write
 from uav_placement.mavlink.vehicle.readings import Readings
+from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, Message, mavlink
+
+_RETRY_S, _RETRY_WHEN_FULL_S = 0.35, 2.0
+_STUCK_AFTER_S = 2.0
 
 
 class StoredLists:
@@ -17,21 +21,30 @@ class StoredLists:
     )
 
     def __init__(
-        self, system_id: int, readings: Readings, send: Callable[[Message], None], is_ours: Callable[[Message], bool]
+        self,
+        link: Link,
+        system_id: int,
+        readings: Readings,
+        send: Callable[[Message], None],
+        is_ours: Callable[[Message], bool],
     ) -> None:
         self._address, self._readings = (system_id, AUTOPILOT_COMPONENT), readings
-        self._send, self._is_addressed = send, is_ours
+        self._link, self._send, self._is_addressed = link, send, is_ours
         self.items: dict[Kind, list[Item]] = {}  # a list that is not known is left out
         self.known_at = dict.fromkeys(Kind, -math.inf)
         self.refusals: dict[Kind, str] = {}  # of the last write
         self.unread: list[Kind] = []
         self._transfer: Transfer | None = None
+        self._heard_at = -math.inf  # or when it was last idle
         self._writes: deque[Write] = deque()
         self._on_written: Callable[[], None] | None = None
 
     @property
     def is_busy(self) -> bool:
         return bool(self._transfer or self.unread)
+
+    def is_stuck(self, now: float) -> bool:
+        return self._transfer is not None and now - self._heard_at > _STUCK_AFTER_S
 
     def content(self, kind: Kind) -> list[Item]:
         """Of a known list, without the home that ArduCopter keeps at the start of its mission."""
@@ -63,10 +76,12 @@ class StoredLists:
             self.items.pop(kind, None)
 
     def keep_up(self, now: float) -> None:
+        if self._transfer is None:
+            self._heard_at = now
         if self._transfer is None and self.unread:
             self._transfer = Download(self.unread[0], self._address, self._send)
         if self._transfer:
-            self._transfer.keep_up(now)
+            self._transfer.keep_up(now, _RETRY_WHEN_FULL_S if self._link.is_full else _RETRY_S)
 
     def take(self, message: Message, now: float) -> None:
         transfer = self._transfer
@@ -76,6 +91,7 @@ class StoredLists:
         elif isinstance(transfer, Download) and message.get_type().startswith("MISSION_REQUEST"):
             transfer.cancel()  # it still waits for the rest of an upload, from a bridge that has died
         elif transfer and message.mission_type == transfer.kind:
+            self._heard_at = now
             transfer.hear(message, now)
             if transfer.is_done:
                 self._finish(transfer, now)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from uav_placement.mavlink.storage.items import Item, Kind
 from uav_placement.mavlink.wire.protocol import Message, mavlink
 
-_RETRY_S = 0.35
+_GIVEN_UP_AFTER_S = 6.0
 _MOST_ERRORS = 30  # PX4 says "error" for 5 s after a transfer that was cut off
 _PASSING_ERRORS = (mavlink.MAV_MISSION_ERROR, mavlink.MAV_MISSION_DENIED, mavlink.MAV_MISSION_OPERATION_CANCELLED)
 
@@ -26,8 +26,8 @@ class Transfer(ABC):
         self.is_done = False
         self._sent_at = -math.inf
 
-    def keep_up(self, now: float) -> None:
-        if now - self._sent_at >= _RETRY_S:
+    def keep_up(self, now: float, retry_s: float) -> None:
+        if now - self._sent_at >= retry_s:
             self._speak(now)
 
     def cancel(self) -> None:
@@ -54,10 +54,10 @@ class Download(Transfer):
         self._count: int | None = None
         self._heard_at = -math.inf
 
-    def keep_up(self, now: float) -> None:
-        if now - self._heard_at > _MOST_ERRORS * _RETRY_S / 3:
+    def keep_up(self, now: float, retry_s: float) -> None:
+        if now - self._heard_at > _GIVEN_UP_AFTER_S:
             self._count = None  # PX4 has given up by now, and says nothing
-        super().keep_up(now)
+        super().keep_up(now, retry_s)
 
     def hear(self, message: Message, now: float) -> None:
         name = message.get_type()

@@ -8,6 +8,7 @@ from collections import Counter, deque
 from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Px4
 from uav_placement.mavlink.vehicle.commands import Command
 from uav_placement.mavlink.wire.framing import KNOWN_MESSAGES, SIGNATURE_BYTES
+from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
 
 POSITION, ATTITUDE = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT, mavlink.MAVLINK_MSG_ID_ATTITUDE
@@ -34,11 +35,12 @@ _WIND_SILENT_WINDOWS = 15  # before it is asked for again: on the ground, or wit
 _NOT_STREAMS = (
     *("HEARTBEAT", "STATUSTEXT", "COMMAND_", "PARAM_", "MISSION_", "LOG", "FILE_", "AUTOPILOT_"),
     *("EVENT", "CURRENT_EVENT_", "RESPONSE_EVENT_", "COMPONENT_"),
-    *("ADSB_VEHICLE", "COLLISION", "OPEN_DRONE_ID_"),
+    *("ADSB_VEHICLE", "COLLISION", "OPEN_DRONE_ID_ARM_STATUS"),
 )
 _DOWNLINK_SHARE = 0.6  # radios are half duplex, and commands and retries need room
 _SPARE_STREAM_HZ = 1.0  # what a ground station and the log still get on a fast link
 _WINDOW_S = 4.0
+_EAGER_ASKS, _WINDOWS_BETWEEN_ASKS = 5, 5
 _REQUEST_PERIOD_S = 0.05
 _FRAME_BYTES = 12
 _MOST_PACKS = 3  # PX4 sends a message for each
@@ -72,6 +74,7 @@ class StreamKeeper:
         self._next_request_at = 0.0
         self._times_asked: Counter[int] = Counter()
         self._windless_windows = 0
+        self._reviews = 0
 
     def hear(self, message_id: int) -> None:
         self._heard[message_id] += 1
@@ -80,7 +83,7 @@ class StreamKeeper:
         self._is_new = True
         self._times_asked.clear()
 
-    def next_request(self, now: float, rates: dict[int, float], clock_rate: float, slow_link: bool) -> Command | None:
+    def next_request(self, now: float, rates: dict[int, float], clock_rate: float, link: Link) -> Command | None:
         if self._is_new:
             self._requests, self._is_new = deque(rates.items()), False
         if self._requests:
@@ -91,7 +94,8 @@ class StreamKeeper:
             message_id, rate_hz = self._requests.popleft()
             return Command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, (message_id, 1e6 / rate_hz if rate_hz else -1))
         if now - self._window_from >= _WINDOW_S:
-            self._review(rates, (now - self._window_from) * clock_rate, 0.0 if slow_link else _SPARE_STREAM_HZ)
+            spare_hz = 0.0 if link.bytes_per_s else _SPARE_STREAM_HZ
+            self._review(rates, (now - self._window_from) * clock_rate, spare_hz, link.is_full)
             self._start_window(now)
         return None
 
@@ -99,21 +103,23 @@ class StreamKeeper:
         self._window_from = now
         self._heard.clear()
 
-    def _review(self, rates: dict[int, float], vehicle_s: float, spare_hz: float) -> None:
+    def _review(self, rates: dict[int, float], vehicle_s: float, spare_hz: float, is_full: bool) -> None:
         for message_id, rate_hz in rates.items():
             expected = rate_hz * vehicle_s
             count = self._heard[message_id]
             is_wind = message_id in _WIND_BY_TARGET.values()
             is_missing = self._misses_wind(count) if is_wind else count < 0.4 * expected
             packs = _MOST_PACKS if message_id == mavlink.MAVLINK_MSG_ID_BATTERY_STATUS else 1
-            if is_missing or count > 1.5 * expected * packs + 2:
+            if (is_missing and not is_full) or count > 1.5 * expected * packs + 2:
                 self._requests.append((message_id, rate_hz))
+        self._reviews += 1
         for message_id, count in self._heard.most_common():
             kind = KNOWN_MESSAGES.get(message_id)
             if message_id in rates or (kind and kind.msgname.startswith(_NOT_STREAMS)):
                 continue
-            # Some messages cannot be turned down, and asking for ever would cost more than they do.
-            if count > 1.5 * spare_hz * vehicle_s + 1 and self._times_asked[message_id] < 5:
+            # Some messages cannot be turned down, but a full radio also loses many requests.
+            is_due = self._times_asked[message_id] < _EAGER_ASKS or self._reviews % _WINDOWS_BETWEEN_ASKS == 0
+            if count > 1.5 * spare_hz * vehicle_s + 1 and is_due:
                 self._times_asked[message_id] += 1
                 self._requests.append((message_id, spare_hz))
             elif count <= spare_hz * vehicle_s + 1:

@@ -16,6 +16,7 @@ from uav_placement.mavlink.wire.twins import TwinWatch
 from uav_placement.model.errors import InputError
 
 _HEARTBEAT_PERIOD_S = 0.5  # at 1 s and 30 % loss, ArduCopter's 5 s failsafe would fire every ten minutes
+_LOAD_MEMORY_S, _FULL_LOAD = 1.0, 0.88
 _REMOTE_ID_MESSAGES = range(12900, 12920)  # OPEN_DRONE_ID_BASIC_ID to OPEN_DRONE_ID_SYSTEM_UPDATE
 
 
@@ -54,11 +55,17 @@ class Link:
         self._readers = FrameReaders(self._transport.keeps_packets)
         self._station_readers = FrameReaders(bool(self._station and self._station.keeps_packets))
         self._heartbeat_due = 0.0
+        self._recent_bytes, self._counted_at = 0.0, time.monotonic()
         self._unflushed: set[TelemetryLog] = set()
 
     @property
     def bytes_per_s(self) -> float | None:
         return self.settings.link_bytes_per_s or self._transport.bytes_per_s
+
+    @property
+    def is_full(self) -> bool:
+        """Whether a slow link carries about all that it can, so that whatever can wait should."""
+        return self._recent_bytes / _LOAD_MEMORY_S > _FULL_LOAD * (self.bytes_per_s or math.inf)
 
     @property
     def is_signed(self) -> bool:
@@ -83,7 +90,10 @@ class Link:
     def poll(self) -> None:
         """Read all that has arrived, and keep up our heartbeat."""
         now = time.monotonic()
+        self._recent_bytes *= math.exp(min(self._counted_at - now, 0.0) / _LOAD_MEMORY_S)
+        self._counted_at = now
         for data, sender in self._transport.read():
+            self._recent_bytes += len(data)
             for frame in self._readers.read(data, sender):
                 self._deliver(frame, sender, now)
         while self._unflushed:
@@ -102,6 +112,7 @@ class Link:
     def send(self, channel: Channel, message: Message) -> None:
         data = self._pack(message)
         self._transport.write(data, channel.peer)
+        self._recent_bytes += len(data)
         if channel.log:
             channel.log.add(data)
             channel.log.flush()
