@@ -185,10 +185,10 @@ def test_voltage_sag_is_not_learnt_as_consumption(sag):
     assert learnt_endurance_s(lambda second, charge: charge - sag(second)) == pytest.approx(1, abs=0.1)
 
 
-@pytest.mark.parametrize(("thirst", "seconds"), [(2, 300), (5, 300), (18, 60)])
+@pytest.mark.parametrize(("thirst", "seconds"), [(2, 300), (5, 300), (18, 32), (28, 32)])
 def test_a_steady_fall_is_learnt_however_fast(thirst, seconds):
     learnt = learnt_endurance_s(lambda second, charge: 1 - thirst * (1 - charge), seconds)
-    assert 0.9 < learnt * thirst < 1.2 + thirst / 18
+    assert 0.9 < learnt * thirst < 1.35
 
 
 def test_the_learnt_thirst_is_bounded():

@@ -127,14 +127,14 @@ def test_arducopter_keeps_its_true_height_with_a_pad_offset_and_a_drifting_barom
 
 @needs_arducopter
 def test_a_second_pack_brings_it_home_and_a_link_that_comes_back_blames_no_gps(tmp_path):
-    with on_station(tmp_path, "arducopter", BATT2_MONITOR=4, BATT2_CAPACITY=1800, FS_GCS_TIMEOUT=40) as day:
+    with on_station(tmp_path, "arducopter", BATT2_MONITOR=4, BATT2_CAPACITY=2800, FS_GCS_TIMEOUT=40) as day:
         day.relay.cut = True
         day.operator.wait_for_phase("lost")
         day.stays(lambda: True, 2)
         day.relay.cut = False
         assert day.until_down() < 3
         print(f"\nit landed with {day.state.battery:.0%} in its second pack")
-        assert 0 < day.state.battery < 0.3 and "GPS" not in day.alarms()
+        assert 0.2 <= day.state.battery < 0.7 and "GPS" not in day.alarms()
 
 
 @needs_arducopter

@@ -14,10 +14,11 @@ from uav_placement.model.site.heights import Heights
 from uav_placement.model.wind import CALM, Wind, airspeed_m_s
 
 _TRUST_IN_MODEL = 0.02  # of a battery; reports are whole percents, so the first few say little
+_TELLING_FALL = 0.05  # beyond this, the reports count for ever more
 _LEAST_CORRECTION, _MOST_CORRECTION = 0.5, 30.0  # a small second pack can drain that much faster
 _SAG_SETTLES_S = 20.0  # after take-off, in which a percentage that comes from the voltage falls under the load
 _WINDOW_S, _STEP_SHARE = 10.0, 0.025  # later, a change in one window that is this far beyond reason is a step too
-_MOST_STEPS_IN_A_ROW = 2
+_MOST_STEPS_IN_A_ROW, _DEEPEST_SAG = 2, 0.25
 _DETOUR, _KNOWN_DETOUR = 1.5, 1.1
 _WIND_MARGIN = 1.2  # under the planner's, which should be the first to send it home
 _LANDING_ALLOWANCE_S = 60.0
@@ -37,7 +38,8 @@ class _Correction:
         self.modelled, self._prior = 0.0, self.factor
 
     def learn(self, fallen: float) -> None:
-        factor = (fallen + _TRUST_IN_MODEL * self._prior) / (self.modelled + _TRUST_IN_MODEL)
+        trust = _TRUST_IN_MODEL * _TELLING_FALL / max(fallen, _TELLING_FALL)
+        factor = (fallen + trust * self._prior) / (self.modelled + trust)
         self.factor = min(max(factor, _LEAST_CORRECTION), _MOST_CORRECTION)
 
 
@@ -119,7 +121,7 @@ class BatteryGauge:
         if reported is None:
             return
         self.level = reported
-        if self._airborne_s < _SAG_SETTLES_S or self._first_report is None:
+        if not telemetry.airborne or self._first_report is None:
             self._first_report, self._window = reported, (self._airborne_s, reported, 0.0)
             self._steps = []
             self._if_calm.restart()
@@ -132,12 +134,14 @@ class BatteryGauge:
 
     def _step(self, reported: float) -> float:
         """The part of the last window's fall that a change of load has caused. It is flown by, but not learnt."""
-        _, before, modelled = self._window
+        began_s, before, modelled = self._window
         expected = (self._if_windy.modelled - modelled) * self._if_windy.factor
         surplus = before - reported - expected
-        is_step = abs(surplus) > _STEP_SHARE + 2 * expected
+        is_step = began_s < _SAG_SETTLES_S or abs(surplus) > _STEP_SHARE + 2 * expected
         self._steps = [*self._steps, surplus] if is_step else []
-        if len(self._steps) > _MOST_STEPS_IN_A_ROW and min(self._steps) > 0:
+        if (len(self._steps) > _MOST_STEPS_IN_A_ROW or sum(self._steps) > _DEEPEST_SAG) and min(
+            self._steps
+        ) > _STEP_SHARE:
             # It goes on falling, so that was consumption after all.
             earlier, self._steps = self._steps[:-1], []
             return -sum(earlier)
