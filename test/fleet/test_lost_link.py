@@ -162,6 +162,7 @@ def test_simulate_records_where_an_unheard_vehicle_really_is(tmp_path):
     positions = record.tracks["uav1"].xyz
     assert math.dist(positions[100], (50, 50, 0)) > 50 and math.dist(positions[-1], (50, 50, 0)) < 2
     assert record.summary["left_in_the_air"] == []
+    assert any(event.text.startswith("it has landed 0 m from its pad") for event in record.events)
     assert "Last position x = " in record.summary["alarms"][0]["text"]  # the mission has no origin
 
 

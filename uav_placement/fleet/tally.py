@@ -29,6 +29,7 @@ class Truth(NamedTuple):
 
     position: Point3
     airborne: bool
+    battery: float
 
 
 @dataclass(frozen=True, eq=False)

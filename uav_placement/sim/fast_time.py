@@ -1,5 +1,6 @@
 """A mission in fast time: the same decision loop and onboard logic as on the ROS graph, over a simulated network."""
 
+import math
 import random
 from collections import deque
 from collections.abc import Iterator
@@ -16,7 +17,7 @@ from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.pads import check_pads
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.state import Event, Order, VehicleState
+from uav_placement.fleet.state import Event, Order, Phase, VehicleState
 from uav_placement.fleet.tally import Truth
 from uav_placement.model.users import Crowd, Users
 from uav_placement.model.wind import Wind
@@ -119,6 +120,7 @@ class Simulation:
         }
         self._crews = [Crew(name, onboard, mission) for name, onboard in self.onboard.items()]
         self.markings = Markings()
+        self._truth: dict[str, Truth] = {}
         self.loop: FleetLoop | None = self._new_loop()
         self._states: deque[list[VehicleState]] = deque(maxlen=imperfections.lag_s + 1)
         self._broadcasts = deque([_Broadcast()] * imperfections.lag_s)
@@ -172,10 +174,26 @@ class Simulation:
             self.loop = self._new_loop()
         self._broadcasts.append(self._plan(time_s, None if "feed_loss" in active else users, on_duty))
         self._deliver(self._broadcasts.popleft())
-        truth = {name: Truth(each.true_position, each.airframe.airborne) for name, each in self.aircraft.items()}
+        events += self._update_truth(time_s, vehicles)
+        truth = self._truth
         if self.loop is None:
             return Tick(time_s, vehicles, users, on_duty, events, Board(), truth)
         return Tick(time_s, vehicles, users, on_duty, events + self.loop.take_events(), self.loop.board(), truth)
+
+    def _update_truth(self, time_s: float, vehicles: list[VehicleState]) -> Iterator[Event]:
+        """Tells of the landings that no bridge can know of."""
+        before, self._truth = self._truth, {}
+        for state in vehicles:
+            aircraft, name = self.aircraft[state.name], state.name
+            self._truth[name] = now = Truth(
+                aircraft.true_position, aircraft.airframe.airborne, aircraft.airframe.battery
+            )
+            if state.phase is Phase.LOST and state.home and before[name].airborne and not now.airborne:
+                away_m = math.dist(now.position[:2], state.home[:2])
+                text = (
+                    f"it has landed {away_m:.0f} m from its pad, with {now.battery:.0%}; only the simulator knows that"
+                )
+                yield Event(time_s, text, name, warning=True)
 
     def _plan(self, time_s: float, users: Users | None, on_duty: bool) -> _Broadcast:
         if self.loop is None:

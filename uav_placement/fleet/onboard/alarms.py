@@ -51,7 +51,11 @@ def deviations(
     if telemetry.lost_thrust and telemetry.armed:
         yield Trouble("thrust", "its autopilot reports lost thrust", _ADVICE_FOR_CAUSES[Cause.THRUST])
     if has_bad_height:
-        yield Trouble("height", "its height disagrees with its GPS receiver", "Watch its height on its way home")
+        yield Trouble(
+            "height",
+            "its height disagrees with its GPS receiver",
+            "Watch its height on its way home, then check its barometer and its GPS antenna",
+        )
     if encounter:
         cause = f"it has lost its separation from {encounter.other}: {encounter.cause}"
         yield Trouble("separation", cause, "Give hold, and part them with a pilot if they stay close")
@@ -68,7 +72,7 @@ def troubles(
     if whereabouts.is_falling:
         yield Trouble("fall", "it is falling", "Warn the people below")
     if not telemetry.connected:
-        advice = "Look for it on its way home. Return and land still go out, unconfirmed"
+        advice = "Look for it on its way home. You can still give return or land, but they may not arrive"
         yield Trouble("link", f"the link is lost: {telemetry.problem}", advice)
     elif telemetry.overridden:
         cause = f"{telemetry.taken_by.value} has it: {telemetry.problem}"

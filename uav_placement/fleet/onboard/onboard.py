@@ -282,7 +282,7 @@ class Onboard:
         craft = self._craft(telemetry, seconds)
         way = (telemetry.position, self._whereabouts.home(telemetry))
         has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
-        has_failed |= self.state in ON_DUTY and (self._aircraft.is_unreliable or telemetry.lost_thrust)
+        has_failed |= self.state in ON_DUTY and bool(self._unsoundness(telemetry))
         planner = self._watchdogs.planner()
         is_orphaned = self.misses_planner and telemetry.connected
         facts = Facts(
@@ -331,6 +331,12 @@ class Onboard:
         objection = objection or self._gauge.wind_objection
         return objection or ("" if telemetry.ready else telemetry.problem or "it is not ready")
 
+    def _unsoundness(self, telemetry: Telemetry) -> str:
+        """Why a vehicle that obeys must come home all the same, or nothing."""
+        if self._aircraft.is_unreliable:
+            return "its height cannot be trusted"
+        return "it has lost thrust" if telemetry.lost_thrust else ""
+
     def _explain(self, rule: Rule, telemetry: Telemetry) -> None:
         if rule in TOUCHDOWN and telemetry.failed and not self._whereabouts.has_flown:
             self._warn(f"take-off failed ({telemetry.failure})")
@@ -338,6 +344,8 @@ class Onboard:
             return
         is_routine = rule.then is State.RECALLED and Battery.LOW in rule.when
         detail = self._unfitness(telemetry) if rule.then is State.PARKED else ""
+        if rule.then is State.RECALLED and not is_routine:
+            detail = self._unsoundness(telemetry)
         detail = detail or ("" if is_routine else telemetry.position_doubt or telemetry.problem or self._recent_warning)
         if is_routine and (wind_m_s := self._gauge.wind_m_s) and math.hypot(*wind_m_s) > _NOTABLE_WIND_M_S:
             detail = f"for the way home in a wind of {Wind.of(wind_m_s)}"
