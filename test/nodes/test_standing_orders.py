@@ -83,6 +83,7 @@ def test_resume_and_start_are_confirmed_only_if_they_will_happen(tmp_path):
             assert answer(f"{first}/{order}").startswith("refused: the planner has no station for it")
 
         assert operator.order("fleet/hold").success
+        time.sleep(1.1)  # so that the planner has seen them hold, and has said what follows
         for order in ("resume", "start"):
             assert answer(f"{spare}/{order}") == "refused: the fleet is on hold; give resume to the whole fleet"
         assert f"{first}: confirmed: resumed; the planner has no station for it, and brings" in answer("fleet/resume")

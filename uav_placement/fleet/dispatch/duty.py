@@ -65,7 +65,12 @@ class Duty:
         return max(self._spans_s[name] - (time_s - self._reviewed_s), 0.0)
 
     def review_batteries(
-        self, time_s: float, states: Mapping[str, VehicleState], plan: Replanner, lost_link_s: Mapping[str, float]
+        self,
+        time_s: float,
+        states: Mapping[str, VehicleState],
+        plan: Replanner,
+        lost_link_s: Mapping[str, float],
+        may_relieve: bool,
     ) -> None:
         self._spent = {name for name in self._spent if states[name].airborne}
         self._drained &= self._spent
@@ -82,6 +87,8 @@ class Duty:
         self._drained |= {name for name, span_s in spans_s.items() if span_s <= 0}
         stations = list(plan.stations.values())
         self._fit = {name for name in ready if self._has_charge(states[name], stations)}
+        if not may_relieve:
+            return
         serving_s = {name: span_s for name, span_s in spans_s.items() if name in self.posts and name not in self._spent}
         self._reliefs.observe(time_s, states, self.posts)
         self._reliefs.send_spare(serving_s, self._fit)

@@ -28,6 +28,7 @@ from uav_placement.optimizers.settings import PlannerSettings
 
 _MUSTER_S = 20.0  # how long the first plan waits for vehicles that are not ready yet
 _OUTLOOK_PERIOD_S = 60.0
+_RESUMING_S = 15.0  # until every bridge has shown that the hold is over
 
 
 class FleetLoop:
@@ -54,7 +55,7 @@ class FleetLoop:
         self.encounters: list[Encounter] = []
         self.sent_home = self.held = self.feed_is_stale = False
         self.outlook: Outlook | None = None
-        self._outlook_at = -math.inf
+        self._outlook_at = self._resumed_by_s = -math.inf
         self._muster_from_s: float | None = None
         self._time_s = 0.0
         self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
@@ -105,10 +106,11 @@ class FleetLoop:
         states = {state.name: replace(state, wants_home=True) if self.sent_home else state for state in vehicles}
         self._traffic.observe(time_s, states)
         self.encounters = encounters(vehicles, self._fleet)
+        states = self._with_posts_kept(time_s, states)
         self._watch_feed(time_s)
         self._duty.rotation.observe(states.values())
         self.replanner.limit_to(time_s, self._duty.rotation.usable(self._router.airspace))
-        self._duty.review_batteries(time_s, states, self.replanner, self._lost_link.landed_by_s())
+        self._duty.review_batteries(time_s, states, self.replanner, self._lost_link.landed_by_s(), not self.held)
         available = self._duty.available(states)
         count = min(len(available), self._fleet.on_station)
         if not self.held and self._has_mustered(time_s, len(available)):
@@ -126,6 +128,15 @@ class FleetLoop:
         routes = self._traffic.direct(goals, self._duty.must_leave(states))
         self._lost_link.update(time_s, states, self._traffic.pending(), self._duty.rotation.winds)
         return routes
+
+    def _with_posts_kept(self, time_s: float, states: dict[str, VehicleState]) -> dict[str, VehicleState]:
+        """A vehicle keeps its station through the fleet's hold, so that it is known whom `resume` puts on duty."""
+        if self.held:
+            self._resumed_by_s = time_s + _RESUMING_S
+        if time_s >= self._resumed_by_s:
+            return states
+        held = (name for name in self._duty.posts if states[name].phase is Phase.HOLDING)
+        return states | {name: replace(states[name], phase=Phase.FLYING) for name in held}
 
     def _assignment(self, state: VehicleState) -> Assignment:
         task = self._task(state)
