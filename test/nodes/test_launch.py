@@ -9,6 +9,7 @@ from launching import include, launch, needs_ros2, ros2, user_launch_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from relay import LOOPBACK, free_port
+from sitl import needs_px4
 from std_msgs.msg import Float64
 
 pytestmark = needs_ros2
@@ -21,6 +22,16 @@ def test_the_shipped_mission_flies(tmp_path, workspace):
         assert operator.order("fleet/return").success and process.wait(120) == 0
     assert site.summary()["min_separation_m"] >= 15 and "Traceback" not in process.output()
     assert (workspace / "install/uav_placement/lib/uav_placement/uav-placement").exists()
+
+
+@needs_px4
+def test_the_px4_launch_file_flies(tmp_path, workspace):
+    with operating(tmp_path, small_mission(2)) as (site, operator):
+        process, operator.users = launch(site, workspace, "px4_sih", "speed:=3"), crowds((150, 100), (-150, 100))
+        wait_for(lambda: (operator.coverage or 0) == 1, "coverage", 120)
+        assert operator.order("fleet/return").success and process.wait(120) == 0
+    summary = site.summary()
+    assert summary["min_separation_m"] >= 15 and summary["alarms"] == summary["left_in_the_air"] == []
 
 
 @pytest.mark.parametrize("backend", ["px4_sih", "px4_gazebo"])
