@@ -27,7 +27,8 @@ def test_the_shipped_mission_flies(tmp_path, workspace):
 @needs_px4
 def test_the_px4_launch_file_flies(tmp_path, workspace):
     with operating(tmp_path, small_mission(2)) as (site, operator):
-        process, operator.users = launch(site, workspace, "px4_sih", "speed:=3"), crowds((150, 100), (-150, 100))
+        process = launch(site, workspace, "px4_sih", f"mission:={site.mission}", "speed:=2")
+        operator.users = crowds((150, 100), (-150, 100))
         wait_for(lambda: (operator.coverage or 0) == 1, "coverage", 120)
         assert operator.order("fleet/return").success and process.wait(120) == 0
     summary = site.summary()
