@@ -13,11 +13,11 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from fleet import walkers
-from flights import children_of, operating, wait_for
 from graph_hundred import cpu_seconds, hundred
 from nav_msgs.msg import Path as PathMessage
 from pymavlink import mavutil
 from seed_runs import add_seed_arguments, chosen_seeds, summarize
+from support.flights import children_of, operating, wait_for
 
 from uav_placement.nodes.mission_node import LATCHED, from_stamp
 

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
 from fleet import walkers
-from flights import Site, children_of
 from pymavlink import mavutil
 from rclpy.parameter import Parameter
+from support.flights import Site, children_of
 
 from uav_placement.fleet.state import Order, Phase
 from uav_placement.nodes.ground_node import GroundNode

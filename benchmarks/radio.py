@@ -30,8 +30,8 @@ from uav_placement.mavlink.wire.link import Link
 from uav_placement.sim.builtin.fleet import builtin_vehicles
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
-from relay import LOOPBACK, bound_socket
-from sitl import RADIO_PROFILE, px4
+from support.relay import LOOPBACK, bound_socket
+from support.sitl import RADIO_PROFILE, px4
 
 BAUD, BUFFER_BYTES = 57_600, 2048
 BYTES_PER_S = BAUD / 10

@@ -15,7 +15,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
 
-from flights import descendants_of, operating, wait_for
+from support.flights import descendants_of, operating, wait_for
 
 from uav_placement.files.mission import load_mission
 from uav_placement.nodes.ros import keep_discovery_local

@@ -90,7 +90,7 @@ class Px4Flight:
 
 
 def px4_mission(wind):
-    from flights import small_mission
+    from support.flights import small_mission
 
     fleet = {"battery_wh": 55, "reserve": RESERVE, "max_airspeed_m_s": MAX_AIRSPEED_M_S}
     area = {"min": [-900, -900], "max": [900, 900]}
@@ -99,7 +99,7 @@ def px4_mission(wind):
 
 def fly_px4(directory, wind, aside_deg=0.0, speed=8):
     """One PX4 serves a crowd downwind until its battery sends it home."""
-    from flights import crowds, operating, wait_for
+    from support.flights import crowds, operating, wait_for
 
     seen = Px4Flight(wind)
     with operating(directory, px4_mission(wind)) as (site, operator):

@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from manual import ROOT, blocks
+from support.manual import ROOT, blocks
 
 import uav_placement
 

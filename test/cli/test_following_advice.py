@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 from rasterio.transform import Affine
-from rasters import write_raster
+from support.rasters import write_raster
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from rasterio.transform import Affine
-from rasters import write_raster
+from support.rasters import write_raster
 
 from uav_placement.cli import run_flight
 from uav_placement.cli.init_options import as_options

@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
-from fence_files import ORIGIN_KEY, crowded_mission, geojson, qgc, square
 from shapely.geometry import shape
+from support.fence_files import ORIGIN_KEY, crowded_mission, geojson, qgc, square
 
 from uav_placement.cli.main import main
 from uav_placement.files.export import maps, user_rows

@@ -4,7 +4,7 @@ import zipfile
 import numpy as np
 import pytest
 import shapely
-from fence_files import ORIGIN, ORIGIN_KEY, geojson, kml, kml_polygon, lon_lat, qgc, square
+from support.fence_files import ORIGIN, ORIGIN_KEY, geojson, kml, kml_polygon, lon_lat, qgc, square
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import InputError

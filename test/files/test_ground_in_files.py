@@ -9,8 +9,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
-from grounds import ridge, terrain, town
-from records import USERS, record_flight, scripted_mission
+from support.grounds import ridge, terrain, town
+from support.records import USERS, record_flight, scripted_mission
 
 from uav_placement.cli.placement_text import uav_lines
 from uav_placement.files.export import maps

@@ -1,5 +1,5 @@
 import pytest
-from user_files import advice, read, sites, written
+from support.user_files import advice, read, sites, written
 
 from uav_placement.model.errors import InputError
 

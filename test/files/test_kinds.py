@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from vectors import write, zipped
+from support.vectors import write, zipped
 
 from uav_placement.files import kinds
 from uav_placement.files.geodata.shapes.features import read_shapes

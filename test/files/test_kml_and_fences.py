@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from vectors import RING, record, write, write_json, zipped
+from support.vectors import RING, record, write, write_json, zipped
 
 from uav_placement.files.geodata.shapes.features import read_shapes
 from uav_placement.model.errors import InputError

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 import shapely
-from records import HOSTILE, SECONDS, record_flight
+from support.records import HOSTILE, SECONDS, record_flight
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission

@@ -10,7 +10,7 @@ import pytest
 import rasterio
 import rasterio.shutil
 from rasterio.transform import Affine
-from rasters import DEGREES, STEP_DEG, valley, write_raster
+from support.rasters import DEGREES, STEP_DEG, valley, write_raster
 
 from uav_placement.files.geodata.population import cells as limits
 from uav_placement.files.geodata.population.raster import is_raster

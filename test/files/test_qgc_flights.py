@@ -5,10 +5,10 @@ import math
 import time
 
 import pytest
-from arducopter import arducopter, needs_arducopter
-from fence_files import crowded_mission
 from pymavlink.dialects.v20 import common as mavlink
-from sitl import Witness, needs_px4, px4
+from support.arducopter import arducopter, needs_arducopter
+from support.fence_files import crowded_mission
+from support.sitl import Witness, needs_px4, px4
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from records import HOSTILE, SECONDS, record_flight, scripted_mission
+from support.records import HOSTILE, SECONDS, record_flight, scripted_mission
 
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
@@ -63,7 +63,7 @@ def test_everything_added_survives_kill_9(tmp_path):
 import os, sys
 sys.path[:] = {sys.path!r}
 from pathlib import Path
-import records
+from support import records
 records.FlightRecorder.close = lambda *_: os.kill(os.getpid(), 9)
 records.record_flight(Path({str(tmp_path)!r}))
 """

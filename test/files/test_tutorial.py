@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from rasterio.transform import Affine
-from rasters import STEP_DEG, valley, write_raster
+from support.rasters import STEP_DEG, valley, write_raster
 
 ROOT = Path(__file__).parents[2]
 

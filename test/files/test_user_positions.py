@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from user_files import LON_LAT, advice, read, written
+from support.user_files import LON_LAT, advice, read, written
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import InputError

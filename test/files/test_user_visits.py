@@ -1,7 +1,7 @@
 import unicodedata
 
 import pytest
-from user_files import advice, read, written
+from support.user_files import advice, read, written
 
 from uav_placement.model.user_feed import UserFeed
 

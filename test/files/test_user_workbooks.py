@@ -3,7 +3,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from user_files import LON_LAT, advice, read
+from support.user_files import LON_LAT, advice, read
 
 from uav_placement.model.errors import InputError
 

@@ -11,7 +11,7 @@ import fiona
 import numpy as np
 import pytest
 import shapely
-from vectors import RING, UTM, files, projected, record, write, write_json, write_layer, zipped
+from support.vectors import RING, UTM, files, projected, record, write, write_json, write_layer, zipped
 
 from uav_placement.files.geodata.shapes import features as reader
 from uav_placement.files.geodata.shapes.features import read_shapes

@@ -8,8 +8,8 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
-from fence_files import ORIGIN, ORIGIN_KEY, geojson, kml, kml_folder, kml_polygon, lon_lat, qgc, ring, square
 from pyproj import Geod, Transformer
+from support.fence_files import ORIGIN, ORIGIN_KEY, geojson, kml, kml_folder, kml_polygon, lon_lat, qgc, ring, square
 
 from uav_placement.files.mission import MissionFile, load_mission
 from uav_placement.files.mission.fence_files import FenceFiles

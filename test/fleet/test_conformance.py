@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fast_flights import crowd, document
-from random_missions import mission_from
-from rig import Rig, fault
+from support.fast_flights import crowd, document
+from support.missions import mission_from
+from support.rig import Rig, fault
 
 from uav_placement.fleet.claims import Obstacles, claim_of
 from uav_placement.fleet.onboard.aircraft import Telemetry

@@ -1,8 +1,8 @@
 """What the `follow` policy gains among walkers, and what it flies for that."""
 
 import numpy as np
-from fast_flights import coverage, document, fly
-from random_missions import mission_from
+from support.fast_flights import coverage, document, fly
+from support.missions import mission_from
 
 from uav_placement.model.users import Users
 from uav_placement.sim.mobility import mission_crowd

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 import pytest
-from rig import Rig, fault
+from support.rig import Rig, fault
 
 from uav_placement.fleet.claims import Obstacles, claim_of
 from uav_placement.fleet.state import Phase, VehicleState

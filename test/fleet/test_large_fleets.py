@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fast_flights import all_on_their_pads, coverage, crowd, document, fly
-from scenarios import square_scenario
+from support.fast_flights import all_on_their_pads, coverage, crowd, document, fly
+from support.scenarios import square_scenario
 
 from uav_placement import Users, evaluate
 from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s

@@ -2,7 +2,7 @@
 
 from concurrent.futures import Future
 
-from scenarios import square_scenario
+from support.scenarios import square_scenario
 
 from uav_placement.fleet.dispatch.loop import FleetLoop
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grounds import over, ridge
-from scenarios import square_scenario
+from support.grounds import over, ridge
+from support.scenarios import square_scenario
 
 from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.markings import Zone

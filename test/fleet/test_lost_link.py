@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from fast_flights import all_on_their_pads, crowd, document, fly
 from lost_links import judge
-from random_missions import mission_from
-from rig import AIRSPACE, Rig, fault
+from support.fast_flights import all_on_their_pads, crowd, document, fly
+from support.missions import mission_from
+from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.cli.main import main
 from uav_placement.files.records.flight_reader import read_record

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from random_missions import mission_from
-from rig import Rig
+from support.missions import mission_from
+from support.rig import Rig
 
 from uav_placement.fleet.dispatch.stations.forecast import displacement
 from uav_placement.fleet.marking_changes import MOST_ZONES, Change, changed

@@ -4,7 +4,7 @@ import math
 
 import pytest
 import shapely
-from rig import AIRSPACE, Rig
+from support.rig import AIRSPACE, Rig
 
 from uav_placement.fleet.ground_paths import GroundPaths
 from uav_placement.fleet.pads import check_pads

@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
-from grounds import airspace_over, over, ridge, terrain, town
 from random_hills import judge_over_hills
-from random_missions import mission_from
-from rig import Rig, fault
+from support.grounds import airspace_over, over, ridge, terrain, town
+from support.missions import mission_from
+from support.rig import Rig, fault
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.onboard.flying.route_check import route_objection

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from fast_flights import coverage, crowd, document, fly
-from grounds import terrain
-from scenarios import square_scenario
+from support.fast_flights import coverage, crowd, document, fly
+from support.grounds import terrain
+from support.scenarios import square_scenario
 
 from uav_placement.fleet.dispatch.chain import Chain
 from uav_placement.fleet.dispatch.stations.forecast import Future

@@ -3,7 +3,7 @@
 import math
 
 import pytest
-from rig import Rig
+from support.rig import Rig
 
 from uav_placement.fleet.state import Phase
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 import shapely
 import yaml
-from random_missions import mission_from
+from support.missions import mission_from
 from wind import StandingCrowds
 
 from uav_placement.cli.main import main

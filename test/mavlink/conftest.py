@@ -1,5 +1,5 @@
 import pytest
-from airfield import Airfield
+from support.airfield import Airfield
 
 
 @pytest.fixture(autouse=True)

@@ -5,7 +5,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-import real_field as real
+from support import real_field as real
 from test_recorded_traffic import records
 
 from uav_placement.mavlink.vehicle.readings import Readings

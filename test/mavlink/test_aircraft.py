@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from airfield import speaker
-from relay import waiting
+from support.airfield import speaker
+from support.relay import waiting
 
 from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.mavlink.vehicle.autopilots import px4_mode

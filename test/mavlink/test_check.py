@@ -9,10 +9,10 @@ import re
 import numpy as np
 import pytest
 import yaml
-from airfield import speaker
 from pymavlink import mavutil
-from relay import LOOPBACK, bound_socket, waiting
-from serial_radio import Radio
+from support.airfield import speaker
+from support.relay import LOOPBACK, bound_socket, waiting
+from support.serial_radio import Radio
 
 from uav_placement.cli.main import main
 from uav_placement.mavlink.storage.items import Item, Kind

@@ -5,8 +5,8 @@ import re
 
 import pytest
 import shapely
-from airfield import STEP_S, speaker
-from serial_radio import Radio
+from support.airfield import STEP_S, speaker
+from support.serial_radio import Radio
 
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.routes import Route

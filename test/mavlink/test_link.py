@@ -8,11 +8,11 @@ from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import pytest
-from airfield import STEP_S, speaker
 from pymavlink import mavutil
 from pymavlink.dialects.v10 import common as mavlink1
-from relay import LOOPBACK, bound_socket, free_port
-from serial_radio import Radio
+from support.airfield import STEP_S, speaker
+from support.relay import LOOPBACK, bound_socket, free_port
+from support.serial_radio import Radio
 
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.readings import Readings

@@ -6,11 +6,11 @@ import threading
 import time
 
 import pytest
-from airfield import speaker
-from arducopter import needs_arducopter
-from real_field import BOTH, PAD, field_with
-from relay import LOOPBACK, bound_socket, waiting
-from sitl import needs_px4
+from support.airfield import speaker
+from support.arducopter import needs_arducopter
+from support.real_field import BOTH, PAD, field_with
+from support.relay import LOOPBACK, bound_socket, waiting
+from support.sitl import needs_px4
 
 from uav_placement.cli.main import main
 from uav_placement.mavlink.storage.items import Kind

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from grounds import terrain
-from real_field import BOTH, PAD, field_with
-from sitl import needs_px4
+from support.grounds import terrain
+from support.real_field import BOTH, PAD, field_with
+from support.sitl import needs_px4
 
 from uav_placement.fleet.claims import gap_to_leg_m
 from uav_placement.fleet.lost_link import LATEST_START_S, LostLinkRoute, longest_wait_s, schedule

@@ -3,7 +3,7 @@
 import hashlib
 
 import pytest
-from airfield import speaker
+from support.airfield import speaker
 
 from uav_placement.mavlink.vehicle.autopilots import px4_mode
 from uav_placement.mavlink.wire.protocol import mavlink

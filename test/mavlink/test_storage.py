@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 import shapely
-from airfield import SITE
-from grounds import terrain
+from support.airfield import SITE
+from support.grounds import terrain
 
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown

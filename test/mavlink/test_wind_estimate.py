@@ -4,7 +4,7 @@ import math
 from types import SimpleNamespace
 
 import pytest
-from airfield import SITE, Airfield
+from support.airfield import SITE, Airfield
 
 from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Px4
 from uav_placement.mavlink.vehicle.readings import Readings

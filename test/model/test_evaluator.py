@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios import square_scenario
+from support.scenarios import square_scenario
 
 from uav_placement.model.batch import BatchScorer
 from uav_placement.model.evaluator import evaluate, signal_map

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from grounds import over, ridge, terrain, town
-from scenarios import square_scenario
+from support.grounds import over, ridge, terrain, town
+from support.scenarios import square_scenario
 
 from uav_placement.model.batch import BatchScorer
 from uav_placement.model.evaluator import evaluate, signal_map, violations

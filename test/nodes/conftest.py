@@ -1,5 +1,5 @@
 import pytest
-from launching import build_workspace
+from support.launching import build_workspace
 
 from uav_placement.nodes.ros import keep_discovery_local
 

@@ -10,7 +10,7 @@ import sys
 import time
 from contextlib import contextmanager
 
-from flights import by_hand, children_of, crowds, operating, small_mission, wait_for
+from support.flights import by_hand, children_of, crowds, operating, small_mission, wait_for
 
 CROWDS = crowds((-100, 60), (100, 60))
 

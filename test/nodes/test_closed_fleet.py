@@ -5,14 +5,14 @@ import sys
 from pathlib import Path
 
 import pytest
-from computers import computers, needs_namespaces
-from flights import Site, small_mission, wait_for
+from support.computers import computers, needs_namespaces
+from support.flights import Site, small_mission, wait_for
 
 from uav_placement.cli.main import main
 from uav_placement.nodes.gateway.settings import PORT
 from uav_placement.nodes.startup.roles import claim_role
 
-PROGRAM = (sys.executable, Path(__file__).parents[1] / "ros_program.py")
+PROGRAM = (sys.executable, Path(__file__).parents[1] / "support/ros_program.py")
 REQUESTS = ("fleet/start", "uav1/start", "fleet/mark", "planner/set_parameters", "waypoints")
 VEHICLE = {"vehicles": [{"url": "udpin:127.0.0.1:14541"}]}
 # The nodes as they would be without their protection, under ROS's own setting for one computer.

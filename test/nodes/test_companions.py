@@ -6,8 +6,8 @@ import sys
 from contextlib import ExitStack
 
 import pytest
-from computers import computers, needs_namespaces
-from flights import Site, crowds, small_mission, wait_for
+from support.computers import computers, needs_namespaces
+from support.flights import Site, crowds, small_mission, wait_for
 
 CLOCKS = {1: "+3h", 2: "-40m"}
 

@@ -10,14 +10,14 @@ from itertools import pairwise
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticArray
-from flights import by_hand, children_of, crowds, is_alive, operating, pid_of, small_mission, wait_for
 from geometry_msgs.msg import Point, Pose, PoseArray
 from pymavlink import mavutil
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
-from relay import LOOPBACK, free_port
 from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus, PointCloud2, PointField
 from std_msgs.msg import Float64, Header
+from support.flights import by_hand, children_of, crowds, is_alive, operating, pid_of, small_mission, wait_for
+from support.relay import LOOPBACK, free_port
 from visualization_msgs.msg import MarkerArray
 
 from uav_placement.files.mission import load_mission

@@ -13,10 +13,10 @@ from itertools import combinations
 import numpy as np
 import pytest
 import yaml
-from flights import ORIGIN, crowds, descendants_of, is_alive, operating, small_mission, wait_for
-from launching import launch, needs_ros2, ros2
-from manual import blocks
-from sitl import needs_px4
+from support.flights import ORIGIN, crowds, descendants_of, is_alive, operating, small_mission, wait_for
+from support.launching import launch, needs_ros2, ros2
+from support.manual import blocks
+from support.sitl import needs_px4
 
 from uav_placement.files.mission import load_mission
 

@@ -2,7 +2,7 @@ import socket
 from pathlib import Path
 
 import pytest
-from random_missions import mission_from
+from support.missions import mission_from
 
 from uav_placement.cli.main import main
 from uav_placement.files.shipped import config_directory

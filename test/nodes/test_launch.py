@@ -4,13 +4,13 @@ import os
 import signal
 
 import pytest
-from flights import crowds, operating, small_mission, wait_for
-from launching import include, launch, needs_ros2, ros2, user_launch_file
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
-from relay import LOOPBACK, free_port
-from sitl import needs_px4
 from std_msgs.msg import Float64
+from support.flights import crowds, operating, small_mission, wait_for
+from support.launching import include, launch, needs_ros2, ros2, user_launch_file
+from support.relay import LOOPBACK, free_port
+from support.sitl import needs_px4
 
 pytestmark = needs_ros2
 

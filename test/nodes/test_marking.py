@@ -4,7 +4,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from records import USERS, scripted_mission, vehicles_at
+from support.records import USERS, scripted_mission, vehicles_at
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 

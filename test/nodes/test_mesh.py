@@ -4,7 +4,7 @@ import select
 from contextlib import ExitStack
 
 import pytest
-from relay import LOOPBACK
+from support.relay import LOOPBACK
 
 from uav_placement.nodes.gateway.mesh import OLDEST_DATAGRAM_S, SILENCE_S, Mesh
 from uav_placement.nodes.gateway.settings import listening_socket

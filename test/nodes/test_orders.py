@@ -5,8 +5,8 @@ import signal
 import threading
 import time
 
-from flights import by_hand, operating, small_mission, wait_for
 from std_srvs.srv import Trigger
+from support.flights import by_hand, operating, small_mission, wait_for
 
 from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Order, Reply

@@ -13,11 +13,11 @@ from types import SimpleNamespace
 from urllib.error import URLError
 from urllib.request import ProxyHandler, build_opener
 
-from browser import Screen, chromium
-from flights import children_of, crowds, descendants_of, operating, small_mission, wait_for
-from launching import launch, needs_ros2
-from pages import sight_of
-from relay import LOOPBACK, free_port
+from support.browser import Screen, chromium
+from support.flights import children_of, crowds, descendants_of, operating, small_mission, wait_for
+from support.launching import launch, needs_ros2
+from support.pages import sight_of
+from support.relay import LOOPBACK, free_port
 
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_reader import read_record

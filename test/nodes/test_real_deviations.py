@@ -5,9 +5,9 @@ import re
 from contextlib import contextmanager
 
 import pytest
-from arducopter import needs_arducopter
-from field_day import CROWD, SPEED, field_day
-from sitl import needs_px4
+from support.arducopter import needs_arducopter
+from support.field_day import CROWD, SPEED, field_day
+from support.sitl import needs_px4
 
 FLOOR_M, CEILING_M = 20, 40
 SITE = {"area": {"min": [-300, -300], "max": [300, 300]}, "altitude": {"min": FLOOR_M, "max": CEILING_M}}

@@ -6,11 +6,11 @@ import time
 
 import pytest
 import yaml
-from arducopter import needs_arducopter
-from field_day import CROWD, field_day
-from flights import crowds, wait_for
-from relay import LOOPBACK, free_port
-from sitl import needs_px4
+from support.arducopter import needs_arducopter
+from support.field_day import CROWD, field_day
+from support.flights import crowds, wait_for
+from support.relay import LOOPBACK, free_port
+from support.sitl import needs_px4
 
 from uav_placement.mavlink.wire.protocol import IGNORE_COORDINATE, mavlink
 

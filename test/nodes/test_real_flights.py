@@ -8,10 +8,10 @@ from contextlib import ExitStack
 from itertools import combinations
 
 import shapely
-from arducopter import arducopter, needs_arducopter
-from flights import children_of, crowds, operating, small_mission, wait_for
-from relay import LOOPBACK, Relay, free_port
-from sitl import Pilot, Witness, needs_px4, px4
+from support.arducopter import arducopter, needs_arducopter
+from support.flights import children_of, crowds, operating, small_mission, wait_for
+from support.relay import LOOPBACK, Relay, free_port
+from support.sitl import Pilot, Witness, needs_px4, px4
 
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_reader import read_record

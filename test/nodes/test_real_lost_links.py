@@ -6,10 +6,10 @@ from itertools import combinations
 
 import pytest
 import shapely
-from arducopter import arducopter, needs_arducopter
-from flights import ORIGIN, crowds, operating, wait_for
-from relay import Relay
-from sitl import Witness, needs_px4, px4
+from support.arducopter import arducopter, needs_arducopter
+from support.flights import ORIGIN, crowds, operating, wait_for
+from support.relay import Relay
+from support.sitl import Witness, needs_px4, px4
 
 from uav_placement.files.mission import load_mission
 

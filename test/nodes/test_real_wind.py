@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 import pytest
-from random_missions import mission_from
-from sitl import needs_px4
+from support.missions import mission_from
+from support.sitl import needs_px4
 from wind import PX4_STATION_M, RESERVE, fly_px4, px4_mission
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation

@@ -9,7 +9,7 @@ from contextlib import suppress
 from itertools import pairwise
 
 import pytest
-from flights import crowds, operating, pid_of, small_mission, wait_for
+from support.flights import crowds, operating, pid_of, small_mission, wait_for
 
 from uav_placement.files.records.flight_reader import read_record
 

@@ -7,9 +7,9 @@ import yaml
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
-from flights import small_mission
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
+from support.flights import small_mission
 
 from uav_placement.cli.fly_console import choose_rows
 from uav_placement.fleet.routes import Touchdown, ends_in_landing

@@ -4,9 +4,9 @@ import math
 import time
 
 import pytest
-from flights import by_hand, crowds, wait_for
 from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
+from support.flights import by_hand, crowds, wait_for
 
 from uav_placement.nodes.mission_node import from_stamp, to_stamp
 

@@ -7,7 +7,7 @@ import time
 from dataclasses import replace
 
 import pytest
-from flights import by_hand, children_of, crowds, is_alive, operating, small_mission, wait_for
+from support.flights import by_hand, children_of, crowds, is_alive, operating, small_mission, wait_for
 
 from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles
 from uav_placement.fleet.onboard.sensing.whereabouts import Memory

@@ -4,10 +4,10 @@ from itertools import combinations_with_replacement
 import numpy as np
 import pytest
 import shapely
-from scenarios import square_scenario
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from support.scenarios import square_scenario
 
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import evaluate

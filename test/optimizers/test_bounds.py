@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scenarios import square_scenario
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
+from support.scenarios import square_scenario
 
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio

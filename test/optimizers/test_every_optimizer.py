@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios import square_scenario
+from support.scenarios import square_scenario
 
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import evaluate

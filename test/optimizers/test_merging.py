@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scenarios import square_scenario
 from scipy.spatial import KDTree
+from support.scenarios import square_scenario
 
 from uav_placement.model import evaluator
 from uav_placement.model.evaluator import evaluate

@@ -6,7 +6,7 @@ from itertools import combinations, islice
 import numpy as np
 import pytest
 import shapely
-from scenarios import square_scenario
+from support.scenarios import square_scenario
 
 from uav_placement.model.batch import BatchScorer
 from uav_placement.model.evaluator import evaluate

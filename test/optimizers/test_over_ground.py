@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grounds import over, ridge, terrain, town
-from scenarios import square_scenario
 from scipy import sparse
+from support.grounds import over, ridge, terrain, town
+from support.scenarios import square_scenario
 
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scenarios import square_scenario
+from support.scenarios import square_scenario
 
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.evaluator import violations

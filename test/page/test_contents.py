@@ -7,9 +7,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from grounds import ridge
-from pages import sight_of
-from records import USERS, scripted_mission, vehicles_at
+from support.grounds import ridge
+from support.pages import sight_of
+from support.records import USERS, scripted_mission, vehicles_at
 
 from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.state import Alarm, Event, Phase, VehicleState, alarm_text

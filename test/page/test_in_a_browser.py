@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import pytest
-from browser import Screen, chromium, console_errors, set_screen
-from pages import serving, sight_of
-from records import HOSTILE, scripted_mission, vehicles_at
+from support.browser import Screen, chromium, console_errors, set_screen
+from support.pages import serving, sight_of
+from support.records import HOSTILE, scripted_mission, vehicles_at
 
 from uav_placement.fleet.state import Alarm, Event, Reply
 from uav_placement.model.site.origin import Origin

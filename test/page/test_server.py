@@ -8,8 +8,8 @@ from dataclasses import replace
 from email.message import Message
 
 import pytest
-from pages import Delivery, serving, sight_of
-from records import scripted_mission, vehicles_at
+from support.pages import Delivery, serving, sight_of
+from support.records import scripted_mission, vehicles_at
 
 from uav_placement.fleet.state import Order, Phase, Reply
 from uav_placement.model.errors import InputError, RunError

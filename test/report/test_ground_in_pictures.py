@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from browser import chromium, console_errors
-from grounds import ridge, terrain, town
 from matplotlib.patches import Circle
-from records import USERS, record_flight, scripted_mission
+from support.browser import chromium, console_errors
+from support.grounds import ridge, terrain, town
+from support.records import USERS, record_flight, scripted_mission
 
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.model.evaluator import evaluate

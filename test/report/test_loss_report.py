@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from browser import chromium, console_errors
-from records import SECONDS, USERS, scripted_mission, vehicles_at
+from support.browser import chromium, console_errors
+from support.records import SECONDS, USERS, scripted_mission, vehicles_at
 
 from uav_placement.cli.main import main
 from uav_placement.files.records.flight_reader import read_record

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from grounds import ridge, town
-from records import USERS, scripted_mission, vehicles_at
+from support.grounds import ridge, town
+from support.records import USERS, scripted_mission, vehicles_at
 
 pytest.importorskip("rclpy")
 

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from browser import chromium, console_errors
 from matplotlib.image import imread
-from records import HOSTILE, USERS, record_flight, scripted_mission
+from support.browser import chromium, console_errors
+from support.records import HOSTILE, USERS, record_flight, scripted_mission
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission

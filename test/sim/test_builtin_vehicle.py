@@ -3,8 +3,8 @@
 import math
 
 import pytest
-from airfield import SITE, Airfield
-from relay import bound_socket
+from support.airfield import SITE, Airfield
+from support.relay import bound_socket
 
 from uav_placement.mavlink.wire.protocol import IGNORE_COORDINATE, mavlink
 from uav_placement.model.faults import Fault

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 import shapely
-from grounds import over, town
-from random_missions import mission_from
 from scipy.spatial import KDTree
+from support.grounds import over, town
+from support.missions import mission_from
 
 from uav_placement.files.geodata.people.settings import GeneratedUsers
 from uav_placement.sim.mobility import generate_crowd, mission_crowd

@@ -13,8 +13,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from airfield import SITE
-from grounds import over, terrain, town
+from support.airfield import SITE
+from support.grounds import over, terrain, town
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import RunError

@@ -1,8 +1,8 @@
 """A short scripted flight, recorded by the real tally and recorder."""
 
 import numpy as np
-from grounds import over
 
+from support.grounds import over
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_writer import FlightRecorder
 from uav_placement.fleet.state import Event, Phase, VehicleState

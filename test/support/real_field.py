@@ -6,10 +6,10 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 import yaml
-from arducopter import arducopter, needs_arducopter
-from relay import Relay
-from sitl import Witness, needs_px4, px4
 
+from support.arducopter import arducopter, needs_arducopter
+from support.relay import Relay
+from support.sitl import Witness, needs_px4, px4
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
 from uav_placement.mavlink.aircraft import MavlinkAircraft

@@ -25,7 +25,7 @@ def generate_launch_description():
 
 def build_workspace(root):
     unwanted = shutil.ignore_patterns(".*", "build", "install", "log", "flights", "*.egg-info")
-    shutil.copytree(Path(__file__).parents[1], root / "src/uav_placement", ignore=unwanted)
+    shutil.copytree(Path(__file__).parents[2], root / "src/uav_placement", ignore=unwanted)
     subprocess.run([f"{TOOLS}/colcon", "build"], cwd=root, check=True, env=_fresh_environment(os.environ))
     return root
 

@@ -8,11 +8,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from arducopter import arducopter
-from flights import crowds, operating, small_mission, wait_for
-from relay import Relay
-from sitl import Witness, px4
-
+from support.arducopter import arducopter
+from support.flights import crowds, operating, small_mission, wait_for
+from support.relay import Relay
+from support.sitl import Witness, px4
 from uav_placement.files.mission import load_mission
 
 SPEED = 4.0

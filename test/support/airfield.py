@@ -9,8 +9,8 @@ import time
 from contextlib import ExitStack
 
 import shapely
-from relay import LOOPBACK, Relay, bound_socket, free_port
 
+from support.relay import LOOPBACK, Relay, bound_socket, free_port
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection

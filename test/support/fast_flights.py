@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from random_missions import mission_from
 
+from support.missions import mission_from
 from uav_placement.fleet.tally import FlightTally
 from uav_placement.model.users import StillCrowd, Users
 from uav_placement.sim.fast_time import Simulation

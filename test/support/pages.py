@@ -5,8 +5,7 @@ import json
 import threading
 from contextlib import contextmanager
 
-from records import USERS, vehicles_at
-
+from support.records import USERS, vehicles_at
 from uav_placement.fleet.state import Reply
 from uav_placement.nodes.page.feed import PageFeed
 from uav_placement.nodes.page.link import LOOPBACK, new_secret

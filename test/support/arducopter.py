@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from relay import LOOPBACK, free_port
-from sitl import link_loss_s, running
+
+from support.relay import LOOPBACK, free_port
+from support.sitl import link_loss_s, running
 
 needs_arducopter = pytest.mark.skipif(not os.environ.get("ARDUCOPTER_DIR"), reason="ARDUCOPTER_DIR is not set")
 

@@ -9,8 +9,8 @@ from contextlib import contextmanager, suppress
 
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
-from relay import LOOPBACK, bound_socket, free_port
 
+from support.relay import LOOPBACK, bound_socket, free_port
 from uav_placement.mavlink.vehicle.autopilots import Px4, identify
 from uav_placement.sim.sitl.px4 import sih_processes
 

@@ -25,10 +25,10 @@ from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from relay import LOOPBACK, free_port
 from std_msgs.msg import Float64, Header
 from std_srvs.srv import Trigger
 
+from support.relay import LOOPBACK, free_port
 from uav_placement.files.fleet_key import write_new_key
 from uav_placement.nodes.messages.status import BridgeStatus, PlannerStatus
 from uav_placement.nodes.mission_node import EVENTS, LATCHED, NEWEST, to_stamp

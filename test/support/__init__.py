@@ -1,0 +1,1 @@
+"""What several tests share: simulated fields, made-up files and stand-in operators."""
