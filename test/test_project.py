@@ -1,15 +1,18 @@
 """The design's layers, and that the docs work as written."""
 
+import argparse
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 from support.manual import ROOT, blocks
 
 import uav_placement
+from uav_placement.cli.main import COMMANDS
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 LAYERS = ["model", "optimizers", "fleet", "mavlink", "files", "report", "sim", "study", "nodes", "cli"]
 
 
@@ -39,12 +42,27 @@ def test_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
 
 
+def test_every_page_is_linked_from_the_readme():
+    linked = {ROOT / target for target in re.findall(r"\]\(([^)#]+\.md)", PAGES[0].read_text())}
+    assert linked == set(PAGES[1:])
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_the_commands_page_has_every_option(command):
+    parser = argparse.ArgumentParser(add_help=False)
+    import_module(f"uav_placement.cli.commands.{command}").add_arguments(parser)
+    page = (ROOT / "docs/reference/commands.md").read_text()
+    options = set(re.findall(r"--[a-z-]+", parser.format_help()))
+    assert f"| `{command}" in page
+    assert options - set(re.findall(r"--[a-z-]+", page)) == set()
+
+
 def test_the_api_page_names_the_api_and_its_example_runs(tmp_path, monkeypatch, capsys):
-    assert all(f"`{name}" in (ROOT / "docs/api.md").read_text() for name in uav_placement.__all__)
+    assert all(f"`{name}" in (ROOT / "docs/reference/api.md").read_text() for name in uav_placement.__all__)
     assert all(getattr(uav_placement, name) for name in uav_placement.__all__)
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)
-    exec(blocks("docs/api.md", "python")[0], {})
+    exec(blocks("docs/reference/api.md", "python")[0], {})
     assert "no plan can exceed" in capsys.readouterr().out and len(uav_placement.read_plan("plan.json").names) == 6
 
 
