@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from support.fast_flights import crowd, document
 from support.missions import mission_from
-from support.rig import Rig, fault
+from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.fleet.claims import Obstacles, claim_of
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
+from uav_placement.fleet.onboard.sensing.whereabouts import Memory, Whereabouts
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase
@@ -227,3 +228,16 @@ def test_the_circle_round_a_vehicle_with_no_position_drifts_and_grows_with_the_w
     radius_m, away_m, bearing = map(float, re.findall(r"\d+", mishap))
     x, y, _ = rig.airframe.position
     assert y < -300 and bearing == pytest.approx(180, abs=5) and math.dist((x, y), (-200, -away_m)) < radius_m < 500
+
+
+@pytest.mark.parametrize(("was_heard", "mishap"), [(True, "it fell"), (False, "it landed 100 m from its pad")])
+def test_a_fall_is_known_although_no_report_of_it_arrived(was_heard, mishap):
+    whereabouts = Whereabouts(Memory(pad=(0, 0, 0)), AIRSPACE.ground)
+    hovering = Telemetry(connected=True, armed=True, airborne=True, position=(100, 0, 21))
+    for telemetry in (
+        hovering,
+        replace(hovering, connected=was_heard),
+        Telemetry(connected=True, position=(100, 0, 0)),
+    ):
+        whereabouts.update(1.0, telemetry, (0, 0))
+    assert whereabouts.mishap == mishap

@@ -314,7 +314,7 @@ class Onboard:
 
     def _craft(self, telemetry: Telemetry, seconds: float) -> Craft:
         has_rebooted, self._boots = telemetry.boots != self._boots, telemetry.boots
-        if telemetry.connected and self._whereabouts.update(seconds, telemetry, self._gauge.present_wind_m_s):
+        if self._whereabouts.update(seconds, telemetry, self._gauge.present_wind_m_s):
             return Craft.ASTRAY
         if self._monitor.is_down and telemetry.armed and telemetry.taken_by is not Taker.PILOT:
             return Craft.DOWN

@@ -38,7 +38,7 @@ class Whereabouts:
         self.uncertainty_m = 0.0
         self.drift_m: Point2 = (0.0, 0.0)
         self._doubt_s = 0.0
-        self._was_armed = False
+        self._was_armed = self._was_cruising = False
         self.has_flown = False
         self._since_falling_s = math.inf
 
@@ -58,6 +58,9 @@ class Whereabouts:
 
     def update(self, seconds: float, telemetry: Telemetry, wind_m_s: Point2) -> bool:
         """Returns whether it has just come down badly, as `mishap` then says."""
+        if not telemetry.connected:
+            self._was_cruising = False
+            return False
         if telemetry.position_doubt and telemetry.armed:
             self._drift(seconds, wind_m_s)
         was_armed, is_astray = self._was_armed, False
@@ -99,17 +102,24 @@ class Whereabouts:
     def _note_flight(self, seconds: float, telemetry: Telemetry) -> None:
         self.pad = self.pad or telemetry.home
         self.has_flown |= telemetry.airborne
+        self._was_cruising = self._is_aloft(telemetry) and not (telemetry.landing or telemetry.returning)
         is_plunging = telemetry.velocity[2] < -_FALLING_M_S and not telemetry.position_doubt
         self._since_falling_s = 0.0 if is_plunging else self._since_falling_s + seconds
+
+    def _is_aloft(self, telemetry: Telemetry) -> bool:
+        if telemetry.position is None or self.pad is None or self.uncertainty_m:
+            return False
+        height_m, pad_error_m = (at[2] - self._ground.surface_at(at) for at in (telemetry.position, self.pad))
+        return height_m - pad_error_m > _DISARMED_ALOFT_M
 
     def _mishap(self, telemetry: Telemetry) -> str:
         if telemetry.position is None or self.pad is None:
             return ""
-        height_m, pad_error_m = (at[2] - self._ground.surface_at(at) for at in (telemetry.position, self.pad))
-        is_aloft = height_m - pad_error_m > _DISARMED_ALOFT_M and not self.uncertainty_m
-        if self.is_falling or is_aloft:
+        away_m = math.dist(telemetry.position[:2], self.pad[:2])
+        is_astray = away_m > _OFF_THE_PAD_M
+        # A fall takes two seconds, so every report of it can be lost.
+        if self.is_falling or self._is_aloft(telemetry) or (self._was_cruising and is_astray):
             return FELL
         if self.uncertainty_m:
             return f"it came down without a position, {self.search_area}"
-        away_m = math.dist(telemetry.position[:2], self.pad[:2])
-        return f"it landed {away_m:.0f} m from its pad" if away_m > _OFF_THE_PAD_M else ""
+        return f"it landed {away_m:.0f} m from its pad" if is_astray else ""
