@@ -118,7 +118,7 @@ def test_random_fleets_that_lose_every_link_break_nothing(seed):
 
 def test_a_route_that_does_not_arrive_is_sent_again():
     fleet = FleetSettings(count=1, base=(0, 0))
-    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet)
+    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet, [])
     state = VehicleState("uav1", Phase.FLYING, True, BEHIND_THE_ZONE, home=(0, 0, 0))
 
     def sent_at(time_s, state):
@@ -130,16 +130,54 @@ def test_a_route_that_does_not_arrive_is_sent_again():
     assert sent_at(9, replace(state, lost_link_id=hash(first))) is None
 
 
-def test_two_vehicles_that_are_each_in_the_others_way_do_not_lengthen_their_waits_for_ever():
-    fleet = FleetSettings(count=2, base=(0, 0))
-    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet)
+def test_of_two_vehicles_that_are_each_in_the_others_way_one_is_brought_home():
+    fleet, events = FleetSettings(count=2, base=(0, 0)), []
+    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet, events)
     states = {
         each.name: VehicleState(each.name, Phase.FLYING, True, (-300, 4 * each.index, 40), home=(*each.pad, 0))
         for each in fleet.roster
     }
     for time_s in range(300):
         routes.update(time_s, states, {}, ())
-        assert max(routes.landed_by_s().values()) < 1800
+    assert events and routes.landed_by_s()[events[0].uav] == math.inf
+    assert all(route.wait_s <= 1200 for route in routes.to_send().values())
+
+
+def test_vehicles_with_equally_low_batteries_agree_on_their_turns():
+    fleet = FleetSettings(count=4, base=(0, 0), pad_spacing_m=8)
+    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet, [])
+    stations = [(-300, 0, 100), (0, 300, 100), (0, -300, 100), (-210, 210, 100)]
+    states = {
+        each.name: VehicleState(each.name, Phase.FLYING, True, station, home=(*each.pad, 0), endurance_s=700)
+        for each, station in zip(fleet.roster, stations, strict=True)
+    }
+    for time_s in range(10):
+        routes.update(time_s, states, {}, ())
+    waits_s = sorted(route.wait_s for route in routes.to_send().values())
+    assert waits_s[0] == 0 and min(np.diff(waits_s)) > 30
+
+
+def test_no_vehicle_is_told_to_wait_until_its_battery_is_flat():
+    fleet = FleetSettings(count=2, base=(0, 0), pad_spacing_m=8)
+    routes = LostLinkRoutes(Router(AIRSPACE, fleet), fleet, [])
+    for time_s, endurance_s in enumerate([1000] * 5 + [150] * 5):
+        states = {
+            each.name: VehicleState(each.name, Phase.FLYING, True, at, home=(*each.pad, 0), endurance_s=endurance_s)
+            for each, at in zip(fleet.roster, [(0, 300, 100), (0, -300, 100)], strict=True)
+        }
+        routes.update(time_s, states, {}, ())
+    assert max(route.wait_s for route in routes.to_send().values()) == 0
+    assert max(routes.landed_by_s().values()) > 250  # more than it has, so that it is brought home
+
+
+def test_no_more_fly_from_close_pads_than_can_land_in_turn():
+    faults = [{"kind": "link_loss", "uav": f"uav{number + 1}", "time_s": 400} for number in range(12)]
+    keys = document(12, fleet={"pad_spacing_m": 8}, faults=faults)
+    centres = [(400 * math.cos(turn / 2), 400 * math.sin(turn / 2)) for turn in range(12)]
+    moments, events = fly(keys, crowd(*centres), 401)
+    assert all_on_their_pads(moments[-1])
+    assert events.count(": flying") == 5
+    assert events.count("move the pads 25 m apart") == 1
 
 
 def test_a_long_wait_on_the_lost_link_route_sends_a_vehicle_home_sooner():

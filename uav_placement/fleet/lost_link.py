@@ -10,6 +10,7 @@ import numpy as np
 
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.wind import top_ground_speed_m_s
@@ -20,6 +21,7 @@ LATEST_START_S = 20.0
 # It never waits less than it is told, nor longer than `longest_wait_s`.
 WAIT_STRETCH, WAIT_OVERRUN_S = 1.2, 10.0
 
+_USABLE_RESERVE = 0.5
 _STEP_M = 8.0
 _FASTEST, _SLOWEST = 1.15, 0.78  # of its cruising speed
 _FASTEST_CLIMB_M_S, _SLOWEST_CLIMB_M_S = 3.3, 2.2
@@ -54,6 +56,14 @@ class LostLinkRoute:
 
 def longest_wait_s(wait_s: float) -> float:
     return wait_s and WAIT_STRETCH * wait_s + WAIT_OVERRUN_S
+
+
+def unheard_endurance_s(state: VehicleState, reserve: float) -> float:
+    """How long its slowest flight along a lost-link route may take. That may use a part of the reserve."""
+    if state.endurance_s is None:
+        return math.inf
+    endurance_s = max(state.endurance_s, 0.0)
+    return endurance_s * (1 + _USABLE_RESERVE * reserve / max((state.battery or 1.0) - reserve, 1e-6))
 
 
 class Schedule(NamedTuple):

@@ -1,11 +1,13 @@
 """The part of the airspace that the fleet can reach from its pads, and where a pad may be."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
@@ -15,6 +17,9 @@ from uav_placement.model.site.heights import Heights
 
 CORNER_CUT_M = 2.0
 _PAD_GROUP_M = 200.0
+# With no link, vehicles land on close pads in turn by the clock, and each wait is minutes longer than the last.
+MOST_FROM_CLOSE_PADS = 5
+_CLOSE_SHARE = 0.9  # of the clearance, so that pads paced out at the clearance are never close by their GPS
 
 
 @lru_cache(maxsize=8)
@@ -47,6 +52,25 @@ def gate_distance_m(pad: Point3, homes: Sequence[Point3], clearance_m: float) ->
     """How far from its pad a returning vehicle waits: outside the group of pads around it."""
     gaps_m = (math.dist(pad[:2], home[:2]) for home in homes)
     return max((gap_m for gap_m in gaps_m if gap_m < _PAD_GROUP_M), default=0.0) + 2 * clearance_m
+
+
+def crowded_groups(homes: Mapping[str, Point3], clearance_m: float) -> list[list[str]]:
+    """The groups of vehicles on close pads that are too large to be in the air together."""
+    if len(homes) <= MOST_FROM_CLOSE_PADS:
+        return []
+    pads = [home[:2] for home in homes.values()]
+    count, labels = connected_components(cdist(pads, pads) < _CLOSE_SHARE * clearance_m)
+    groups: list[list[str]] = [[] for _ in range(count)]
+    for name, label in zip(homes, labels, strict=True):
+        groups[label].append(name)
+    return [group for group in groups if len(group) > MOST_FROM_CLOSE_PADS]
+
+
+def crowding_advice(clearance_m: float) -> str:
+    return (
+        f"only {MOST_FROM_CLOSE_PADS} vehicles from close pads fly at once, because more could not land in turn "
+        f"if their links were lost; move the pads {clearance_m:g} m apart"
+    )
 
 
 def pad_objection(airspace: Airspace, fleet: FleetSettings, pad: Point2) -> str:

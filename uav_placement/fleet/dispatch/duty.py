@@ -9,7 +9,9 @@ from scipy.spatial.distance import cdist
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.dispatch.reliefs import LEAST_SERVICE_S, Reliefs
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
+from uav_placement.fleet.pads import MOST_FROM_CLOSE_PADS, crowded_groups, crowding_advice
 from uav_placement.fleet.routes import Touchdown
+from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.ground import Ground
@@ -20,7 +22,10 @@ _FULL_BATTERY_WORTH_M = 1000.0
 
 
 class Duty:
-    def __init__(self, ground: Ground, rotation: Rotation, reliefs: Reliefs, events: list[Event]) -> None:
+    def __init__(
+        self, ground: Ground, fleet: FleetSettings, rotation: Rotation, reliefs: Reliefs, events: list[Event]
+    ) -> None:
+        self._clearance_m, self._was_crowded = fleet.clearance_m, False
         self._ground, self._reliefs, self._events = ground, reliefs, events
         self.rotation = rotation
         self.posts: dict[str, Point3] = {}
@@ -87,6 +92,7 @@ class Duty:
         self._drained |= {name for name, span_s in spans_s.items() if span_s <= 0}
         stations = list(plan.stations.values())
         self._fit = {name for name in ready if self._has_charge(states[name], stations)}
+        self._fit -= self._without_room(time_s, states)
         if not may_relieve:
             return
         serving_s = {name: span_s for name, span_s in spans_s.items() if name in self.posts and name not in self._spent}
@@ -127,6 +133,21 @@ class Duty:
             if state.home
         }
         return {**homes, **work}
+
+    def _without_room(self, time_s: float, states: Mapping[str, VehicleState]) -> set[str]:
+        """Those that must stay on their close pads. Any with work keep their place, and then the freshest."""
+        groups = crowded_groups({name: state.home for name, state in states.items() if state.home}, self._clearance_m)
+        if groups and not self._was_crowded:
+            self._events.append(Event(time_s, crowding_advice(self._clearance_m), warning=True))
+        self._was_crowded, grounded = bool(groups), set()
+        for group in groups:
+            flying = sum(states[name].airborne or states[name].phase is Phase.FLYING for name in group)
+            queue = sorted(
+                (name for name in group if name in self._fit),
+                key=lambda name: (name not in self.posts and not self.is_relieving(name), -(states[name].battery or 0)),
+            )
+            grounded.update(queue[max(MOST_FROM_CLOSE_PADS - flying, 0) :])
+        return grounded
 
     def _has_charge(self, state: VehicleState, stations: Sequence[Point3]) -> bool:
         """Whether a vehicle on the ground could do some good at the nearest of these."""

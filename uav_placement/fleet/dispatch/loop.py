@@ -49,9 +49,9 @@ class FleetLoop:
         self.replanner = Replanner(scenario, fleet, planner, policy, executor, self._events)
         self._lanes, relays = Lanes(router, scenario), Relays(scenario.network)
         reliefs = Reliefs(router, rotation, relays, scenario.radio, fleet.clearance_m, self._events)
-        self._duty = Duty(scenario.ground, rotation, reliefs, self._events)
+        self._duty = Duty(scenario.ground, fleet, rotation, reliefs, self._events)
         self._traffic = Traffic(router, self._lanes, relays, fleet, self._events)
-        self._lost_link = LostLinkRoutes(router, fleet)
+        self._lost_link = LostLinkRoutes(router, fleet, self._events)
         self.encounters: list[Encounter] = []
         self.sent_home = self.held = self.feed_is_stale = False
         self.outlook: Outlook | None = None

@@ -7,7 +7,7 @@ share a place only if the times at which the vehicles can be there do not overla
 import math
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -22,23 +22,24 @@ from uav_placement.fleet.lost_link import (
     Schedule,
     longest_wait_s,
     schedule,
+    unheard_endurance_s,
 )
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
 from uav_placement.fleet.settings import FleetSettings
-from uav_placement.fleet.state import Phase, VehicleState
+from uav_placement.fleet.state import Event, Phase, VehicleState
 from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Bools, Floats, Ints, Point3
 
 _REVIEW_S, _RESEND_S, _SHORTEN_AFTER_S = 4.0, 2.0, 60.0
 _SAME_START_M = 3.5
-_WAIT_STEP_S = 5.0
 _WORTH_AN_UPLOAD_S = 30.0
 _PASSING_COST_S = 90.0  # if only this vehicle's link dies, one that hovers on its way has to step aside
 _LANE_COST_S_PER_M = 0.3  # a descent from a high lane shuts the pads around it for longer
-_AMPLE_S, _MUCH_LONGER_S = 300.0, 200.0  # of endurance that is left at the landing
+_AMPLE_S, _MUCH_LONGER_S = 300.0, 60.0  # of endurance that is left at the landing
 # Two vehicles that are each in the other's way would lengthen their waits in turn for ever.
-_LONGEST_WAIT_S = 1200.0
+_WAITS_S = np.arange(0.0, 1201.0, 5.0)
+_NO_TURN_COST_S, _NO_TURN_FOR_S = 1e4, 30.0
 _MOST_ROUNDS, _MOST_REPLANS, _REPLANS_COUNT_FOR_S = 3, 6, 30.0
 
 
@@ -49,6 +50,7 @@ class _Plan:
     route: LostLinkRoute | None = None  # None for one that lands at the end of `lead`, or is not ours to plan for
     leaving: Schedule | None = None  # of `route`, from its start
     made_at_s: float = 0.0
+    lacks_s: float = 0.0  # how much longer it would have to wait to keep clear; infinite if no wait would do
 
     @cached_property
     def parts(self) -> tuple[Schedule, ...]:
@@ -63,6 +65,18 @@ class _Plan:
     @property
     def landed_by_s(self) -> float:
         return float(self.parts[-1].latest_s[-1])
+
+    @property
+    def has_turn(self) -> bool:
+        return math.isfinite(self.lacks_s)
+
+    @property
+    def flying_s(self) -> float:
+        """The same without its wait."""
+        return self.landed_by_s - longest_wait_s(self.route.wait_s if self.route else 0.0)
+
+    def beats(self, other: "_Plan") -> bool:
+        return self.landed_by_s + self.lacks_s < other.landed_by_s + other.lacks_s - _WORTH_AN_UPLOAD_S
 
 
 class _Occupancy:
@@ -81,17 +95,17 @@ class _Occupancy:
     def overlap(self, flight: Schedule, rows: Ints, ours: Ints) -> Bools:
         return (flight.earliest_s[rows] <= self.latest_s[ours]) & (self.earliest_s[ours] <= flight.latest_s[rows])
 
-    def least_wait_s(self, flight: Schedule) -> float:
-        """After which this flight meets nobody."""
+    def waits_s(self, flight: Schedule, longest_s: float) -> tuple[float, float]:
+        """The wait up to `longest_s` after which this flight meets the fewest, and that after which it meets none."""
         rows, ours = self.near(flight.points)
-        if not self.overlap(flight, rows, ours).any():
-            return 0.0
-        from_s = (self.earliest_s[ours] - flight.latest_s[rows] - WAIT_OVERRUN_S) / WAIT_STRETCH
-        until_s = self.latest_s[ours] - flight.earliest_s[rows]
-        wait_s = _WAIT_STEP_S
-        while (is_barred := (from_s <= wait_s) & (wait_s <= until_s)).any():
-            wait_s = _WAIT_STEP_S * (until_s[is_barred].max() // _WAIT_STEP_S + 1)
-        return float(wait_s)
+        if not (at_once := self.overlap(flight, rows, ours).sum()):
+            return 0.0, 0.0
+        from_s = np.sort(self.earliest_s[ours] - flight.latest_s[rows] - WAIT_OVERRUN_S) / WAIT_STRETCH
+        until_s = np.sort(self.latest_s[ours] - flight.earliest_s[rows])
+        meetings = np.searchsorted(from_s, _WAITS_S, "right") - np.searchsorted(until_s, _WAITS_S)
+        meetings[0] = at_once
+        best = meetings[max(longest_s, 0.0) >= _WAITS_S].argmin()
+        return float(_WAITS_S[best]), float(_WAITS_S[meetings == 0].min(initial=math.inf))
 
     def first_visit_s(self, place: Point3, after_s: float) -> float:
         _, ours = self.near(np.array([place]))
@@ -99,7 +113,8 @@ class _Occupancy:
 
 
 class LostLinkRoutes:
-    def __init__(self, router: Router, fleet: FleetSettings) -> None:
+    def __init__(self, router: Router, fleet: FleetSettings, events: list[Event]) -> None:
+        self._reserve, self._events = fleet.reserve, events
         self._router, self._vehicles = router, {vehicle.name: vehicle for vehicle in fleet.roster}
         self._gap_m = fleet.clearance_m - SPARE_ROOM_M
         low_m, high_m = router.heights.span_m
@@ -107,6 +122,8 @@ class LostLinkRoutes:
         self._plans: dict[str, _Plan] = {}
         self._unchecked: set[str] = set()  # those whose plans have not been held against the others
         self._replans, self._counted_from_s = Counter[str](), -math.inf
+        self._no_turn_since_s: dict[str, float] = {}
+        self._recalled: set[str] = set()
         self._sent: dict[str, tuple[LostLinkRoute, float]] = {}
         self._states: Mapping[str, VehicleState] = {}
         self._winds: Winds = ()
@@ -117,8 +134,10 @@ class LostLinkRoutes:
         self._plans.clear()
 
     def landed_by_s(self) -> dict[str, float]:
-        """How long after the loss of its link each vehicle with a route would be down, at the latest."""
-        return {name: plan.landed_by_s for name, plan in self._plans.items() if plan.route}
+        """How long after the loss of its link each vehicle would be down at the latest, if it waited its turn."""
+        plans = ((name, plan) for name, plan in self._plans.items() if plan.route)
+        times_s = {name: plan.landed_by_s + (plan.lacks_s if plan.has_turn else 0.0) for name, plan in plans}
+        return times_s | dict.fromkeys(self._recalled, math.inf)
 
     def update(
         self, time_s: float, states: Mapping[str, VehicleState], pending: Mapping[str, Sequence[Point3]], winds: Winds
@@ -135,7 +154,9 @@ class LostLinkRoutes:
         if is_review:
             self._reviewed_s = time_s
             self._shorten_a_wait()
+            self._fit_waits_to_batteries()
         self._resolve(changed)
+        self._recall_one_without_a_turn()
 
     def to_send(self) -> dict[str, LostLinkRoute]:
         """Those that are new, and now and then those that have not arrived."""
@@ -176,7 +197,7 @@ class LostLinkRoutes:
         # Until the next review, one that moves gets ahead of this schedule.
         self._plans[name] = plan = _Plan(lead, reaching.delayed(-_REVIEW_S, LATEST_START_S))
         if old and ends_there and self._needs_route(name):
-            self._plans[name] = _Plan(lead, plan.reaching, old.route, old.leaving, old.made_at_s)
+            self._plans[name] = replace(old, lead=lead, reaching=plan.reaching)
         return True
 
     def _resolve(self, changed: Sequence[str]) -> None:
@@ -210,7 +231,7 @@ class LostLinkRoutes:
         meets = everyone.overlap(flights, rows, ours) & (owner[chosen[rows]] != owner[ours])
         involved = np.concatenate([chosen[rows[meets]], ours[meets]])
         found = (names[row] for row in np.unique(owner[involved[is_route[involved]]]))
-        return sorted(found, key=lambda name: -self._spare_s(name, self._plans[name]))
+        return sorted(found, key=self._can_wait_s, reverse=True)
 
     def _shorten_a_wait(self) -> None:
         """The vehicle that it waited for may have gone."""
@@ -220,28 +241,56 @@ class LostLinkRoutes:
         if name and waits_s[name] > _WORTH_AN_UPLOAD_S:
             plan, better = self._plans[name], self._new_plan(name)
             plan.made_at_s = self._time_s
-            if better.landed_by_s < plan.landed_by_s - _WORTH_AN_UPLOAD_S:
+            if better.beats(plan):
                 self._plans[name] = better
                 self._unchecked.add(name)
+
+    def _fit_waits_to_batteries(self) -> None:
+        for name, plan in self._plans.items():
+            wait_s = plan.route.wait_s if plan.route else 0.0
+            if wait_s > max(self._can_wait_s(name), 0.0) + _WORTH_AN_UPLOAD_S:
+                self._plans[name] = self._new_plan(name)
+                self._unchecked.add(name)
+
+    def _recall_one_without_a_turn(self) -> None:
+        """One at a time, since its leaving may make room for the rest."""
+        self._recalled &= self._plans.keys()
+        waiting = (name for name, plan in self._plans.items() if not plan.has_turn and name not in self._recalled)
+        self._no_turn_since_s = since_s = {name: self._no_turn_since_s.get(name, self._time_s) for name in waiting}
+        name = min(since_s, key=since_s.__getitem__, default=None)
+        if name is None or self._time_s - since_s[name] < _NO_TURN_FOR_S:
+            return
+        self._plans[name] = self._new_plan(name)
+        self._unchecked.add(name)
+        if not self._plans[name].has_turn:
+            self._recalled.add(name)
+            self._no_turn_since_s = {}
+            text = "bringing it home, because it could not keep clear of the others if every link were lost"
+            self._events.append(Event(self._time_s, text, name, warning=True))
 
     def _others(self, name: str, giving_way: Container[str] = ()) -> _Occupancy:
         """Less the routes of those that will give way."""
         plans = ((other, plan) for other, plan in self._plans.items() if other != name)
         return _Occupancy((part for key, plan in plans for part in plan.parts[: 2 - (key in giving_way)]), self._gap_m)
 
-    def _spare_s(self, name: str, plan: _Plan) -> float:
-        return (self._states[name].endurance_s or 0.0) - plan.landed_by_s
+    def _can_wait_s(self, name: str, plan: _Plan | None = None) -> float:
+        """It does not depend on the wait that it has now, or two vehicles would take the turn from each other."""
+        return self._longest_wait_s(name, (plan or self._plans[name]).flying_s)
+
+    def _longest_wait_s(self, name: str, flying_s: float) -> float:
+        return (unheard_endurance_s(self._states[name], self._reserve) - flying_s - WAIT_OVERRUN_S) / WAIT_STRETCH
 
     def _new_plan(self, name: str, others: _Occupancy | None = None) -> _Plan:
         """It takes its turn after the others, unless that is long and their batteries can wait much longer."""
         polite = self._best_plan(name, others or self._others(name))
         assert polite.route is not None
-        spare_s = self._spare_s(name, polite)
-        if polite.route.wait_s <= _WORTH_AN_UPLOAD_S or spare_s > _AMPLE_S:
+        can_wait_s = self._can_wait_s(name, polite)
+        is_bearable = polite.route.wait_s <= max(_WORTH_AN_UPLOAD_S, can_wait_s - _AMPLE_S)
+        if (is_bearable and not polite.lacks_s) or self._replans[name] >= _MOST_REPLANS // 2:
             return polite
-        richer = {key for key, plan in self._plans.items() if self._spare_s(key, plan) > spare_s + _MUCH_LONGER_S}
+        richer = {key for key in self._plans if self._can_wait_s(key) > can_wait_s + _MUCH_LONGER_S}
         first = self._best_plan(name, self._others(name, richer)) if richer - {name} else polite
-        return first if first.landed_by_s < polite.landed_by_s - _WORTH_AN_UPLOAD_S else polite
+        return first if first.beats(polite) else polite
 
     def _best_plan(self, name: str, others: _Occupancy) -> _Plan:
         plan, home, router = self._plans[name], self._states[name].home, self._router
@@ -259,12 +308,15 @@ class LostLinkRoutes:
             cost_s = leaving.latest_s[-1] + _LANE_COST_S_PER_M * (route.waypoints[-2][2] - pad.z)
             if cost_s >= least_cost_s:
                 return cost_s, False, None
-            wait_s = others.least_wait_s(leaving.delayed(arrives_s, there_by_s))
+            longest_s = self._longest_wait_s(name, there_by_s + leaving.latest_s[-1])
+            wait_s, turn_s = others.waits_s(leaving.delayed(arrives_s, there_by_s), longest_s)
+            lacks_s = longest_wait_s(turn_s) - longest_wait_s(wait_s)
             passes = bool(hover_tree.count_neighbors(_tree(leaving.points), self._gap_m))
             # If it is still there when another comes by, that one needs a new route.
             cost_s += longest_wait_s(wait_s) + _PASSING_COST_S * (passes + (longest_wait_s(wait_s) >= must_leave_s))
-            route = LostLinkRoute(route.waypoints, wait_s if wait_s <= _LONGEST_WAIT_S else 0.0)
-            return cost_s, passes, _Plan(plan.lead, plan.reaching, route, leaving, self._time_s)
+            cost_s += min(lacks_s, _NO_TURN_COST_S)
+            route = LostLinkRoute(route.waypoints, wait_s)
+            return cost_s, passes, _Plan(plan.lead, plan.reaching, route, leaving, self._time_s, lacks_s)
 
         best: tuple[float, bool, _Plan | None] = (math.inf, False, None)
         for points in self._candidates(start, pad):

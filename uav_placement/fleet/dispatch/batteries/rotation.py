@@ -8,6 +8,7 @@ from uav_placement.fleet.dispatch.batteries.fleet_wind import FleetWind
 from uav_placement.fleet.dispatch.batteries.reach import Reach, Usable
 from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s
 from uav_placement.fleet.dispatch.batteries.trips import ALLOWANCE_S, Trips
+from uav_placement.fleet.lost_link import unheard_endurance_s
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
@@ -17,7 +18,6 @@ from uav_placement.model.site.airspace import Airspace
 
 _HANDOVER_S = 45.0
 _WAIT_PER_OTHER_S, _LONGEST_WAIT_S = 2.0, 50.0  # for airspace, on the way home
-_RESERVE_FOR_LOST_LINK = 0.5  # of the reserve, which the slowest flight along a lost-link route may use
 
 
 @dataclass(frozen=True)
@@ -77,9 +77,7 @@ class Rotation:
             places = {state.position, *state.waypoints[-1:]}
             winds = (*self._wind.winds, state.wind_m_s) if state.wind_m_s else self._wind.winds
             trip_s = max(self._trips.trip_s(state.name, place, state.home, winds) for place in places)
-            endurance_s, reserve = max(state.endurance_s or 0.0, 0.0), self._fleet.reserve
-            reserve_s = endurance_s * reserve / max((state.battery or 1.0) - reserve, 1e-6)
-            unheard_s = endurance_s + _RESERVE_FOR_LOST_LINK * reserve_s - lost_link_s.get(state.name, 0.0)
+            unheard_s = unheard_endurance_s(state, self._fleet.reserve) - lost_link_s.get(state.name, 0.0)
             spans[state.name] = min(lands_in_s - trip_s - allowance_s, unheard_s)
         return spans
 
