@@ -5,30 +5,16 @@ antenna; and `extra_db`, what the ground between them costs. Every method allows
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats, Ints
-
-if TYPE_CHECKING:
-    from uav_placement.model.radio import Radio
+from uav_placement.model.radio.radio_settings import Band, RadioSettings
 
 NO_REACH = -1.0
-
-
-@dataclass(frozen=True)
-class Band:
-    width_hz: float = 10e6
-    max_bits_per_hz: float | None = None
-
-    def rate_mbps(self, signal_to_noise: ArrayLike) -> Floats:
-        """Shannon's rate, up to the radio's best."""
-        bits_per_hz = np.minimum(np.log2(np.add(signal_to_noise, 1)), self.max_bits_per_hz or np.inf)
-        return np.asarray(self.width_hz / 1e6 * bits_per_hz)
 
 
 class Link(ABC):
@@ -40,7 +26,7 @@ class Link(ABC):
 
     @classmethod
     @abstractmethod
-    def from_radio(cls, radio: "Radio") -> "Link":
+    def from_radio(cls, radio: RadioSettings) -> "Link":
         """Raises `InputError` for settings that do not suit it."""
 
     @property

@@ -16,16 +16,13 @@ from uav_placement.mavlink.wire.protocol import (
 )
 from uav_placement.mavlink.wire.transports import Transport
 from uav_placement.model.faults import Fault
-from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe, Mode
 from uav_placement.sim.builtin.events import VehicleEvents
-from uav_placement.sim.builtin.messages import STREAMS, status_texts
-from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
+from uav_placement.sim.builtin.messages import STREAMS, AutopilotState, status_texts
 from uav_placement.sim.builtin.storage import VehicleStorage
 from uav_placement.sim.fault_schedule import FaultSchedule
 
-_BOOT_S = 4.0
 _IDLE_DISARM_S = 10.0
 _ECHO_S = 1.5
 _STEP_S_PER_VEHICLE, _SHORTEST_STEP_S, _LONGEST_STEP_S = 0.001, 0.025, 0.1  # the longest still gives 10 Hz streams
@@ -39,21 +36,18 @@ _UNUSED_PARAMETERS = {
 }
 
 
-class BuiltinVehicle:
+class BuiltinVehicle(AutopilotState):
     """Faults count from when it is first ready with a ground station there, which is when a mission starts."""
 
     def __init__(
         self, transport: Transport, system_id: int, airframe: Airframe, origin: Origin, faults: Sequence[Fault] = ()
     ) -> None:
-        self.transport, self.airframe, self.origin = transport, airframe, FastScalarOrigin.at(origin)
+        super().__init__(airframe, origin)
+        self.transport = transport
         self.mav = mavlink.MAVLink(self, system_id, AUTOPILOT_COMPONENT)
         self.mav.robust_parsing = True
-        self.parameters: dict[str, float] = dict(PX4_PARAMETERS)
-        self.parameters["MPC_XY_CRUISE"] = float(airframe.cruise_m_s)
         self.storage = VehicleStorage(self.mav, self.origin)
-        self.battery_known = True
         self.arming_objection = ""
-        self.checks_pass = True  # without, it gives no reason but its events
         # The habits in which PX4's versions differ.
         self.frames: Container[int] = range(256)
         self.answers_go_to_by_mode = False
@@ -74,14 +68,6 @@ class BuiltinVehicle:
         self._due_s = dict.fromkeys(STREAMS, 0.0)
         if self.events:
             self.events.reboot()
-
-    @property
-    def booted(self) -> bool:
-        return self.time_s >= _BOOT_S
-
-    @property
-    def has_position(self) -> bool:
-        return self.booted and self.airframe.has_gps
 
     def write(self, data: bytes) -> None:
         """pymavlink sends through this."""

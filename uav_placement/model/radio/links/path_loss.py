@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
-from uav_placement.model.radio import Radio
 from uav_placement.model.radio.air_to_ground import Environment, loss_at_one_metre_db, path_loss_db
-from uav_placement.model.radio.link import NO_REACH, Band, ReachLink
+from uav_placement.model.radio.link import NO_REACH, ReachLink
+from uav_placement.model.radio.radio_settings import Band, RadioSettings
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class PathLossLink(ReachLink):
     needed_dbm: float = 0.0  # at the user
 
     @classmethod
-    def from_radio(cls, radio: Radio) -> "PathLossLink":
+    def from_radio(cls, radio: RadioSettings) -> "PathLossLink":
         budget_db = radio.max_path_loss_db - radio.margin_db
         return cls(
             radio.surroundings,

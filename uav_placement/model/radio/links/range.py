@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
-from uav_placement.model.radio import Radio
 from uav_placement.model.radio.link import ReachLink
+from uav_placement.model.radio.radio_settings import RadioSettings
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class RangeLink(ReachLink):
     meets_demand: ClassVar = True
 
     @classmethod
-    def from_radio(cls, radio: Radio) -> "RangeLink":
+    def from_radio(cls, radio: RadioSettings) -> "RangeLink":
         if radio.radius_m is None:
             raise InputError("the range link needs 'radius_m'")
         if radio.margin_db:

@@ -15,7 +15,6 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
-from uav_placement.model.radio import Radio
 from uav_placement.model.radio.air_to_ground import (
     Environment,
     Shadowing,
@@ -23,8 +22,9 @@ from uav_placement.model.radio.air_to_ground import (
     loss_at_one_metre_db,
     squared_distance_m2,
 )
-from uav_placement.model.radio.link import Band, Reception, SharedLink
+from uav_placement.model.radio.link import Reception, SharedLink
 from uav_placement.model.radio.links.path_loss import PathLossLink
+from uav_placement.model.radio.radio_settings import Band, RadioSettings
 
 _NEPERS_PER_DB = math.log(10) / 10
 
@@ -67,7 +67,7 @@ class SinrLink(SharedLink):
     own_keys: ClassVar = ("beamwidth_deg", "min_coverage_probability")
 
     @classmethod
-    def from_radio(cls, radio: Radio) -> "SinrLink":
+    def from_radio(cls, radio: RadioSettings) -> "SinrLink":
         if radio.max_ber >= (worst := worst_bit_error_rate(radio.modulation_order)):
             raise InputError(f"'max_ber' must be below {worst:.3g}, which is reached with no signal at all")
         return cls(

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
-from uav_placement.model.radio import Radio
 from uav_placement.model.radio.air_to_ground import loss_at_one_metre_db, squared_distance_m2
 from uav_placement.model.radio.link import NO_REACH, ReachLink
+from uav_placement.model.radio.radio_settings import RadioSettings
 
 WIFI_RATES_MBPS = (6.0, 9.0, 12.0, 18.0, 24.0, 36.0, 48.0, 54.0)
 WIFI_SENSITIVITIES_DBM = (-82.0, -81.0, -79.0, -77.0, -74.0, -70.0, -66.0, -65.0)
@@ -25,7 +25,7 @@ class WifiLink(ReachLink):
     rate_steps_mbps: ClassVar = WIFI_RATES_MBPS
 
     @classmethod
-    def from_radio(cls, radio: Radio) -> "WifiLink":
+    def from_radio(cls, radio: RadioSettings) -> "WifiLink":
         frequency_hz = radio.carrier_hz(usual_hz=2.412e9)
         radiated_dbm = radio.radiated_dbm(usual_power_dbm=23.0, usual_gain_db=0.0)
         power_dbm = radiated_dbm - loss_at_one_metre_db(frequency_hz) - radio.margin_db
