@@ -125,7 +125,7 @@ def test_configure_saves_a_users_own_and_restore_puts_it_back(field, capsys):
     field.connect()
     field.until(lambda now: "configure" in now.problem, 20)
     field.disconnect()
-    assert main(["check", str(field.path)]) == 1 and capsys.readouterr().out.count("someone's own") == 3
+    assert main(["check", str(field.path)]) == 1 and capsys.readouterr().out.count("another program stored") == 3
     assert main(["configure", str(field.path), "--yes"]) == 0
     backup = capsys.readouterr().out.partition("--restore ")[2].splitlines()[0]
     assert main(["check", str(field.path)]) == 0 and stored() != own
@@ -190,6 +190,21 @@ def test_it_is_not_taken_back_from_a_battery_failsafe(field):
     assert math.dist(field.until(lambda now: not now.armed)[-1].position[:2], PAD) < 3
 
 
+def take_off_with_only_the_right_key(field, tmp_path):
+    (tmp_path / "key").write_text("wrong")
+    field.write_mission(signing_key_file="key")
+    field.connect()
+    field.until(lambda now: "wrong key" in now.problem, 10)
+
+    (tmp_path / "key").write_text("right")
+    field.disconnect()
+    assert main(["check", str(field.path)]) == 0
+    field.connect()
+    field.take_off(6)
+    field.pilot.order_return(field.system_id)
+    assert not any(now.overridden for now in field.watch(3))
+
+
 @needs_arducopter
 def test_signing_on_arducopter(tmp_path):
     with field_with("arducopter", tmp_path) as field:
@@ -206,18 +221,7 @@ def test_signing_on_arducopter(tmp_path):
         aircraft.take_off(6)
         assert not any(now.armed for now in field.watch(3))
 
-        (tmp_path / "key").write_text("wrong")
-        field.write_mission(signing_key_file="key")
-        field.connect()
-        field.until(lambda now: "wrong key" in now.problem, 10)
-
-        (tmp_path / "key").write_text("right")
-        field.disconnect()
-        assert main(["check", str(field.path)]) == 0
-        field.connect()
-        field.take_off(6)
-        field.pilot.order_return(field.system_id)
-        assert not any(now.overridden for now in field.watch(3))
+        take_off_with_only_the_right_key(field, tmp_path)
         field.land()
 
 
@@ -243,18 +247,7 @@ def test_signing_on_px4(tmp_path, capsys):
         assert main(["check", str(field.path)]) == 1
         assert "signing_key_file" in capsys.readouterr().out
 
-        (tmp_path / "key").write_text("wrong")
-        field.write_mission(signing_key_file="key")
-        field.connect()
-        field.until(lambda now: "wrong key" in now.problem, 10)
-
-        (tmp_path / "key").write_text("right")
-        field.disconnect()
-        assert main(["check", str(field.path)]) == 0
-        field.connect()
-        field.take_off(6)
-        field.pilot.order_return(field.system_id)
-        assert not any(now.overridden for now in field.watch(3))
+        take_off_with_only_the_right_key(field, tmp_path)
         field.fly_to((50, -20, 8))
         field.until_decoding()
         field.land()

@@ -5,11 +5,13 @@ The tests then neither wait for timeouts nor depend on how busy the computer is.
 
 import importlib
 import math
+import pkgutil
 import time
 from contextlib import ExitStack
 
 import shapely
 
+import uav_placement.mavlink
 from support.relay import LOOPBACK, Relay, bound_socket, free_port
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.aircraft import MavlinkAircraft
@@ -31,10 +33,10 @@ STEP_S = 0.1
 CONFIGURED = configured(FleetSettings(count=1).roster[0], Airspace(shapely.box(-500, -500, 500, 500))) | {
     "NAV_DLL_ACT": 0
 }
-_USERS_OF_TIME = (
-    *("aircraft", "connection", "preflight.table", "preflight.visit"),
-    *("wire.link", "wire.signing", "wire.transports"),
-)
+_MAVLINK_MODULES = [
+    importlib.import_module(module.name)
+    for module in pkgutil.walk_packages(uav_placement.mavlink.__path__, "uav_placement.mavlink.")
+]
 _FLIGHT_COMMANDS = (
     *(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, mavlink.MAV_CMD_NAV_TAKEOFF, mavlink.MAV_CMD_DO_REPOSITION),
     *(mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_CMD_NAV_LAND, mavlink.MAV_CMD_NAV_RETURN_TO_LAUNCH),
@@ -78,14 +80,18 @@ class Airfield(ExitStack):
         self.url = f"udpin:{LOOPBACK}:{self.port}"
         self.vehicles, self.aircraft, self.pumps, self.links = [], [], [], {}
         self._now, self._epoch = 1000.0, time.time()
-        for name in _USERS_OF_TIME:
-            monkeypatch.setattr(importlib.import_module(f"uav_placement.mavlink.{name}"), "time", self)
+        for module in _MAVLINK_MODULES:
+            if hasattr(module, "time"):
+                monkeypatch.setattr(module, "time", self)
 
     def monotonic(self):
         return self._now
 
     def time(self):
         return self._epoch + self._now - 1000.0
+
+    def time_ns(self):
+        return round(self.time() * 1e9)
 
     def sleep(self, seconds):
         self._now += seconds

@@ -58,8 +58,8 @@ class Connection:
 
     def silence_reason(self) -> str:
         link = self.link
-        if self._channel.objection:
-            return f"system {self.system_id} is ignored: {self._channel.objection}"
+        if self._channel.fault:
+            return f"system {self.system_id} is ignored: {self._channel.fault.value}"
         heard = f"; heard system {', '.join(map(str, sorted(link.strangers)))}" if link.strangers else ""
         return f"no heartbeat from system {self.system_id} on {link.url}" + (
             f": {link.problem}" if link.problem else heard
@@ -95,10 +95,12 @@ class Connection:
         if not self.signs_alone or (probe.was_answered and self.readings.armed):
             return ""
         if probe.is_ignored(now):
-            return "it signs and answers no unsigned command: set mavlink.signing_key_file, or mend the uplink"
+            return (
+                "it signs its messages and ignores unsigned commands: set mavlink.signing_key_file, or fix the uplink"
+            )
         if probe.was_answered:
             return ""
-        return f"it signs and has not answered a command yet, on a link that loses {probe.loss:.0%}"
+        return f"it signs its messages and has not answered a command yet, on a link that loses {probe.loss:.0%}"
 
     def probe_signing(self, now: float) -> None:
         """While that is in doubt, or a transfer is stuck, send a harmless command to be acknowledged."""

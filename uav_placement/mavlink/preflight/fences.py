@@ -56,10 +56,10 @@ def judge_limits(names: FenceNames, values: Mapping[str, float], home: Point3, a
         remedies += [f"lower {names.floor} to under {lowest_m:.0f}"] if values[names.floor] > lowest_m else []
     found = ", ".join(f"{name} = {values[name]:g}" for name in limits)
     if remedies:
-        remedy = f"the mission reaches beyond it: {' and '.join(remedies)}, or shrink the mission"
-        yield Finding("fence limits", "no-go", found, remedy)
+        remedy = f"the mission reaches beyond this limit: {' and '.join(remedies)}, or shrink the mission"
+        yield Finding("geofence limits", "no-go", found, remedy)
     elif limits:
-        yield Finding("fence limits", "go", found)
+        yield Finding("geofence limits", "go", found)
 
 
 @lru_cache(maxsize=4)

@@ -19,7 +19,7 @@ from uav_placement.model.site.airspace import Airspace
 Values = Mapping[str, float]
 
 _LINK_LOSS_S, _LONGEST_LINK_LOSS_S = 10, LATEST_START_S - 5  # the rest is for braking
-_LONGEST_HOVER_S = 30  # the ladder allows for no more
+_LONGEST_HOVER_S = 30  # the timing of lost-link routes allows for no more
 _STATION_IDS = {Px4.name: (), ArduCopter.name: ("MAV_GCS_SYSID", "SYSID_MYGCS")}
 
 
@@ -74,10 +74,12 @@ def _without_bit(bit: int) -> Rule:
 
 
 _LINK, _TRANSMITTER, _BATTERY = "link-loss failsafe", "transmitter failsafe", "battery failsafe"
-_OTHERS, _FENCE, _ROUTE, _PACE = "other failsafes", "fence action", "lost-link route", "return speeds"
-_NOT_THE_ROUTE, _HOVERS_ON = "it would not fly its stored route", "it would hover on for too long"
-_NO_LANDING, _FALLS = "it would hover over its pad", "it would stop its motors in flight"
-_OUT_OF_TURN, _NO_WAIT = "it would come home out of its turn", "it would not wait for its turn"
+_OTHERS, _FENCE, _ROUTE, _PACE = "other failsafes", "geofence action", "lost-link route", "return speeds"
+_NOT_THE_ROUTE = "it would not fly its lost-link route home"
+_HOVERS_ON = "it would not start home in time after a lost link"
+_NO_LANDING, _FALLS = "it would hover over its pad instead of landing", "it would stop its motors in flight"
+_OUT_OF_TURN = "it would fly home faster or slower than planned, and could meet another vehicle"
+_NO_WAIT = "it would not wait on its way home for other vehicles to pass"
 _NO_FENCE, _TOO_HIGH = "its geofence would not stop it", "a straight return would pass the legal ceiling"
 _CLIMB, _SINK = _between(2.4, 3.2, 3.0), _between(1.4, 1.6, 1.5)  # within what `lost_link.schedule` allows
 
@@ -87,9 +89,9 @@ def _px4_needs(flight: Flight) -> Iterator[Need]:
     yield Need(_LINK, "NAV_DLL_ACT", _one_of(2), _NOT_THE_ROUTE, is_essential=True)
     yield Need(_LINK, "COM_DL_LOSS_T", _link_loss_rule(flight), _HOVERS_ON, is_essential=True)
     yield Need(_LINK, "COM_DLL_EXCEPT", _without_bit(2), "it would ignore a lost link in Hold")
-    yield Need(_LINK, "COM_FAIL_ACT_T", _one_of(0), "a second failsafe would start its route again")
+    yield Need(_LINK, "COM_FAIL_ACT_T", _one_of(0), "a second failsafe would restart its lost-link route")
     yield Need(_TRANSMITTER, "NAV_RCL_ACT", _one_of(2), _NOT_THE_ROUTE)
-    yield Need(_BATTERY, "COM_LOW_BAT_ACT", _one_of(3, 2), "it would fly until it is flat")
+    yield Need(_BATTERY, "COM_LOW_BAT_ACT", _one_of(3, 2), "it would fly until its battery is empty")
     yield Need(_OTHERS, "COM_POS_LOW_ACT", _not(4, 3), _FALLS)
     yield Need(_OTHERS, "COM_WIND_MAX_ACT", _not(4, 3), _FALLS)
     yield Need(_OTHERS, "COM_ACT_FAIL_ACT", _not(4, 2), _FALLS)
@@ -99,11 +101,11 @@ def _px4_needs(flight: Flight) -> Iterator[Need]:
     yield Need(_ROUTE, "RTL_TYPE", _one_of(1), _NOT_THE_ROUTE, is_essential=True)
     yield Need(_ROUTE, "MIS_TKO_LAND_REQ", _one_of(0, 2), _NOT_THE_ROUTE)
     far_enough = Rule(lambda limit_m: not 0 < limit_m < reach_m, lambda limit_m: reach_m)
-    yield Need(_ROUTE, "MIS_DIST_1WP", far_enough, "it could reject its stored route")
+    yield Need(_ROUTE, "MIS_DIST_1WP", far_enough, "it could reject its lost-link route")
     yield Need(
         _ROUTE, "NAV_ACC_RAD", _between(0.5, CORNER_CUT_M, CORNER_CUT_M), "it would leave its route near an edge"
     )
-    yield Need(_ROUTE, "NAV_MC_ALT_RAD", _between(0.3, CORNER_CUT_M, 0.8), "it would cut corners")
+    yield Need(_ROUTE, "NAV_MC_ALT_RAD", _between(0.3, CORNER_CUT_M, 0.8), "it would cut the corners of its route")
     if reaches_below(flight.airspace, flight.pad[2]):
         yield Need(_ROUTE, "GF_MAX_VER_DIST", _one_of(0), "its return from a valley would climb to its pad's level")
     yield Need(_PACE, "MPC_XY_CRUISE", _cruise_rule(flight), _OUT_OF_TURN)
@@ -115,19 +117,21 @@ def _px4_needs(flight: Flight) -> Iterator[Need]:
     yield Need(_PACE, "MIS_YAW_TMT", _between(-math.inf, 0, -1), _NO_WAIT)
     yield Need(_PACE, "MIS_YAW_ERR", _between(8, 15, 12), _NO_WAIT)
     yield Need("landing", "RTL_LAND_DELAY", _between(0, _LONGEST_HOVER_S, 0), _NO_LANDING)
-    yield Need("landing", "COM_DISARM_LAND", _between(0.1, math.inf, 2), "it would stay armed")
+    yield Need("landing", "COM_DISARM_LAND", _between(0.1, math.inf, 2), "it would stay armed after landing")
 
 
 def _arducopter_needs(flight: Flight, values: Values) -> Iterator[Need]:
     yield Need(_LINK, "FS_GCS_ENABLE", _one_of(6), _NOT_THE_ROUTE, is_essential=True)
     yield Need(_LINK, "FS_GCS_TIMEOUT", _link_loss_rule(flight), _HOVERS_ON, is_essential=True)
-    yield Need(_LINK, "FS_OPTIONS", _with_bit(8), "a failsafe would break off a landing, and start its route again")
+    yield Need(_LINK, "FS_OPTIONS", _with_bit(8), "a failsafe would abort a landing and restart its lost-link route")
     yield Need(_TRANSMITTER, "FS_THR_ENABLE", _one_of(6, 0), _NOT_THE_ROUTE)
     yield Need(_BATTERY, "BATT_FS_LOW_ACT", _one_of(6, 1), _NOT_THE_ROUTE)
-    yield Need(_BATTERY, "BATT_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its stored route")
+    yield Need(_BATTERY, "BATT_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its lost-link route")
     for pack in ("BATT2", "BATT3"):
         yield Need(_BATTERY, f"{pack}_FS_LOW_ACT", _one_of(6, 0, 1), _NOT_THE_ROUTE)
-        yield Need(_BATTERY, f"{pack}_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its stored route")
+        yield Need(
+            _BATTERY, f"{pack}_FS_CRT_ACT", _one_of(1, 0, 6), "it would neither land nor fly its lost-link route"
+        )
     yield Need(_OTHERS, "FS_EKF_ACTION", _one_of(1, 3), "it would drift with the wind once its position is lost")
     yield Need(_OTHERS, "FS_DR_ENABLE", _one_of(6, 0, 1), _NOT_THE_ROUTE)
     # A radius and a height that were never in force must not come on with the geofence.
@@ -137,7 +141,7 @@ def _arducopter_needs(flight: Flight, values: Values) -> Iterator[Need]:
     yield Need(_FENCE, "FENCE_OPTIONS", _without_bit(1), "it would refuse to land after a breach")
     yield Need(_FENCE, "FENCE_ENABLE", _one_of(1), _NO_FENCE, is_essential=True)
     corners = _between(0.05, CORNER_CUT_M, CORNER_CUT_M)
-    yield Need(_ROUTE, {"WP_RADIUS_M": 1, "WPNAV_RADIUS": 100}, corners, "it would cut corners")
+    yield Need(_ROUTE, {"WP_RADIUS_M": 1, "WPNAV_RADIUS": 100}, corners, "it would cut the corners of its route")
     yield Need(_PACE, {"WP_SPD": 1, "WPNAV_SPEED": 100}, _cruise_rule(flight), _OUT_OF_TURN)
     yield Need(_PACE, {"WP_SPD_UP": 1, "WPNAV_SPEED_UP": 100}, _between(2.4, 3.2, 2.5), _OUT_OF_TURN)
     yield Need(_PACE, {"WP_SPD_DN": 1, "WPNAV_SPEED_DN": 100}, _SINK, _OUT_OF_TURN)
@@ -207,7 +211,7 @@ def judge_needs(autopilot: Autopilot, flight: Flight, values: Values) -> Iterato
 def judge_station_id(autopilot: Autopilot, values: Values, own_id: int) -> Iterator[Finding]:
     for name in _STATION_IDS[autopilot.name]:
         if values.get(name, own_id) != own_id:
-            found = f"it counts heartbeats from system {values[name]:g}, and we are {own_id}"
+            found = f"its failsafe expects heartbeats from system {values[name]:g}, but mavlink.system_id is {own_id}"
             yield Finding(_LINK, "no-go", found, "set mavlink.system_id to match")
 
 

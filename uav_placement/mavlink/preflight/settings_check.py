@@ -21,7 +21,7 @@ _WORST_OVERSTATEMENT = 0.25
 _IN_THE_WAY = {
     Kind.MISSION: "the lost-link route would replace it",
     Kind.FENCE: "the mission's geofence would replace it",
-    Kind.RALLY_POINTS: "a return could end there, across others' ways",
+    Kind.RALLY_POINTS: "a return could go to a rally point, across other vehicles' routes",
 }
 
 
@@ -29,14 +29,14 @@ def judge_ceiling(airspace: Airspace) -> Iterator[Finding]:
     ceiling_m, legal_m = airspace.heights.ceiling_m, airspace.legal_ceiling_m
     if ceiling_m > legal_m:
         found = f"altitude.max is {ceiling_m:g} m, above the legal ceiling of {legal_m:g} m"
-        yield Finding("ceiling", "no-go", found, "lower it, or set altitude.legal_max to what your permit allows")
+        yield Finding("legal ceiling", "no-go", found, "lower it, or set altitude.legal_max to what your permit allows")
 
 
 def judge_geofence(airspace: Airspace, origin: Origin) -> Finding:
     fence = geofence_for(airspace, origin)
-    found = f"the area and {len(fence.shapes) - 1} keep-out shape(s), in {len(fence.items)} of {MOST_ITEMS} items"
+    found = f"the area and {len(fence.shapes) - 1} no-fly shape(s) use {len(fence.items)} of {MOST_ITEMS} fence points"
     found += f"; {fence.zones_left_out} zone(s) are left out" if fence.zones_left_out else ""
-    remedy = "all routes still go round them, but no autopilot would stop a stray vehicle there: join small zones"
+    remedy = "routes still avoid those zones, but the geofence would not stop a vehicle there: merge small zones"
     return Finding("geofence", go_if(not fence.zones_left_out, "caution"), found, remedy)
 
 
@@ -56,7 +56,7 @@ def judge_settings(connection: Connection, survey: Survey, flight: parameters.Fl
 
 def _judge_lists(lists: StoredLists) -> Iterator[Finding]:
     for kind in filter(lists.is_foreign, Kind):
-        found = f"it holds {len(lists.content(kind))} item(s) of someone's own"
+        found = f"it holds {len(lists.content(kind))} item(s) that another program stored"
         yield Finding(f"stored {kind.words}", "no-go", found, f"{_IN_THE_WAY[kind]}: {CONFIGURE}, which saves them")
 
 
@@ -71,10 +71,11 @@ def _judge_battery_monitor(readings: Readings, autopilot: Autopilot, values: par
     if (pack := resting_pack(readings)) is None:
         least_cells = -(-readings.voltage // FULLEST_VOLTS_PER_CELL)
         found = f"{name} = {values[name]:g} does not suit a pack of {readings.voltage:.1f} V"
-        remedy = f"set it to {LOW_VOLTS_PER_CELL:g} V a cell: {LOW_VOLTS_PER_CELL * least_cells:g} for {least_cells:g}"
+        remedy = f"set it to {LOW_VOLTS_PER_CELL:g} V a cell: "
+        remedy += f"{LOW_VOLTS_PER_CELL * least_cells:g} for {least_cells:g} cells"
         yield Finding("battery failsafe", "no-go", found, remedy)
     elif readings.main_battery is not None:
         found = f"{readings.voltage:.1f} V on {pack.cells} cells is about {pack.charge:.0%}"
         found += f", and it reports {readings.main_battery:.0%}"
-        remedy = "it counts from 100 % at every boot: fit a full pack, or calibrate its voltage sensor"
+        remedy = "ArduCopter assumes a full pack at every boot: fit a full one, or calibrate its voltage sensor"
         yield Finding("battery voltage", go_if(overstatement(readings) <= _WORST_OVERSTATEMENT), found, remedy)

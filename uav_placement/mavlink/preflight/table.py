@@ -42,17 +42,18 @@ def judge(
 def _judge_vehicle(visit: Visit, fleet: FleetSettings, airspace: Airspace) -> Iterator[Finding]:
     connection, readings, now = visit.connection, visit.readings, time.monotonic()
     if not connection.is_heard(now):
-        remedy = "check power, radio, 'url', 'system_id' and the key"
+        remedy = "check power and radio, the vehicle's 'url' and 'system_id', and mavlink.signing_key_file"
         yield Finding("link", "no-go", connection.silence_reason(), remedy)
         return
     yield from _judge_link(connection, now)
     if readings.autopilot is None:
-        yield Finding("autopilot", "no-go", readings.refusal, "take it out of the mission")
+        yield Finding("autopilot", "no-go", readings.refusal, "remove it from fleet.vehicles")
         return
     found = f"{readings.autopilot.name} in {readings.mode}" + (", armed" if readings.armed else "")
-    yield Finding("autopilot", go_if(not readings.armed, "caution"), found, "a bridge will take it over as it is")
+    remedy = "`fly` will take control of it as it is; disarm it first if it is on the ground"
+    yield Finding("autopilot", go_if(not readings.armed, "caution"), found, remedy)
     if not readings.armed:
-        yield _judge_arming(arming_objection(connection, now))
+        yield _judge_arming(connection, now)
     yield _judge_gps(readings, now)
     yield _judge_charge(readings, fleet)
     if readings.home is None:
@@ -68,13 +69,16 @@ def _judge_vehicle(visit: Visit, fleet: FleetSettings, airspace: Airspace) -> It
         yield Finding("parameters", "no-go", f"no answer for {names}", remedy)
 
 
-def _judge_arming(objection: str) -> Finding:
-    remedy = "mend that, or wait for it"
-    if "OpenDroneID" in objection or "ODID" in objection:
+def _judge_arming(connection: Connection, now: float) -> Finding:
+    objection = arming_objection(connection, now)
+    # Only the autopilot's own texts say which of its checks has failed.
+    said = "" if connection.readings.prearm_passed else connection.reasons.explain(now)
+    remedy = "fix what the autopilot reports, or wait until its checks pass"
+    if "OpenDroneID" in said or "ODID" in said:
         remedy = "Remote ID needs the operator's location: run a ground station that sends it on ground_station_url"
-    elif "fence" in objection.lower():
+    elif "fence" in said.lower():
         remedy = f"it may hold the geofence of another mission: {CONFIGURE}"
-    return Finding("arming", go_if(not objection), objection or "its own checks pass", remedy)
+    return Finding("arming", go_if(not objection), objection or "the autopilot's pre-arm checks pass", remedy)
 
 
 def _judge_radios(fleet: FleetSettings) -> Iterator[Finding]:
@@ -87,7 +91,9 @@ def _judge_radios(fleet: FleetSettings) -> Iterator[Finding]:
 def _judge_link(connection: Connection, now: float) -> Iterator[Finding]:
     url = connection.link.url
     if objection := connection.signing_objection(now):
-        yield Finding("link", "no-go", objection, "check the key and the radio; a poor link needs a longer --timeout")
+        yield Finding(
+            "link", "no-go", objection, "check the signing key and the radio; a poor link needs a longer --timeout"
+        )
     elif connection.signs_alone:
         yield Finding("link", "go", f"{url}; it signs its messages, but takes unsigned commands")
     else:
@@ -95,15 +101,17 @@ def _judge_link(connection: Connection, now: float) -> Iterator[Finding]:
     has_twin = connection.has_twin(now)
     found = f"system {connection.system_id}" + (" is used by two vehicles" if has_twin else "")
     remedy = "give each vehicle its own MAV_SYS_ID (PX4) or MAV_SYSID (ArduCopter)"
-    yield Finding("id", go_if(not has_twin), found, remedy)
+    yield Finding("system id", go_if(not has_twin), found, remedy)
 
 
 def _judge_gps(readings: Readings, now: float) -> Finding:
     if readings.gps_heard_at == -math.inf:
-        return Finding("GPS", "no-go", "no word from its receiver", "check its cable, and the link in both directions")
+        return Finding(
+            "GPS", "no-go", "no message from the GPS receiver", "check the GPS cable, and the link in both directions"
+        )
     if abs(over_m := readings.over_gps_m(now) or 0.0) > _WIDEST_HEIGHT_GAP_M and not readings.armed:
         remedy = "one of the two has drifted: restart the vehicle under open sky, away from walls"
-        return Finding("GPS", "caution", f"its estimated height is {over_m:+.0f} m from its receiver's", remedy)
+        return Finding("GPS", "caution", f"the estimated altitude is {over_m:+.0f} m from the GPS altitude", remedy)
     has_fix = readings.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX and readings.fix is not None
     verdict = go_if(readings.satellites >= _LEAST_SATELLITES, "caution") if has_fix else "no-go"
     found = f"{'3D fix' if has_fix else 'no 3D fix'}, {readings.satellites} satellites"
@@ -112,10 +120,11 @@ def _judge_gps(readings: Readings, now: float) -> Finding:
 
 def _judge_charge(readings: Readings, fleet: FleetSettings) -> Finding:
     if readings.battery is None:
-        return Finding("battery", "caution", "unknown", "start with a full one; the power model will stand in")
+        remedy = "start with a full battery; its charge will be estimated from fleet.power"
+        return Finding("battery", "caution", "the charge is unknown", remedy)
     # One in the air is better picked up and brought home than refused.
     verdict = go_if(has_charge(readings.battery, fleet), "caution" if readings.armed else "no-go")
-    return Finding("battery", verdict, f"{readings.battery:.0%}", "swap it")
+    return Finding("battery", verdict, f"{readings.battery:.0%}", "swap it for a charged battery")
 
 
 def _judge_place(readings: Readings, home: Point3, fleet: FleetSettings, airspace: Airspace) -> Iterator[Finding]:
@@ -132,7 +141,7 @@ def _judge_place(readings: Readings, home: Point3, fleet: FleetSettings, airspac
         error_m = max(error_m, readings.fix.position[2] - surface_z, key=abs)
     verdict = go_if(abs(error_m) <= LEVEL_GROUND_M, "caution") if is_plausible_height(error_m, airspace) else "no-go"
     datum, _ = height_datum(airspace)
-    remedy = f"heights count from origin.alt_amsl; on flat ground, restart it, or change that by {error_m:+.0f}"
+    remedy = f"if the ground is flat, restart the vehicle, or change origin.alt_amsl by {error_m:+.0f} m"
     if airspace.ground.map_cell_m:
         remedy = "restart the vehicle, or move it to level ground; the map's heights must be above mean sea level"
     yield Finding("home height", verdict, f"{error_m:+.1f} m from {datum}", remedy)
@@ -143,5 +152,5 @@ def _judge_pads(homes: Mapping[str, Point3], fleet: FleetSettings) -> Finding:
     found = f"{gap_m:.1f} m between {one} and {other}"
     if gap_m < _LEAST_PAD_SPACING_M:
         return Finding("pad spacing", "no-go", found, "one could land on the other; move them apart")
-    remedy = f"pads closer than {fleet.clearance_m:g} m are used one at a time, which takes longer"
+    remedy = f"vehicles under {fleet.clearance_m:g} m apart take off and land one at a time, which takes longer"
     return Finding("pad spacing", go_if(gap_m >= fleet.clearance_m, "caution"), found, remedy)

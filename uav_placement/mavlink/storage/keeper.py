@@ -72,9 +72,8 @@ class StorageKeeper:
     def problem(self) -> str:
         for kind, what in zip(_KEPT, ("lost-link route", "geofence"), strict=True):
             if self._lists.is_foreign(kind):
-                return (
-                    f"it holds someone's own {kind.words}, and so no {what}: run `uav-placement configure` to save it"
-                )
+                found = f"it holds another program's {kind.words}, and so no {what}"
+                return f"{found}: run `uav-placement configure` to save it"
             # On the ground a mission is tried again only by a take-off, which this must not prevent.
             if (refusal := self._lists.refusals.get(kind)) and (self._readings.armed or kind is Kind.FENCE):
                 return f"it refused its {what}: {refusal}"

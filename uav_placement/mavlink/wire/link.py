@@ -9,7 +9,7 @@ from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.wire.frame_order import FrameOrder
 from uav_placement.mavlink.wire.framing import Frame, FrameReaders
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, OWN_COMPONENT, Message, mavlink
-from uav_placement.mavlink.wire.signing import OLD_SIGNATURES, Signatures, read_key
+from uav_placement.mavlink.wire.signing import SignatureFault, Signatures, read_key
 from uav_placement.mavlink.wire.tlog import TelemetryLog
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.mavlink.wire.twins import TwinWatch
@@ -33,7 +33,7 @@ class Channel:
     order: FrameOrder = field(default_factory=FrameOrder)
     twins: TwinWatch = field(default_factory=TwinWatch)
     signed: bool = False
-    objection: str = ""  # why its frames are being dropped
+    fault: SignatureFault | None = None  # why its frames are being dropped
 
 
 class Link:
@@ -101,7 +101,7 @@ class Link:
         for data, sender in self._station.read() if self._station else ():
             for frame in self._station_readers.read(data, sender):
                 is_passed = not self._is_watch_only or frame.message_id in _REMOTE_ID_MESSAGES
-                if is_passed and not (self._signatures and self._signatures.objection(frame)):
+                if is_passed and not (self._signatures and self._signatures.fault(frame)):
                     self._broadcast(frame.data, frame.message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT)
         if now >= self._heartbeat_due and self.peers_kept_alive():
             self._heartbeat_due = now + _HEARTBEAT_PERIOD_S
@@ -125,10 +125,10 @@ class Link:
     def _deliver(self, frame: Frame, sender: Hashable, now: float) -> None:
         channel = self.channels.get(frame.system)
         from_autopilot = frame.component == AUTOPILOT_COMPONENT
-        if self._signatures and (objection := self._signatures.objection(frame)):
+        if self._signatures and (fault := self._signatures.fault(frame)):
             if channel and from_autopilot:
-                channel.objection = objection
-                if objection == OLD_SIGNATURES and now - channel.heard_at > self.settings.link_timeout_s:
+                channel.fault = fault
+                if fault is SignatureFault.OLD and now - channel.heard_at > self.settings.link_timeout_s:
                     # It has the key, and will move its timestamps up to ours once it hears from us.
                     channel.peer = sender
             return
@@ -140,7 +140,7 @@ class Link:
                 self.strangers.add(frame.system)
             return
         if is_heartbeat and (sender == channel.peer or now - channel.heard_at > self.settings.link_timeout_s):
-            channel.peer, channel.heard_at, channel.signed, channel.objection = sender, now, frame.signed, ""
+            channel.peer, channel.heard_at, channel.signed, channel.fault = sender, now, frame.signed, None
         if is_heartbeat or (from_autopilot and frame.message_id == mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT):
             channel.twins.hear(frame, sender == channel.peer, now)
         if sender != channel.peer or (from_autopilot and not channel.order.admits(frame, now)):

@@ -8,16 +8,25 @@ import hashlib
 import hmac
 import re
 import time
+from enum import Enum
 from pathlib import Path
 
 from uav_placement.mavlink.wire.framing import Frame
 from uav_placement.model.errors import InputError
 
-OLD_SIGNATURES = "its signatures are old: a replay, or it does not hear ours and so lags this computer's clock"
 _BLANK_KEY = bytes(32)
 _EPOCH_S = 1_420_070_400  # 1 January 2015
 _TICKS_PER_S = 100_000
 _OLDEST_NEW_STREAM_S = 60
+
+
+class SignatureFault(Enum):
+    """Why a frame is dropped. Each value is shown to the operator."""
+
+    UNSIGNED = "its messages are not signed, but mavlink.signing_key_file is set"
+    WRONG_KEY = "its signatures do not match; the likely cause is a wrong key in mavlink.signing_key_file"
+    BLANK_KEY = f"{WRONG_KEY}, or rather none on the vehicle, since it signs with zeros"
+    OLD = "its signatures are old: a replay, or it does not hear ours and so lags this computer's clock"
 
 
 def read_key(path: str) -> bytes:
@@ -42,22 +51,18 @@ class Signatures:
         self._newest = max(self._newest + 1, _now())
         return self._newest
 
-    def objection(self, frame: Frame) -> str:
-        """Why the frame must be dropped, or nothing."""
+    def fault(self, frame: Frame) -> SignatureFault | None:
         if not frame.signed:
-            return "its messages are not signed, but mavlink.signing_key_file is set"
+            return SignatureFault.UNSIGNED
         if not _is_signed_with(self._key, frame):
-            cause = "its signatures do not match; the likely cause is a wrong key in mavlink.signing_key_file"
-            if _is_signed_with(_BLANK_KEY, frame):
-                return f"{cause}, or rather none on the vehicle, since it signs with zeros"
-            return cause
+            return SignatureFault.BLANK_KEY if _is_signed_with(_BLANK_KEY, frame) else SignatureFault.WRONG_KEY
         stream = (frame.system, frame.component, frame.data[-13])
         timestamp = int.from_bytes(frame.data[-12:-6], "little")
         if timestamp <= self._streams.get(stream, _now() - _OLDEST_NEW_STREAM_S * _TICKS_PER_S):
-            return OLD_SIGNATURES
+            return SignatureFault.OLD
         self._streams[stream] = timestamp
         self._newest = max(self._newest, timestamp)
-        return ""
+        return None
 
 
 def _is_signed_with(key: bytes, frame: Frame) -> bool:
