@@ -3,12 +3,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.scenarios import square_scenario
+from support.scenarios import split_users, square_scenario
 
 from uav_placement.model.batch import BatchScorer
 from uav_placement.model.evaluator import evaluate, signal_map
 from uav_placement.model.movement import Movement
-from uav_placement.model.radio import Radio, paths
+from uav_placement.model.radio import Radio
 from uav_placement.model.radio.air_to_ground import ENVIRONMENTS, path_loss_db
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Objective
@@ -119,12 +119,13 @@ def test_monitors_get_finite_figures_for_any_fleet(radio, users, uavs):
 
 
 @every_radio
-def test_the_path_for_large_crowds_gives_the_same_answer(radio, monkeypatch):
+def test_the_path_for_large_crowds_gives_the_same_answer(radio):
+    """Each user is split into 64 lighter ones, which makes too many pairs to work out at once."""
     scenario, uavs = square_scenario(300, radio=radio, objective=Objective(1, 1)), random_plans(1, 4)[0]
-    whole = evaluate(scenario, uavs)
-    monkeypatch.setattr(paths, "_PAIRS_AT_ONCE", 70)
-    in_parts = evaluate(scenario, uavs)
-    assert list(in_parts.serving) == list(whole.serving)
+    large = replace(scenario, users=split_users(scenario.users, 64))
+    whole, in_parts = evaluate(scenario, uavs), evaluate(large, uavs)
+    assert np.array_equal(in_parts.serving, np.tile(whole.serving, 64))
+    assert np.array_equal(large.paths().margins(uavs) >= 0, np.tile(scenario.paths().margins(uavs) >= 0, 64))
     assert in_parts.metrics == pytest.approx(whole.metrics)
 
 

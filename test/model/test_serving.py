@@ -2,9 +2,8 @@ from itertools import product
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
+from scipy.optimize import Bounds, LinearConstraint, linear_sum_assignment, milp
 
-from uav_placement.model import serving
 from uav_placement.model.serving import UNSERVED, assign
 from uav_placement.model.users import Users
 
@@ -42,12 +41,14 @@ def test_equal_demands_match_a_maximum_matching(seed):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_mixed_demands_come_close_to_the_integer_program(seed, monkeypatch):
+def test_mixed_demands_come_close_to_the_integer_program(seed):
     rng = np.random.default_rng(seed)
     margin, users = rng.normal(-0.3, 1, (5, 120)), crowd(1.0, rng.choice([1, 2, 5], 120))
-    by_flows = served_weight(margin, users, 42.0)
-    monkeypatch.setattr(serving, "_MOST_EXACT_CHOICES", 10**6)
-    assert by_flows >= served_weight(margin, users, 42.0) - 1
+    uavs, rows = np.nonzero(margin >= 0)
+    once = LinearConstraint(rows == np.arange(120)[:, None], ub=1)
+    room = LinearConstraint((uavs == np.arange(5)[:, None]) * users.demand_mbps[rows], ub=42)
+    optimum = -milp(-np.ones(len(rows)), constraints=[once, room], integrality=1, bounds=Bounds(0, 1)).fun
+    assert served_weight(margin, users, 42.0) >= round(optimum) - 1
 
 
 def test_any_weights_and_demands_come_close_to_the_pooled_capacity():

@@ -7,7 +7,7 @@ import shapely
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from support.scenarios import square_scenario
+from support.scenarios import split_users, square_scenario
 
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import evaluate
@@ -17,8 +17,7 @@ from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Objective
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto import circles
-from uav_placement.optimizers.auto.covers import complete
+from uav_placement.optimizers.auto.covers import complete, complete_cost_s
 from uav_placement.optimizers.auto.fields import Interference, Reach
 from uav_placement.optimizers.pareto import front_points, hypervolume
 from uav_placement.optimizers.settings import PlannerSettings
@@ -98,15 +97,16 @@ def test_complete_sites_hold_whatever_any_allowed_place_holds(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_bound_for_crowds_too_dense_for_complete_sites_is_valid(seed, monkeypatch):
+def test_the_bound_for_crowds_too_dense_for_complete_sites_is_valid(seed):
     scenario = square_scenario(150, 4, 2000, seed, min_separation_m=0.0)
     optimum = auto(scenario, 25_000).evaluation.coverage
-    monkeypatch.setattr(circles, "_MOST_COMPLETE_S", 0.0)
-    plan = auto(scenario)
+    dense = replace(scenario, users=split_users(scenario.users, 10))
+    reach_m = scenario.radio.model.best_height(20, 120)[1]
+    assert complete_cost_s(KDTree(dense.users.xy), reach_m) > 0.16  # half of the larger budget
+    plan = auto(dense)  # on a lattice
     assert optimum <= plan.upper_bound < optimum + 0.1
     assert plan.evaluation.coverage > optimum - 0.025
-    monkeypatch.setattr(circles, "_PRICED_FROM_S", 0.0)
-    plan = auto(scenario, 8000)
+    plan = auto(dense, 8000)  # with time for column generation
     assert optimum <= plan.upper_bound < optimum + 0.015
     assert plan.evaluation.coverage > optimum - 0.01
 

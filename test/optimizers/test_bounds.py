@@ -12,7 +12,6 @@ from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto.backhaul import linked
 from uav_placement.optimizers.auto.backhaul.tethered import Tethered
 from uav_placement.optimizers.auto.best import Best
 from uav_placement.optimizers.auto.bounds import connected
@@ -89,14 +88,12 @@ def test_a_priced_crowds_bound_holds_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_connected_bound_holds_against_brute_force(seed, monkeypatch):
-    monkeypatch.setattr(connected, "_PLACES", 70)
-    monkeypatch.setattr(connected, "_FIRST_SQUARES", 300)
+def test_the_connected_bound_holds_against_brute_force(seed):
     scenario = random_case(seed, 40, 3, backhaul=Backhaul(220, [None, (150, 100)][seed % 2]))
     places = np.array(list(product(np.linspace(0, 1000, 31), repeat=2)))
     optimum = best_connected_three(scenario, places[scenario.airspace.contains_xy(places)])
     search = search_of(scenario, 6000)
-    connected.bound_connected(search, best := Best(search), scenario.users, REACH_M)
+    connected.bound_connected(search, best := Best(search), scenario.users, REACH_M, places=70, first_squares=300)
     assert optimum - 1e-12 <= best.upper_bound < optimum + 0.15
 
 
@@ -136,13 +133,9 @@ def test_annealing_keeps_the_fleet_legal_and_finds_what_brute_force_does(seed):
     assert found.coverage >= best_connected_three(scenario, places[scenario.airspace.contains_xy(places)]) - 0.03
 
 
-def test_a_backhaul_lowers_the_planners_bound_and_a_seed_still_gives_one_plan(monkeypatch):
-    monkeypatch.setattr(linked, "_LEAST_S", 0.0)
-    monkeypatch.setattr(linked, "_LEAST_S_PER_UAV", 0.0)
-    monkeypatch.setattr(connected, "_LEAST_S", 0.0)
-    monkeypatch.setattr(connected, "_LEAST_S_PER_SQUARED_UAVS", 0.0)
+def test_a_backhaul_lowers_the_planners_bound_and_a_seed_still_gives_one_plan():
     scenario = square_scenario(80, 3, 2000, backhaul=Backhaul(300))
-    one, other = (solve(scenario, PlannerSettings(evaluations=15_000)) for _ in range(2))
+    one, other = (solve(scenario, PlannerSettings(evaluations=43_000)) for _ in range(2))
     free = solve(square_scenario(80, 3, 2000), PlannerSettings(evaluations=5000))
     assert one.evaluation.coverage <= one.upper_bound < free.evaluation.coverage
     assert np.array_equal(one.positions, other.positions)

@@ -175,11 +175,10 @@ def test_a_gazebo_that_dies_is_named_once_and_takes_px4_with_it(mission, tmp_pat
     assert not survivors(tmp_path)
 
 
-def test_a_gazebo_that_never_starts_is_ended_and_px4_is_not_started(mission, tmp_path, monkeypatch):
+def test_a_gazebo_that_never_starts_is_ended_and_px4_is_not_started(mission, tmp_path):
     gazebo_that(tmp_path, STUBBORN.format(pids=tmp_path / "pids"), answers=False)
-    monkeypatch.setattr(px4_fleet, "LONGEST_START_S", 2.0)
     with pytest.raises(RunError, match="world did not appear"):
-        px4_fleet.run(mission, 1.0, tmp_path / "logs", "site")
+        px4_fleet.run(mission, 1.0, tmp_path / "logs", "site", start_timeout_s=2.0)
     assert not survivors(tmp_path) and not list(tmp_path.glob("logs/px4*"))
 
 

@@ -169,17 +169,14 @@ def test_tuning_mends_bad_options_and_its_output_drops_into_a_mission(capsys):
     ("paper", "size", "expected"),
     [
         (yahia, yahia.Size(1, 40), "| cbo | 0.73 |"),
-        (zhong, zhong.Size(1, 3, (1, 2)), "| ga | 99.2 |"),
-        (basu, basu.Size(2, 3, 1, 1), "| high_rise 120 |"),
-        (sabino, sabino.Size(1, 1), "| nsga2, μ 0.45 |"),
+        (zhong, zhong.Size(1, 3, (1, 2), users=(20, 30, 40)), "| ga | 99.2 |"),
+        (basu, basu.Size(2, 3, 1, 1, thresholds_db=(120.0,)), "| high_rise 120 |"),
+        (sabino, sabino.Size(1, 1, auto_time_s=0.5), "| nsga2, μ 0.45 |"),
     ],
 )
 def test_each_paper_reruns(paper, size, expected, monkeypatch):
     name = paper.__name__.rpartition(".")[2]
     monkeypatch.setitem(paper.SIZES, "quick", size)
-    monkeypatch.setattr(basu, "_THRESHOLDS_DB", (120.0,))
-    monkeypatch.setattr(zhong, "_USERS", (20, 30, 40))
-    monkeypatch.setattr(sabino, "_AUTO_S", 0.5)
     assert command(f"reproduce {name} --jobs 1") == 0
     assert expected in Path(f"{name}-quick/report.md").read_text()
     assert list(Path(f"{name}-quick").glob("*.png"))

@@ -16,3 +16,9 @@ def square_scenario(users=60, count=4, side_m=1000.0, seed=0, demands_mbps=(1.0,
         users = Users.at_points(xy, 1.0, rng.choice(demands_mbps, len(xy)))
     airspace = Airspace(shapely.box(0, 0, side_m, side_m), tuple(shapely.box(*zone) for zone in no_fly))
     return Scenario(**{"users": users, "airspace": airspace, "count": count, "min_separation_m": 15.0} | changes)
+
+
+def split_users(users, parts):
+    """Each user as several lighter ones at the same place: a larger problem with the same answer."""
+    weight, demand_mbps = (np.tile(amounts / parts, parts) for amounts in (users.weight, users.demand_mbps))
+    return Users.at_points(np.tile(users.xy, (parts, 1)), weight, demand_mbps)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +29,14 @@ class Evaluation:
     metrics: dict[str, float]  # further figures, named with their units; always finite
     violations: tuple[str, ...]  # the hard limits that are broken
     uav_metrics: dict[str, list[float | None]] = field(default_factory=dict)  # figures with a value for each UAV
+
+
+class Violation(NamedTuple):
+    limit: str
+    uavs: tuple[int, ...] = ()  # the rows that break it; none if the fleet does as a whole
+
+    def __str__(self) -> str:
+        return f"{self.limit}: UAV {', '.join(str(row + 1) for row in self.uavs)}" if self.uavs else self.limit
 
 
 class Served:
@@ -131,6 +140,10 @@ def evaluate(scenario: Scenario, positions: ArrayLike) -> Evaluation:
 
 def violations(scenario: Scenario, uavs: Floats) -> tuple[str, ...]:
     """A sentence for each hard limit that UAVs at these positions break."""
+    return tuple(map(str, broken_limits(scenario, uavs)))
+
+
+def broken_limits(scenario: Scenario, uavs: Floats) -> list[Violation]:
     airspace = scenario.airspace
     gaps = np.linalg.norm(uavs[:, None] - uavs[None], axis=-1) + np.diag(np.full(len(uavs), np.inf))
     broken = {
@@ -144,10 +157,10 @@ def violations(scenario: Scenario, uavs: Floats) -> tuple[str, ...]:
     if (movement := scenario.objective.movement).max_energy_j:
         too_far = _travel_m(scenario, uavs) > movement.max_travel_m + _TOLERANCE_M
         broken["farther than objective.movement.max_energy_j allows"] = too_far
-    found = [f"{text}: UAV {', '.join(map(str, np.flatnonzero(who) + 1))}" for text, who in broken.items() if who.any()]
+    found = [Violation(limit, tuple(np.flatnonzero(who).tolist())) for limit, who in broken.items() if who.any()]
     if len(uavs) > scenario.count:
-        found.append(f"{len(uavs)} UAVs, but fleet.count is {scenario.count}")
-    return tuple(found)
+        found.append(Violation(f"{len(uavs)} UAVs, but fleet.count is {scenario.count}"))
+    return found
 
 
 def signal_map(scenario: Scenario, positions: ArrayLike, points: ArrayLike) -> tuple[Floats, str]:

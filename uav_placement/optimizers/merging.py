@@ -9,7 +9,6 @@ from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.users import Users
 
-MOST_ROWS, MOST_PAIRS = 250_000, 50_000_000  # of a UAV and a row. Up to here a crowd is searched as it is
 _SQUARES = 25_000
 _PIECES_PER_LOAD = 4  # so that a capacity can be filled with merged rows, which are served whole
 _NEAR_REACHES = 1.5
@@ -23,9 +22,20 @@ class StandIn:
     error_m: float  # the farthest that any of them was moved
 
 
-def is_too_large(scenario: Scenario) -> bool:
-    rows = len(scenario.users)
-    return rows > MOST_ROWS or (rows * scenario.count > MOST_PAIRS and rows > _PIECES_PER_LOAD * _SQUARES)
+@dataclass(frozen=True)
+class CrowdLimits:
+    """Within them a crowd is searched as it is. A larger one is merged into `squares` rows."""
+
+    rows: int = 250_000
+    pairs: int = 50_000_000  # of a UAV and a row
+    squares: int = _SQUARES
+
+    def are_exceeded_by(self, scenario: Scenario) -> bool:
+        rows = len(scenario.users)
+        return rows > self.rows or (rows * scenario.count > self.pairs and rows > _PIECES_PER_LOAD * self.squares)
+
+
+USUAL_LIMITS = CrowdLimits()
 
 
 def servable_users(scenario: Scenario) -> Users:
@@ -35,27 +45,27 @@ def servable_users(scenario: Scenario) -> Users:
     return users.subset(fits & (users.weight > 0) & scenario.ground.is_known(users.xy))
 
 
-def stand_in(scenario: Scenario, users: Users) -> StandIn:
+def stand_in(scenario: Scenario, users: Users, squares: int = _SQUARES) -> StandIn:
     """The problem for these of its users. If they are many, those in each square of a grid become one row."""
     rows, error_m = len(users), 0.0
-    if rows > _SQUARES:
-        users, error_m = _merged(users)
+    if rows > squares:
+        users, error_m = _merged(users, squares)
         if scenario.radio.capacity_mbps:
-            users = _in_pieces(users, scenario.radio.capacity_mbps / _PIECES_PER_LOAD)
+            users = _in_pieces(users, scenario.radio.capacity_mbps / _PIECES_PER_LOAD, squares)
     # A person stays worth as much energy as in the whole crowd.
     share = users.total_weight / scenario.users.total_weight or 1.0
     objective = replace(scenario.objective, coverage=scenario.objective.coverage * share)
     return StandIn(replace(scenario, users=users, objective=objective), rows, error_m)
 
 
-def worth_a_closer_look(scenario: Scenario, users: Users, positions: Floats) -> Users:
+def worth_a_closer_look(scenario: Scenario, users: Users, positions: Floats, squares: int = _SQUARES) -> Users:
     """Those around a first plan, and as many again from where a UAV would reach the most people."""
     from scipy.spatial import KDTree
 
-    if len(users) <= _SQUARES:
+    if len(users) <= squares:
         return users
     reach_m = max(scenario.radio.model.alone.best_height(*scenario.airspace.heights.span_m)[1], 1.0)
-    count, is_chosen = _SQUARES // 2, np.zeros(len(users), dtype=bool)
+    count, is_chosen = squares // 2, np.zeros(len(users), dtype=bool)
     if len(positions):
         away_m = KDTree(positions[:, :2]).query(users.xy)[0]
         count = max(count, int((away_m <= _NEAR_REACHES * reach_m).sum()))
@@ -73,24 +83,24 @@ def merging_note(whole: StandIn, part: StandIn) -> str:
     )
 
 
-def _merged(users: Users) -> tuple[Users, float]:
+def _merged(users: Users, squares: int) -> tuple[Users, float]:
     """A row at each square's centre of weight, and the farthest that this moves anybody."""
     offsets_m = users.xy - users.xy.min(axis=0)
-    square_of = np.unique(_square_codes(offsets_m, _least_side_m(offsets_m)), return_inverse=True)[1]
+    square_of = np.unique(_square_codes(offsets_m, _least_side_m(offsets_m, squares)), return_inverse=True)[1]
     weight = np.bincount(square_of, users.weight).astype(float)
     xy = np.column_stack([np.bincount(square_of, axis * users.weight) / weight for axis in users.xy.T])
     error_m = float(np.linalg.norm(users.xy - xy[square_of], axis=1).max())
     return Users(xy, weight, np.bincount(square_of, users.demand_mbps).astype(float)), error_m
 
 
-def _least_side_m(offsets_m: Floats) -> float:
-    """To within a few percent, the finest grid that has people in no more than `_SQUARES` squares."""
-    enough_m = max(float(offsets_m.max()), 1.0) / (math.isqrt(_SQUARES) - 1)
+def _least_side_m(offsets_m: Floats, squares: int) -> float:
+    """To within a few percent, the finest grid that has people in no more than this many squares."""
+    enough_m = max(float(offsets_m.max()), 1.0) / (math.isqrt(squares) - 1)
     too_fine_m = enough_m / 1000
     for _ in range(7):
         side_m = math.sqrt(enough_m * too_fine_m)
         occupied = np.count_nonzero(np.diff(np.sort(_square_codes(offsets_m, side_m)))) + 1
-        if occupied <= _SQUARES:
+        if occupied <= squares:
             enough_m = side_m
         else:
             too_fine_m = side_m
@@ -102,17 +112,17 @@ def _square_codes(offsets_m: Floats, side_m: float) -> Ints:
     return np.asarray(east << 32 | north)
 
 
-def _in_pieces(users: Users, piece_mbps: float) -> Users:
+def _in_pieces(users: Users, piece_mbps: float, squares: int) -> Users:
     """Rows that ask for no more than a piece. If they are too many, the fullest squares keep a UAV's load or more."""
-    counts = np.ceil(users.demand_mbps / piece_mbps).clip(1, _PIECES_PER_LOAD * _SQUARES).astype(np.int64)
-    while counts.sum() > _PIECES_PER_LOAD * _SQUARES:
+    counts = np.ceil(users.demand_mbps / piece_mbps).clip(1, _PIECES_PER_LOAD * squares).astype(np.int64)
+    while counts.sum() > _PIECES_PER_LOAD * squares:
         counts = np.minimum(counts, int(counts.max() * 0.9))
-    squares = np.repeat(np.arange(len(users)), counts)
-    pieces_before = np.arange(len(squares)) - (np.cumsum(counts) - counts)[squares]
-    whole_mbps = users.demand_mbps[squares]
+    square_of = np.repeat(np.arange(len(users)), counts)
+    pieces_before = np.arange(len(square_of)) - (np.cumsum(counts) - counts)[square_of]
+    whole_mbps = users.demand_mbps[square_of]
     demands_mbps = (whole_mbps - pieces_before * piece_mbps).clip(0, piece_mbps)
-    shares = np.divide(demands_mbps, whole_mbps, out=np.ones(len(squares)), where=whole_mbps > 0)
-    return Users(users.xy[squares], users.weight[squares] * shares, demands_mbps)
+    shares = np.divide(demands_mbps, whole_mbps, out=np.ones(len(square_of)), where=whole_mbps > 0)
+    return Users(users.xy[square_of], users.weight[square_of] * shares, demands_mbps)
 
 
 def _best_catches(users: Users, reach_m: float) -> Floats:

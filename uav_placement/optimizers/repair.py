@@ -3,7 +3,7 @@
 import numpy as np
 
 from uav_placement.model.arrays import Bools, Floats
-from uav_placement.model.evaluator import violations
+from uav_placement.model.evaluator import broken_limits
 from uav_placement.model.scenario import Scenario
 
 _INSIDE = 1 - 1e-6  # of a range, so that rounding cannot put a UAV beyond it
@@ -76,7 +76,7 @@ def gaps_m(points: Floats, others: Floats) -> Floats:
 
 def legalize(scenario: Scenario, positions: Floats) -> tuple[Floats, tuple[str, ...]]:
     """The plan itself if it is legal. Otherwise UAVs move as little as need be, or stay out, and notes say why."""
-    broken = violations(scenario, positions)
+    broken = broken_limits(scenario, positions)
     if not broken:
         return positions, ()
     positions = positions[: scenario.count]
@@ -92,7 +92,7 @@ def legalize(scenario: Scenario, positions: Floats) -> tuple[Floats, tuple[str, 
             blamed.add(found)
         else:
             placed[uav] = found
-    notes = [f"the optimizer's plan was mended ({'; '.join(text.split(':')[0] for text in broken)})"]
+    notes = [f"the optimizer's plan was mended ({'; '.join(violation.limit for violation in broken)})"]
     if blamed:
         left_out = len(wanted) - len(placed)
         notes.append(f"{left_out} of {len(wanted)} UAVs are left out: no place keeps {' and '.join(sorted(blamed))}")

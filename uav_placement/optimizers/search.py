@@ -84,6 +84,7 @@ class Solution:
     front: tuple[Floats, ...] = ()  # the positions of every plan on a Pareto front
     metrics: dict[str, float] = field(default_factory=dict)  # the optimizer's own figures, added to the evaluator's
     evaluation: Evaluation | None = None  # what `evaluate` gave for these positions, to save doing it again
+    limit_notes: tuple[str, ...] = ()  # those of `notes` that say who is left out, and by which limit
 
 
 @dataclass(frozen=True)

@@ -38,6 +38,7 @@ class Plan:
     evaluations: int = 0
     history: tuple[tuple[int, float, float], ...] = ()  # as in `Search`
     diversity: tuple[tuple[int, float], ...] = ()
+    limit_notes: tuple[str, ...] = ()  # as in `Solution`
 
 
 def check_planner(settings: PlannerSettings, scenario: Scenario | None = None) -> None:
@@ -64,12 +65,18 @@ def with_optimizer(settings: PlannerSettings, name: str) -> PlannerSettings:
     return replace(settings, optimizer=name, options=options, evaluations=evaluations)
 
 
-def solve(scenario: Scenario, settings: PlannerSettings | None = None, warm_start: Floats | None = None) -> Plan:
+def solve(
+    scenario: Scenario,
+    settings: PlannerSettings | None = None,
+    warm_start: Floats | None = None,
+    *,
+    crowd_limits: merging.CrowdLimits = merging.USUAL_LIMITS,
+) -> Plan:
     """Place the UAVs. `warm_start` holds the positions of the current plan."""
     settings = settings or PlannerSettings()
     check_planner(settings, scenario)
     optimizer = find_optimizer(settings.optimizer)
-    is_merged = bool(scenario.count and scenario.users.total_weight) and merging.is_too_large(scenario)
+    is_merged = bool(scenario.count and scenario.users.total_weight) and crowd_limits.are_exceeded_by(scenario)
     limits = (optimizer.time_limit_s * (_MERGED_TIME_FACTOR if is_merged else 1), optimizer.evaluations)
     if settings.time_limit_s or settings.evaluations:
         limits = (settings.time_limit_s or math.inf, settings.evaluations or math.inf)
@@ -77,19 +84,21 @@ def solve(scenario: Scenario, settings: PlannerSettings | None = None, warm_star
         warm_start = np.asarray(warm_start, dtype=float).reshape(-1, 3) if len(warm_start) else None
     _warm_up(scenario)
     if is_merged:
-        return _solve_merged(scenario, settings, limits, warm_start)
+        return _solve_merged(scenario, settings, limits, warm_start, crowd_limits.squares)
     return _search(scenario, settings, limits, warm_start)
 
 
-def _solve_merged(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm_start: Floats | None) -> Plan:
+def _solve_merged(
+    scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm_start: Floats | None, squares: int
+) -> Plan:
     """Searches the whole crowd coarsely, then a part of it closely. The real crowd decides between the plans."""
     started_s = time.perf_counter()
     time_limit_s, evaluations = limits
     halves = (time_limit_s / 2, max(evaluations / 2, 1))
     users = merging.servable_users(scenario)
-    whole = merging.stand_in(scenario, users)
+    whole = merging.stand_in(scenario, users, squares)
     first = _search(whole.scenario, settings, halves, warm_start)
-    part = merging.stand_in(scenario, merging.worth_a_closer_look(scenario, users, first.positions))
+    part = merging.stand_in(scenario, merging.worth_a_closer_look(scenario, users, first.positions, squares), squares)
     second = _search(part.scenario, settings, halves, first.positions if len(first.positions) else None)
 
     candidates = [(second.positions, _own_notes(second))]
@@ -99,7 +108,8 @@ def _solve_merged(scenario: Scenario, settings: PlannerSettings, limits: _Limits
         candidates.append(legalize(scenario, warm_start))
     scored = ((positions, notes, evaluate(scenario, positions)) for positions, notes in candidates)
     positions, notes, evaluation = max(scored, key=lambda each: each[2].objective)
-    notes = (merging.merging_note(whole, part), *notes, *_limit_notes(scenario, positions, evaluation))
+    limit_notes = _limit_notes(scenario, positions, evaluation)
+    notes = (merging.merging_note(whole, part), *notes, *limit_notes)
     spent, elapsed_s = first.evaluations + second.evaluations, time.perf_counter() - started_s
     return Plan(
         settings.optimizer,
@@ -110,12 +120,13 @@ def _solve_merged(scenario: Scenario, settings: PlannerSettings, limits: _Limits
         notes=notes,
         evaluations=spent,
         history=((spent, elapsed_s, evaluation.objective),),
+        limit_notes=limit_notes,
     )
 
 
 def _own_notes(plan: Plan) -> tuple[str, ...]:
     """Without those that `_limit_notes` works out again for the real crowd."""
-    return tuple(note for note in plan.notes if not note.startswith(("no plan can serve", "coverage is limited")))
+    return tuple(note for note in plan.notes if note not in plan.limit_notes)
 
 
 def _limit_notes(scenario: Scenario, positions: Floats, evaluation: Evaluation) -> tuple[str, ...]:
@@ -153,6 +164,7 @@ def _search(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm
         search.evaluations,
         tuple(history),
         tuple(search.diversity),
+        solution.limit_notes,
     )
 
 

@@ -53,7 +53,7 @@ def trial(scenario: Scenario, settings: PlannerSettings, seed: int, brief: bool 
 def source_digest(optimizer: str) -> str:
     """Changes with the optimizer's own module or folder, so that a study does not resume across an edit of it."""
     source = Path(import_module(module_name(optimizer)).__file__ or "")
-    files = sorted(source.parent.glob("*.py")) if source.name == "__init__.py" else [source]
+    files = sorted(source.parent.rglob("*.py")) if source.name == "__init__.py" else [source]
     return hashlib.sha256(b"".join(file.read_bytes() for file in files if file.is_file())).hexdigest()
 
 

@@ -39,7 +39,9 @@ def run(search: Search, options: PickOptions) -> Solution:
     has_bound = scenario.ground.is_flat and not scenario.radio.model.shared
     bound = max(best.upper_bound, best.evaluation.coverage) if has_bound else None
     unmet = ("max_uavs and max_dissatisfaction pick from a front of wifi plans that serve everybody; there is none",)
-    return Solution(best.positions, bound, binding_limits(best) + unmet * has_wish, evaluation=best.evaluation)
+    limits = binding_limits(best)
+    notes = best.left_out + limits + unmet * has_wish
+    return Solution(best.positions, bound, notes, evaluation=best.evaluation, limit_notes=limits)
 
 
 def _maximise(search: Search, best: Best) -> None:

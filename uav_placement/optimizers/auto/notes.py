@@ -16,7 +16,7 @@ _TAUT = 0.97  # a limit counts as binding when this much of it is used
 def binding_limits(best: Best) -> tuple[str, ...]:
     scenario, users, link = best.scenario, best.scenario.users, best.scenario.radio.model
     waiting = (best.evaluation.serving == UNSERVED) & (users.weight > 0)
-    notes = list(best.left_out)
+    notes = []
     if not link.shared and waiting.any():
         off_the_map = {"the elevation map has no height where they stand": ~scenario.ground.is_known(users.xy)}
         for reason, lost in (off_the_map | out_of_reach(scenario, _longest_reach_m(scenario))).items():

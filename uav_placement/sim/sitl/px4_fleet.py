@@ -15,15 +15,13 @@ from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.sim.sitl import gazebo, px4
 from uav_placement.sim.supervisor import Supervisor
 
-LONGEST_START_S = 60.0
 
-
-def run(mission: Mission, speed: float, directory: Path, world: str = "") -> None:
+def run(mission: Mission, speed: float, directory: Path, world: str = "", start_timeout_s: float = 60.0) -> None:
     """Until interrupted, or until one of them fails."""
     # PX4 cannot shut down once its simulator's clock has stopped, and simulators have nothing to save.
     with Supervisor([], directory, keeps_going=False, say=print, stop_signal=signal.SIGKILL) as supervisor:
         if world:
-            _start_gazebo(supervisor, mission, speed, directory, world)
+            _start_gazebo(supervisor, mission, speed, directory, world, start_timeout_s)
             supervisor.add(gazebo.x500_processes(mission, world, speed, directory))
         else:
             supervisor.add(px4.sih_processes(mission, mission.origin or SIMULATED_ORIGIN, speed, directory))
@@ -31,15 +29,17 @@ def run(mission: Mission, speed: float, directory: Path, world: str = "") -> Non
             time.sleep(0.2)
 
 
-def _start_gazebo(supervisor: Supervisor, mission: Mission, speed: float, directory: Path, world: str) -> None:
+def _start_gazebo(
+    supervisor: Supervisor, mission: Mission, speed: float, directory: Path, world: str, timeout_s: float
+) -> None:
     if gazebo.is_running(world):
         raise RunError(f"a Gazebo on this computer already runs the world {world}; end it, or set another namespace")
     supervisor.add(gazebo.gazebo_processes(mission, world, speed, directory))
-    deadline = time.monotonic() + LONGEST_START_S
+    deadline = time.monotonic() + timeout_s
     while not supervisor.is_over() and not gazebo.is_running(world):
         if time.monotonic() > deadline:
             raise RunError(
-                f"Gazebo's world did not appear within {LONGEST_START_S:.0f} s. Its discovery needs multicast on "
+                f"Gazebo's world did not appear within {timeout_s:.0f} s. Its discovery needs multicast on "
                 f"loopback (see {directory / 'gazebo.log'})"
             )
         time.sleep(0.2)
@@ -57,6 +57,6 @@ if __name__ == "__main__":
     signal.signal(signal.SIGTERM, _interrupt)
     try:
         with suppress(KeyboardInterrupt):
-            run(load_mission(sys.argv[1]), float(sys.argv[2]), Path(sys.argv[3]), *sys.argv[4:])
+            run(load_mission(sys.argv[1]), float(sys.argv[2]), Path(sys.argv[3]), "".join(sys.argv[4:5]))
     except (InputError, RunError) as error:
         sys.exit(str(error))

@@ -25,11 +25,11 @@ class Size:
     flies: int
     tuning_iterations: int
     tuning_seeds: int
+    thresholds_db: tuple[float, ...] = (90.0, 100.0, 110.0, 120.0)
 
 
 SIZES = {"quick": Size(10, 4, 3, 2), "paper": Size(1000, 10, 100, 5)}
 
-_THRESHOLDS_DB = (90.0, 100.0, 110.0, 120.0)
 _METHODS = ("dfo", "pso", "de")
 _STAGES = ("no restart", "restart", "tuned")
 _BASELINES = ("random search", "random placement")
@@ -48,7 +48,7 @@ def reproduce(runner: Runner, size: Size) -> Findings:
     )
     findings = Findings("Basu et al.", [remark], sheets={"runs": [], "tuned": []})
     grid: Grid = {}
-    for environment, threshold_db in product(ENVIRONMENTS, _THRESHOLDS_DB):
+    for environment, threshold_db in product(ENVIRONMENTS, size.thresholds_db):
         where = {"environment": environment, "max_path_loss_db": threshold_db}
         radio = replace(mission.radio, environment=ENVIRONMENTS[environment], max_path_loss_db=threshold_db)
         entrants = _entrants(mission.planner)
@@ -68,7 +68,7 @@ def reproduce(runner: Runner, size: Size) -> Findings:
                 for (seed, _), share in zip(cases, shares[label], strict=True)
             ]
     findings.tables += [_coverage_table(grid), _gains_table(grid)]
-    findings.pictures["basu-grid"] = _grid_plot(grid)
+    findings.pictures["basu-grid"] = _grid_plot(grid, size.thresholds_db)
     findings.pictures["basu-diversity"] = _diversity_plot(runner, mission.planner, judged[:_MOST_SLOW_RUNS])
     return findings
 
@@ -110,10 +110,10 @@ def _gains_table(grid: Grid) -> Table:
             row.append(f"{percent(ones - others)} (p {wilcoxon_p(ones, others):.1g})")
         rows.append(row)
     header = ["Optimizer", "From restart", "From tuning", "Tuned over random search", "Tuned over random placement"]
-    return Table("Points of coverage gained, over all 16 cases, with Wilcoxon's p", header, rows)
+    return Table(f"Points of coverage gained, over all {len(grid)} cases, with Wilcoxon's p", header, rows)
 
 
-def _grid_plot(grid: Grid) -> Figure:
+def _grid_plot(grid: Grid, thresholds_db: tuple[float, ...]) -> Figure:
     figure, table = plots.panels(2, 2)
     for axes, environment in zip(table.flat, ENVIRONMENTS, strict=True):
         for label in (
@@ -121,9 +121,9 @@ def _grid_plot(grid: Grid) -> Figure:
             *_BASELINES,
             "auto",
         ):
-            means = [100 * grid[environment, threshold_db][label].mean() for threshold_db in _THRESHOLDS_DB]
-            axes.plot(_THRESHOLDS_DB, means, marker="o", markersize=3, linewidth=1, label=label)
-        axes.set(title=environment, xlabel="Path loss threshold (dB)", ylabel="Coverage (%)", xticks=_THRESHOLDS_DB)
+            means = [100 * grid[environment, threshold_db][label].mean() for threshold_db in thresholds_db]
+            axes.plot(thresholds_db, means, marker="o", markersize=3, linewidth=1, label=label)
+        axes.set(title=environment, xlabel="Path loss threshold (dB)", ylabel="Coverage (%)", xticks=thresholds_db)
     return plots.add_legend(figure)
 
 

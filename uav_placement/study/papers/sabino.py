@@ -17,12 +17,12 @@ from uav_placement.study.trials import column, seeded_scenario, trial
 class Size:
     runs: int
     generations: int
+    auto_time_s: float = 5.0
 
 
 SIZES = {"quick": Size(2, 15), "paper": Size(10, 100)}
 
 _MUS = (0.15, 0.3, 0.45)
-_AUTO_S = 5.0
 _WISHED_DISSATISFACTION = 0.75  # the paper's example, with at most 60 UAVs
 
 
@@ -33,7 +33,7 @@ def reproduce(runner: Runner, size: Size) -> Findings:
         f"nsga2, μ {mu}": PlannerSettings("nsga2", evaluations=100 * size.generations, options={"mu": mu})
         for mu in _MUS
     }
-    entrants["auto"] = PlannerSettings("auto", time_limit_s=_AUTO_S)
+    entrants["auto"] = PlannerSettings("auto", time_limit_s=size.auto_time_s)
     runs, rows, findings.sheets["fronts"] = {}, [], []
     for label, settings in entrants.items():
         runs[label] = runner.run_all(label, [trial(scenario, settings, seed) for seed, scenario in cases])

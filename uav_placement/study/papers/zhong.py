@@ -3,7 +3,7 @@
 Coverage is given by two rules: the cell rule of their GA (`ga_cells.py`), and their eq. 4, the evaluator's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -29,11 +29,11 @@ class Size:
     runs: int
     generations: int
     fleet_sizes: tuple[int, ...]
+    users: tuple[int, int, int] = (80, 200, 450)
 
 
 SIZES = {"quick": Size(3, 500, (1, 2, 4, 7, 10)), "paper": Size(15, 17_000, tuple(range(1, 11)))}
 
-_USERS = (80, 200, 450)
 _POSITION_ERROR_M = 5.0
 _TABLE_II = {
     "ga": (99.2, 88.6, 75.3),
@@ -48,22 +48,19 @@ _TABLE_III = {  # the error, the margin in metres, and the published coverage
     "Error up to 5 m": (_POSITION_ERROR_M, 0.0, (99.1, 88.5, 75.1)),
     "The same, with margin_m 5": (_POSITION_ERROR_M, _POSITION_ERROR_M, ("", "", "")),
 }
-_HEADER = [
-    f"{users} users: {heading}" if heading == "paper" else heading
-    for users in _USERS
-    for heading in ("paper", "Cell rule", "Eq. 4")
-]
 
 
 def reproduce(runner: Runner, size: Size) -> Findings:
     findings = Findings("Zhong et al.", [f"{size.runs} runs; the GA has {size.generations:,} generations of 100."])
     findings.sheets["runs"] = []
     ga = PlannerSettings("ga", evaluations=100 * size.generations)
-    cases = {users: [seeded_scenario(preset("zhong", users), seed) for seed in seeds(size.runs)] for users in _USERS}
+    cases = {
+        users: [seeded_scenario(preset("zhong", users), seed) for seed in seeds(size.runs)] for users in size.users
+    }
     _table_ii(findings, runner, cases, ga)
     _table_iii(findings, runner, cases, ga)
     figure, table = plots.panels(columns=2)
-    _by_fleet_size(findings, runner, cases[_USERS[0]], ga, size.fleet_sizes, table[0, 0])
+    _by_fleet_size(findings, runner, cases[size.users[0]], ga, size.fleet_sizes, table[0, 0])
     _transmit_power(findings, runner, cases, ga, table[0, 1])
     findings.pictures["zhong-fleet-and-power"] = figure
     return findings
@@ -72,6 +69,10 @@ def reproduce(runner: Runner, size: Size) -> Findings:
 def _solve_each(runner: Runner, title: str, scenarios: Sequence[Scenario], settings: PlannerSettings) -> list[Record]:
     pairs = zip(scenarios, seeds(len(scenarios)), strict=True)
     return runner.run_all(title, [trial(scenario, settings, seed) for scenario, seed in pairs])
+
+
+def _header(user_counts: Iterable[int]) -> list[str]:
+    return [heading for users in user_counts for heading in (f"{users} users: paper", "Cell rule", "Eq. 4")]
 
 
 def _table_ii(findings: Findings, runner: Runner, cases: dict[int, list[Scenario]], ga: PlannerSettings) -> None:
@@ -83,7 +84,7 @@ def _table_ii(findings: Findings, runner: Runner, cases: dict[int, list[Scenario
             records = _solve_each(runner, f"Table II: {name}, {users} users", scenarios, settings)
             row += [str(theirs), *_both_rules(findings, f"Table II: {name}", scenarios, records)]
         rows.append(row)
-    findings.tables.append(Table("Table II: coverage (%) with 10 UAVs", ["Optimizer", *_HEADER], rows))
+    findings.tables.append(Table("Table II: coverage (%) with 10 UAVs", ["Optimizer", *_header(cases)], rows))
 
 
 def _table_iii(findings: Findings, runner: Runner, cases: dict[int, list[Scenario]], ga: PlannerSettings) -> None:
@@ -99,7 +100,7 @@ def _table_iii(findings: Findings, runner: Runner, cases: dict[int, list[Scenari
             row += [str(theirs), *_both_rules(findings, f"Table III: {name}", scenarios, records)]
         rows.append(row)
     findings.tables.append(
-        Table("Table III: the GA's coverage (%) of the true positions", ["Positions", *_HEADER], rows)
+        Table("Table III: the GA's coverage (%) of the true positions", ["Positions", *_header(cases)], rows)
     )
 
 

@@ -24,12 +24,11 @@ _LEAST_S, _LEAST_S_PER_SQUARED_UAVS = 1.0, 0.025
 _LEAST_GAP = 0.02
 
 _PRICING_SHARE = 0.3
-_PLACES, _STEPS_PER_DRAW, _MOST_DRAWS = 450, 5, 80
+_STEPS_PER_DRAW, _MOST_DRAWS = 5, 80
 _GIVE = 0.2  # of the places' spacing: what a UAV that is free to leave them gains in reach, and each end of a link
 _FIRST_STRIDE, _STEPS_TO_HALVE = 0.08, 30  # of a price's step, in its user's weight
 _FRESHNESS = 0.3  # the last tree's part in a step's direction
 
-_FIRST_SQUARES = 1200
 _MOST_GROWTH, _LEAST_GROWTH = 1.6, 1.1  # of the squares, from one round to the next
 _COST_POWER = 2.1  # of that growth, by which a round's time and memory grow
 _MOST_ENTRIES = 90_000_000  # of a square and another that it may link to, which keeps memory under 1 GB
@@ -44,12 +43,15 @@ def can_bound_connected(search: Search, best: Best, users: Users) -> bool:
     return is_small and is_open and left_s(search) >= max(_LEAST_S, _LEAST_S_PER_SQUARED_UAVS * count**2)
 
 
-def bound_connected(search: Search, best: Best, users: Users, reach_m: float) -> None:
+def bound_connected(
+    search: Search, best: Best, users: Users, reach_m: float, places: int = 450, first_squares: int = 1200
+) -> None:
+    """Prices are found on about this many `places`, and the proof starts from about this many squares."""
     fleet = _Fleet(search, users, reach_m)
     with search.portion(_PRICING_SHARE):
-        prices = fleet.find_prices()
+        prices = fleet.find_prices(places)
     with suppress(BudgetSpent):
-        fleet.prove(best, prices)
+        fleet.prove(best, prices, first_squares)
 
 
 class _Fleet:
@@ -62,9 +64,9 @@ class _Fleet:
         self._size = scenario.count + len(self._gateway_xy)
         self._spend = partial(spend, search)
 
-    def find_prices(self) -> Floats:
+    def find_prices(self, places: int) -> Floats:
         """Subgradient steps with momentum: up for users whom the richest tree leaves out, down if it pays twice."""
-        weights, grid = self._users.weight, Squares.over(self._airspace, _PLACES)
+        weights, grid = self._users.weight, Squares.over(self._airspace, places)
         visited, excess = [0.7 * weights], np.zeros(len(weights))
         with suppress(BudgetSpent):
             for _ in steps(self._search, 0.0, _MOST_DRAWS):
@@ -77,8 +79,8 @@ class _Fleet:
                     visited.append(np.clip(visited[-1] - stride * excess * weights, 0, weights))
         return np.asarray(np.mean(visited[len(visited) // 2 :], axis=0))
 
-    def prove(self, best: Best, prices: Floats) -> None:
-        squares, is_last = Squares.over(self._airspace, _FIRST_SQUARES), False
+    def prove(self, best: Best, prices: Floats, first_squares: int) -> None:
+        squares, is_last = Squares.over(self._airspace, first_squares), False
         while not best.covers_most:
             before_s = left_s(self._search)
             squares, shortfalls, entries = self._bound_on(best, squares, prices, is_last)
