@@ -9,11 +9,10 @@ from support import real_field as real
 from test_recorded_traffic import records
 
 from uav_placement.mavlink.vehicle.readings import Readings
-from uav_placement.mavlink.wire.newer_messages import CurrentEventSequence, Event
-from uav_placement.mavlink.wire.protocol import mavlink
+from uav_placement.mavlink.wire.protocol import CurrentEventSequence, EventMessage, mavlink
 
 # File transfers stay out: they would carry PX4's own event definitions.
-_ALSO_KEPT = (mavlink.MAVLINK_MSG_ID_COMMAND_ACK, Event.id, CurrentEventSequence.id)
+_ALSO_KEPT = (mavlink.MAVLINK_MSG_ID_COMMAND_ACK, EventMessage.id, CurrentEventSequence.id)
 _LEAST_PERIODS_S = {mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 0.2, mavlink.MAVLINK_MSG_ID_ATTITUDE: 0.5}
 
 

@@ -17,8 +17,8 @@ from support.serial_radio import Radio
 from uav_placement.cli.main import main
 from uav_placement.mavlink.storage.items import Item, Kind
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.sim.builtin.messages import STREAMS
-from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
+from uav_placement.sim.builtin.telemetry_streams import STREAMS
+from uav_placement.sim.px4_parameters import PX4_PARAMETERS
 
 SAFE = {"NAV_DLL_ACT": 2, "GF_MAX_HOR_DIST": 900.0, "GF_MAX_VER_DIST": 150.0}
 ARDUCOPTER = {
@@ -180,7 +180,7 @@ ROWS = [
     ("take-off", "no-go", "COM_TAKEOFF_ACT = 1.*stored mission", parameter(COM_TAKEOFF_ACT=1)),
     ("landing", "no-go", "RTL_LAND_DELAY = -1 +needs 0", parameter(RTL_LAND_DELAY=-1.0)),
     ("lost-link route", "no-go", "RTL_TYPE = 2", parameter(RTL_TYPE=2)),
-    *((f"stored {kind.words}", "no-go", "another program.*configure", stores(kind)) for kind in Kind),
+    *((f"stored {kind.label}", "no-go", "another program.*configure", stores(kind)) for kind in Kind),
     ("landing", "no-go", "RTL_ALT_FINAL = 500", arducopter(RTL_ALT_FINAL=500.0)),
     ("landing", "no-go", "stay armed", parameter(COM_DISARM_LAND=-1.0)),
     ("return height", "no-go", "125 +needs 120.*legal ceiling", parameter(RTL_RETURN_ALT=125.0)),

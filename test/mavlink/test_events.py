@@ -7,13 +7,12 @@ import struct
 
 import pytest
 
+from uav_placement.mavlink.vehicle import component_metadata
 from uav_placement.mavlink.vehicle.autopilots import px4_mode
-from uav_placement.mavlink.vehicle.events import metadata_files
-from uav_placement.mavlink.vehicle.events.definitions import Definitions
-from uav_placement.mavlink.wire.newer_messages import NEWER_MESSAGES, Event
-from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.sim.builtin.events import DEFINITIONS_PATH, VehicleEvents
-from uav_placement.sim.builtin.messages import status_texts
+from uav_placement.mavlink.vehicle.event_definitions import EventDefinitions
+from uav_placement.mavlink.wire.protocol import NEWER_MESSAGES, EventMessage, mavlink
+from uav_placement.sim.builtin.event_server import DEFINITIONS_PATH, EventServer
+from uav_placement.sim.builtin.telemetry_streams import status_texts
 
 CRITICAL, WARNING, INFO, DEBUG, PROTOCOL, DISABLED = 2, 4, 6, 7, 8, 9
 COUNT, GIVING_UP, NO_ARMING, OPENS, CLOSES, COMPASS, LOST, NO_PLAN, ADVICE, CALIBRATING = range(1 << 24, (1 << 24) + 10)
@@ -68,7 +67,7 @@ def report(*problems):
 
 def add_pair(airfield, definitions=DEFINITIONS, system_id=1, uri=f"mftp://{DEFINITIONS_PATH}", **settings):
     vehicle = airfield.add_vehicle(system_id, (30.0 * system_id, 0, 0))
-    vehicle.events = VehicleEvents(lambda message: vehicle.mav.send(message), definitions, uri)
+    vehicle.events = EventServer(lambda message: vehicle.mav.send(message), definitions, uri)
     vehicle.events.report = report()
     return vehicle, airfield.add_bridge(system_id, **settings)
 
@@ -120,7 +119,7 @@ def unheard(vehicle, action):
     ],
 )
 def test_arguments_and_markup(template, types, arguments, text):
-    assert Definitions(document(default=defined(COUNT, template, *types))).events[COUNT].text(arguments) == text
+    assert EventDefinitions(document(default=defined(COUNT, template, *types))).events[COUNT].text(arguments) == text
 
 
 def test_log_levels_and_groups_choose_what_is_shown(airfield, pair):
@@ -138,7 +137,7 @@ def test_events_come_once_and_in_order_over_a_lossy_link_that_repeats(airfield, 
     vehicle, aircraft = add_pair(airfield)
     until_decoding(airfield, 90)
     send = vehicle.mav.send
-    vehicle.mav.send = lambda message, **options: [send(message) for _ in range(1 + isinstance(message, Event))]
+    vehicle.mav.send = lambda message, **options: [send(message) for _ in range(1 + isinstance(message, EventMessage))]
     for number in range(25):
         count(vehicle, number)
         airfield.run(0.5)
@@ -306,7 +305,7 @@ def test_new_firmware_brings_new_definitions(airfield, pair):
     vehicle, aircraft = pair
     airfield.vehicles.clear()
     airfield.run(6)
-    vehicle.events = VehicleEvents(vehicle.mav.send, document(default=defined(COUNT, "Tally {1}", "uint8_t")))
+    vehicle.events = EventServer(vehicle.mav.send, document(default=defined(COUNT, "Tally {1}", "uint8_t")))
     airfield.vehicles.append(vehicle)
     airfield.run(6)
     count(vehicle, 1)
@@ -347,7 +346,7 @@ def test_without_definitions_the_texts_are_shown_and_the_lack_is_explained(airfi
 def test_definitions_that_are_only_on_the_web_can_be_put_in_the_cache(airfield):
     vehicle, aircraft = add_pair(airfield, uri="https://example.invalid/events.json.xz")
     content = vehicle.events.files[DEFINITIONS_PATH]
-    place = metadata_files.cache_path(metadata_files.checksum(content))
+    place = component_metadata.cache_path(component_metadata.checksum(content))
     airfield.run(1)
     count(vehicle, 1)
     assert said(airfield, aircraft)[0].endswith(f"save https://example.invalid/events.json.xz as {place}")
@@ -369,7 +368,7 @@ def test_spoiled_definitions_are_refused_or_usable():
     chance, refused, texts = random.Random(0), 0, []
     for _ in range(2000):
         try:
-            events = Definitions(spoiled(chance, DEFINITIONS)).events
+            events = EventDefinitions(spoiled(chance, DEFINITIONS)).events
         except ValueError:
             refused += 1
         else:

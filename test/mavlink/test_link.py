@@ -17,13 +17,12 @@ from support.serial_radio import Radio
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.readings import Readings
 from uav_placement.mavlink.wire.framing import FrameReader
-from uav_placement.mavlink.wire.link import Channel, Link
+from uav_placement.mavlink.wire.link import Channel, Link, TelemetryLog
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.mavlink.wire.tlog import TelemetryLog
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.sim.airframe import Mode
-from uav_placement.sim.builtin.messages import status_texts
+from uav_placement.sim.builtin.telemetry_streams import status_texts
 
 
 class TcpServer:
@@ -189,7 +188,7 @@ def test_a_vehicle_whose_heartbeats_are_lost_is_not_its_own_twin(airfield, paths
 
     def is_doubled_within(seconds):
         steps = round(seconds / STEP_S)
-        return any(airfield.run(STEP_S) or connection.has_twin(airfield.monotonic()) for _ in range(steps))
+        return any(airfield.run(STEP_S) or connection.has_id_conflict(airfield.monotonic()) for _ in range(steps))
 
     old, new = airfield.add_sender(), airfield.add_sender()
     vehicle, connection = airfield.add_vehicle(), airfield.add_bridge().connection

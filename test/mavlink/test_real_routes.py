@@ -14,8 +14,8 @@ from uav_placement.fleet.claims import gap_to_leg_m
 from uav_placement.fleet.lost_link import LATEST_START_S, LostLinkRoute, longest_wait_s, schedule
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.mavlink.storage.items import Kind
-from uav_placement.mavlink.storage.missions import px4_climb_reset
-from uav_placement.mavlink.storage.transfers import Write
+from uav_placement.mavlink.storage.mission_protocol import Write
+from uav_placement.mavlink.storage.route_missions import px4_climb_reset
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.heights import Heights
 

@@ -11,7 +11,7 @@ import pytest
 
 from uav_placement.mavlink.vehicle.autopilots import Px4
 from uav_placement.mavlink.vehicle.commands import Commander
-from uav_placement.mavlink.vehicle.events.definitions import Definitions
+from uav_placement.mavlink.vehicle.event_definitions import EventDefinitions
 from uav_placement.mavlink.wire.framing import FrameReader, frame_length
 from uav_placement.mavlink.wire.protocol import mavlink
 
@@ -88,7 +88,7 @@ def test_real_events_are_decoded_and_a_signature_is_no_obstacle(airfield, name):
         "arming_check": {"events": {"11047904": summary, "377561": no_plan}},
         "health": {"events": {"1914663": summary}},
     }
-    connection.events.source.definitions = Definitions(
+    connection.events.source.definitions = EventDefinitions(
         {"components": {"1": {"namespace": "px4", "event_groups": groups}}}
     )
     aircraft.poll()

@@ -7,7 +7,7 @@ from support.airfield import speaker
 
 from uav_placement.mavlink.vehicle.autopilots import px4_mode
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.mavlink.wire.signing import read_key
+from uav_placement.mavlink.wire.signatures import read_key
 from uav_placement.model.errors import InputError
 
 KEY = hashlib.sha256(b"correct horse").digest()

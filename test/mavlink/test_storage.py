@@ -13,7 +13,7 @@ from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.mavlink.storage.geofence import Geofence, fits, geofence_for
 from uav_placement.mavlink.storage.items import Item, Kind, are_ours
-from uav_placement.mavlink.storage.missions import arducopter_writes
+from uav_placement.mavlink.storage.route_missions import arducopter_writes
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.heights import Heights

@@ -8,7 +8,7 @@ from support.airfield import SITE, Airfield
 
 from uav_placement.mavlink.vehicle.autopilots import ArduCopter, Px4
 from uav_placement.mavlink.vehicle.readings import Readings
-from uav_placement.mavlink.vehicle.streams import StreamKeeper, stream_rates
+from uav_placement.mavlink.vehicle.streams import StreamRateControl, stream_rates
 from uav_placement.mavlink.wire.protocol import mavlink
 
 
@@ -48,7 +48,7 @@ def test_the_estimate_reaches_the_bridge_in_flight(monkeypatch):
 
 @pytest.mark.parametrize(("autopilot", "name"), [(Px4, "WIND_COV"), (ArduCopter, "WIND")])
 def test_a_silent_estimate_is_asked_for_about_once_a_minute(autopilot, name):
-    rates, keeper = stream_rates(1200, False, 1.0, autopilot.target_message), StreamKeeper()
+    rates, keeper = stream_rates(1200, False, 1.0, autopilot.target_message), StreamRateControl()
     wind = getattr(mavlink, f"MAVLINK_MSG_ID_{name}")
     slow_link = SimpleNamespace(bytes_per_s=5760, is_full=False)
     requests = [keeper.next_request(tenth / 10, {wind: rates[wind]}, 1.0, slow_link) for tenth in range(1500)]

@@ -13,7 +13,7 @@ from uav_placement.model.batch import BatchScorer
 from uav_placement.model.evaluator import evaluate, signal_map, violations
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
-from uav_placement.model.radio.diffraction import diffraction_db
+from uav_placement.model.radio.propagation import diffraction_db
 from uav_placement.model.scenario import Objective
 from uav_placement.model.site.heights import Heights
 

@@ -17,8 +17,8 @@ from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.scenario import Objective
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto.covers import complete, complete_cost_s
-from uav_placement.optimizers.auto.fields import Interference, Reach
+from uav_placement.optimizers.auto.gradient_ascent import InterferenceField, ReachField
+from uav_placement.optimizers.auto.site_coverage import complete_cost_s, complete_sites
 from uav_placement.optimizers.pareto import front_points, hypervolume
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.sizing import size_fleet
@@ -92,7 +92,7 @@ def test_complete_sites_hold_whatever_any_allowed_place_holds(seed):
     airspace = Airspace(shapely.Polygon([(0, 0), (1000, 100), (900, 1000), (450, 700), (0, 950)]), zones)
     places = np.vstack([crossings(xy, 150), airspace.nearest_xy(rng.uniform(-100, 1100, (3000, 2)))])
     held = cdist(places[airspace.contains_xy(places)], xy) <= 150 + 1e-7
-    sites = complete(KDTree(xy), 150.0, airspace).matrix.toarray()
+    sites = complete_sites(KDTree(xy), 150.0, airspace).matrix.toarray()
     assert ((held @ sites.T).max(axis=1) == held.sum(axis=1)).all()
 
 
@@ -243,9 +243,9 @@ def test_gradients_match_finite_differences(kind):
         rng.random(40),
     )
     field = (
-        Interference(RADIOS["sinr"].model, xy)
+        InterferenceField(RADIOS["sinr"].model, xy)
         if kind == "interference"
-        else Reach(np.array([0, 200.0]), np.array([0, 400.0]), xy, 50.0)
+        else ReachField(np.array([0, 200.0]), np.array([0, 400.0]), xy, 50.0)
     )
     nudges = 0.5 * np.identity(12).reshape(12, 4, 3)
     differences = [

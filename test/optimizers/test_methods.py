@@ -16,11 +16,11 @@ from uav_placement.model.site.heights import Heights
 from uav_placement.model.users import Users
 from uav_placement.optimizers.pareto import front_points, hypervolume, pick
 from uav_placement.optimizers.published import bat, bo, cbo, de, dfo, pso
+from uav_placement.optimizers.published.candidate_sites import candidate_sites
 from uav_placement.optimizers.published.ga_cells import Cells
-from uav_placement.optimizers.published.nsga2_mesh import Mesh
+from uav_placement.optimizers.published.nsga2_mesh import MeshOperators
 from uav_placement.optimizers.search import Search
 from uav_placement.optimizers.settings import PlannerSettings
-from uav_placement.optimizers.sites import candidate_sites
 from uav_placement.optimizers.solve import solve
 from uav_placement.optimizers.swarm import Swarm, follow_users
 
@@ -103,7 +103,9 @@ def test_greedy_and_branch_and_cut_match_enumeration_of_their_sites():
 
 
 def test_the_mesh_grid_lies_in_the_hull_at_three_heights():
-    mesh = Mesh(replace(MESH, airspace=replace(MESH.airspace, heights=Heights(40))), 0.3, np.random.default_rng(0))
+    mesh = MeshOperators(
+        replace(MESH, airspace=replace(MESH.airspace, heights=Heights(40))), 0.3, np.random.default_rng(0)
+    )
     assert shapely.multipoints(MESH.users.xy).convex_hull.covers(shapely.multipoints(mesh.grid))
     assert np.diff(np.unique(mesh.grid[:, 0])) == pytest.approx(0.3 * 891.7, abs=0.05)
     assert set(mesh.sites[:, 2]) == {40, 80, 120}
@@ -112,7 +114,7 @@ def test_the_mesh_grid_lies_in_the_hull_at_three_heights():
 @pytest.mark.parametrize("gateway", [None, (0.0, 0.0)])
 def test_every_mesh_operator_gives_a_connected_plan_that_serves_everybody(gateway):
     scenario = replace(MESH, count=40, backhaul=Backhaul(891.7, gateway))
-    mesh = Mesh(scenario, 0.3, np.random.default_rng(0))
+    mesh = MeshOperators(scenario, 0.3, np.random.default_rng(0))
     parents = [mesh.random_individual() for _ in range(10)]
     children = [mesh.cross(*pair) for pair in combinations(parents[:5], 2)]
     mutants = [mesh.mutate(child) for child in children * 3]

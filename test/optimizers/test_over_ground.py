@@ -11,11 +11,11 @@ from support.scenarios import square_scenario
 from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
-from uav_placement.model.radio.paths import displaced
+from uav_placement.model.radio.propagation import displaced
 from uav_placement.model.scenario import Objective
 from uav_placement.model.site.ground import FLAT
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto.summing import summing_for
+from uav_placement.optimizers.auto.annealing import sum_kernel_for
 from uav_placement.optimizers.registry import BUILT_IN
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import solve
@@ -103,5 +103,5 @@ def test_both_ways_of_summing_by_site_give_the_matrix_product(ground):
     rng = np.random.default_rng(0)
     matrix, amounts = sparse.csc_matrix(rng.random((50, 30)) < 0.2), rng.random(30)
     users = np.array([3, 4, 17, 29], dtype=np.int32)
-    sums = summing_for(ground).add_up(matrix.indptr, matrix.indices, users, amounts, 50)
+    sums = sum_kernel_for(ground).add_up(matrix.indptr, matrix.indices, users, amounts, 50)
     assert sums == pytest.approx(matrix[:, users] @ amounts[users])

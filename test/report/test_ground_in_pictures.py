@@ -17,10 +17,10 @@ from uav_placement.model.evaluator import evaluate
 from uav_placement.model.radio import Radio
 from uav_placement.model.site.ground import Building, Ground
 from uav_placement.optimizers.solve import Plan
+from uav_placement.report.map_layers import radio_map
 from uav_placement.report.meshes import building_triangles, coarse_terrain
 from uav_placement.report.page import flight_page, write_report
 from uav_placement.report.plan_map import plan_map
-from uav_placement.report.radio_map import radio_map
 
 
 @pytest.mark.parametrize("radio", [Radio(link="range", radius_m=600), Radio(link="sinr", environment="free_space")])

@@ -16,7 +16,7 @@ from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.losses.causes import CAUSES, LossRow, mean_losses
 from uav_placement.fleet.tally import FlightTally
 from uav_placement.report.flight_picture import flight_picture
-from uav_placement.report.losses import loss_steps, losses_for_page
+from uav_placement.report.loss_chart import loss_steps, losses_for_page
 from uav_placement.report.page import flight_page
 
 BOARD = Board({"east": Assignment(Task.MOVING, (820, 300, 50)), "west": Assignment(Task.BLOCKED, (180, 300, 50))})

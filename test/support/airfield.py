@@ -24,8 +24,8 @@ from uav_placement.model.power import RotaryWing
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe
-from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.builtin.vehicle import BuiltinVehicle
+from uav_placement.sim.px4_parameters import configured
 
 SITE = Origin(47.397742, 8.545594, 490.0)
 STEP_S = 0.1

@@ -6,16 +6,20 @@ from enum import Enum, auto
 
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
-from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.storage.keeper import StorageKeeper
+from uav_placement.mavlink.connection import Connection, arming_objection, id_conflict_objection, link_objection
+from uav_placement.mavlink.storage.storage_sync import StorageSync
 from uav_placement.mavlink.vehicle.autopilots import Autopilot, Target
-from uav_placement.mavlink.vehicle.charge import overstatement
+from uav_placement.mavlink.vehicle.command_sequence import (
+    CommandSequence,
+    ModeChange,
+    ReturnOrLand,
+    SettingsCheck,
+    TakeOff,
+)
 from uav_placement.mavlink.vehicle.commands import Command
-from uav_placement.mavlink.vehicle.custody import Custody
-from uav_placement.mavlink.vehicle.doubt import PositionDoubt
-from uav_placement.mavlink.vehicle.errands import Errand, ModeChange, WayDown
-from uav_placement.mavlink.vehicle.readiness import arming_objection, link_objection, twin_objection
-from uav_placement.mavlink.vehicle.take_off import SettingsCheck, TakeOff
+from uav_placement.mavlink.vehicle.position_monitor import PositionMonitor
+from uav_placement.mavlink.vehicle.readings import charge_error
+from uav_placement.mavlink.vehicle.takeover import TakeoverDetector
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
@@ -55,17 +59,17 @@ class MavlinkAircraft:
         self.connection, self._origin, self._speed = connection, origin, speed
         self._inspection, self._was_taken = inspection, was_taken
         self._readings = connection.readings
-        self._custody = Custody(connection)
-        self._doubt = PositionDoubt(connection)
-        self._storage = StorageKeeper(connection, origin)
+        self._takeover = TakeoverDetector(connection)
+        self._position_monitor = PositionMonitor(connection)
+        self._storage = StorageSync(connection, origin)
         self._task = _Task.NONE
-        self._errand = Errand(connection, [], 0.0)
+        self._sequence = CommandSequence(connection, [], 0.0)
         self._failure, self._failed_at = "", -math.inf
         self._was_armed: bool | None = None  # None until it is first heard
         self._last_take_off: TakeOff | None = None  # while it may yet arm
         self._park_at = math.inf
         self._is_kept_alive = True
-        self._overstatement = 0.0
+        self._charge_error = 0.0
         self._parameter_asked_at = 0.0
 
     def poll(self) -> None:
@@ -97,15 +101,15 @@ class MavlinkAircraft:
 
     def take_texts(self) -> list[tuple[bool, str]]:
         """The autopilot's own messages since the last call, each with whether it is a warning."""
-        return self.connection.reasons.take_texts()
+        return self.connection.reports.take_texts()
 
     def telemetry(self) -> Telemetry:
         now, readings = time.monotonic(), self._readings
         autopilot, fix = readings.autopilot, readings.fix
-        unready, doubt = self._unready_reason(now), self._doubt.cause(now)
+        unready, doubt = self._unready_reason(now), self._position_monitor.cause(now)
         if readings.armed and fix is None and not doubt:
             return Telemetry(problem=unready)  # a vehicle that is found in the air is adopted only with its position
-        is_placed = not readings.armed or self._doubt.is_fresh(now) or bool(doubt)
+        is_placed = not readings.armed or self._position_monitor.is_fresh(now) or bool(doubt)
         is_connected = self._usable_autopilot(now) is not None and is_placed
         is_climbing = self._task is _Task.TAKE_OFF and readings.armed
         is_on_route = autopilot is not None and readings.mode == autopilot.return_mode
@@ -121,11 +125,11 @@ class MavlinkAircraft:
             landing=bool(autopilot and readings.armed and readings.mode == autopilot.land_mode),
             returning=readings.is_returning,
             returns_straight=readings.is_returning and (self._storage.leads_straight_home or not is_on_route),
-            taken_by=self._custody.taken_by,
-            commanding=not (self._errand.is_over or is_climbing) or self._custody.is_in_question,
+            taken_by=self._takeover.taken_by,
+            commanding=not (self._sequence.is_over or is_climbing) or self._takeover.is_in_question,
             failure=self._failure,
             answered=self.connection.has_answered,
-            position=self._doubt.position(now),
+            position=self._position_monitor.position(now),
             position_doubt=doubt if readings.armed else "",
             velocity=fix.velocity if fix else (0.0, 0.0, 0.0),
             home=readings.home,
@@ -150,15 +154,17 @@ class MavlinkAircraft:
     def go_to(self, point: Point3, speed_m_s: float) -> None:
         if (autopilot := self._ours()) and self._task in (_Task.FLY, _Task.STOP):
             now = time.monotonic()
-            self._custody.targets.expect(point, now)
-            self._begin(_Task.FLY, Errand(self.connection, autopilot.go_to(self._target(point), speed_m_s), now))
+            self._takeover.targets.expect(point, now)
+            self._begin(
+                _Task.FLY, CommandSequence(self.connection, autopilot.go_to(self._target(point), speed_m_s), now)
+            )
 
     def pause(self) -> None:
         autopilot, now = self._ours(), time.monotonic()
         if self._task is _Task.TAKE_OFF and not self._readings.armed:
             self._end_task(now)
         elif autopilot and self._task in (_Task.FLY, _Task.STOP):
-            self._begin(_Task.STOP, Errand(self.connection, self._braking(autopilot), now))
+            self._begin(_Task.STOP, CommandSequence(self.connection, self._braking(autopilot), now))
         elif autopilot and self._task in (_Task.LAND, _Task.RETURN) and self._readings.airborne:
             self._begin(_Task.STOP, self._back_to_guided(autopilot, now))
 
@@ -178,14 +184,14 @@ class MavlinkAircraft:
 
     def reclaim(self) -> None:
         self.poll()
-        now, readings, taken_by = time.monotonic(), self._readings, self._custody.taken_by
+        now, readings, taken_by = time.monotonic(), self._readings, self._takeover.taken_by
         autopilot = self._usable_autopilot(now)
         if autopilot is None or taken_by is Taker.NOBODY or not readings.airborne:
             return
         cause_remains = readings.battery_failing or (taken_by is Taker.FAILSAFE and not autopilot.failsafe_holds)
         if readings.in_failsafe and cause_remains:
             # Taking it back would cancel the failsafe's return.
-            self._custody.take(taken_by, f"the failsafe is still active, in {readings.mode}", now)
+            self._takeover.take(taken_by, f"the failsafe is still active, in {readings.mode}", now)
         else:
             self._begin(_Task.RECLAIM, self._back_to_guided(autopilot, now))
 
@@ -199,30 +205,30 @@ class MavlinkAircraft:
     def _send_down(self, task: _Task) -> None:
         self.poll()
         now, autopilot = time.monotonic(), self._readings.autopilot
-        if self._custody.taken_by is Taker.HOLDING_FAILSAFE and not self._custody.is_in_question:
-            self._custody.release()
-        if autopilot and self._readings.armed and self._custody.taken_by is Taker.NOBODY:
-            self._custody.targets.is_watching = False
+        if self._takeover.taken_by is Taker.HOLDING_FAILSAFE and not self._takeover.is_in_question:
+            self._takeover.release()
+        if autopilot and self._readings.armed and self._takeover.taken_by is Taker.NOBODY:
+            self._takeover.targets.is_watching = False
             modes = self._modes_of(task, autopilot)
-            self._begin(task, WayDown(self.connection, autopilot.set_mode(modes[0]), modes, now))
+            self._begin(task, ReturnOrLand(self.connection, autopilot.set_mode(modes[0]), modes, now))
 
-    def _back_to_guided(self, autopilot: Autopilot, now: float) -> Errand:
+    def _back_to_guided(self, autopilot: Autopilot, now: float) -> CommandSequence:
         commands = [autopilot.set_mode(autopilot.guided_mode), *self._braking(autopilot)]
         return ModeChange(self.connection, commands, (autopilot.guided_mode,), now)
 
     def _braking(self, autopilot: Autopilot) -> list[Command]:
         fix = self._readings.fix
-        if fix is None or self._doubt.cause(time.monotonic()):
+        if fix is None or self._position_monitor.cause(time.monotonic()):
             return autopilot.pause(None)
         braking_s = 0.3 + math.hypot(*fix.velocity) / (2 * _BRAKING_M_S2)
         x, y, z = (at + rate * braking_s for at, rate in zip(fix.position, fix.velocity, strict=True))
-        self._custody.targets.expect((x, y, z), time.monotonic())
+        self._takeover.targets.expect((x, y, z), time.monotonic())
         return autopilot.pause(self._target((x, y, z)))
 
     def _ours(self) -> Autopilot | None:
         """The autopilot, if we may command it as of the very latest that it has said."""
         self.poll()
-        return self._usable_autopilot(time.monotonic()) if self._custody.taken_by is Taker.NOBODY else None
+        return self._usable_autopilot(time.monotonic()) if self._takeover.taken_by is Taker.NOBODY else None
 
     def _usable_autopilot(self, now: float) -> Autopilot | None:
         return None if link_objection(self.connection, now) else self._readings.autopilot
@@ -232,42 +238,44 @@ class MavlinkAircraft:
         if objection := link_objection(connection, now):
             return objection
         if readings.armed:
-            return "" if self._doubt.is_fresh(now) or self._doubt.cause(now) else "no position yet"
-        if objection := twin_objection(connection, now) or connection.signing_objection(now):
+            return (
+                "" if self._position_monitor.is_fresh(now) or self._position_monitor.cause(now) else "no position yet"
+            )
+        if objection := id_conflict_objection(connection, now) or connection.signing_objection(now):
             return objection
-        if not self._doubt.is_fresh(now) or readings.fix_type < mavlink.GPS_FIX_TYPE_3D_FIX:
+        if not self._position_monitor.is_fresh(now) or readings.fix_type < mavlink.GPS_FIX_TYPE_3D_FIX:
             return "no position fix"
         if readings.home is None:
             return "no home position yet"
-        objection = self._doubt.cause(now) or arming_objection(connection, now)
+        objection = self._position_monitor.cause(now) or arming_objection(connection, now)
         return objection or (self._inspection.objection(now) if self._inspection else "") or self._storage.problem
 
     def _take_off_trouble(self, now: float) -> str:
         refusal = self._take_off_refusal()
-        return refusal and refusal + self.connection.reasons.explain(now)
+        return refusal and refusal + self.connection.reports.explain(now)
 
     def _trouble(self, now: float) -> str:
-        troubles = "; ".join(filter(None, (self._custody.reason, self._failure)))
+        troubles = "; ".join(filter(None, (self._takeover.reason, self._failure)))
         return troubles or self.connection.signing_objection(now) or self._storage.problem
 
     def _take_off_refusal(self) -> str:
-        return self._errand.refusal if isinstance(self._errand, TakeOff) and not self._errand.is_over else ""
+        return self._sequence.refusal if isinstance(self._sequence, TakeOff) and not self._sequence.is_over else ""
 
     def _wait_out_gap(self, now: float) -> None:
         """What was asked before a gap is not finished after it, but for a way down. Above all, nothing arms."""
-        if self._errand.goes_blind:
+        if self._sequence.goes_blind:
             self._advance(now)
         elif self._task is _Task.TAKE_OFF and not self._readings.armed:
             self._end_task(now)
         elif self._task is not _Task.TAKE_OFF:
-            self._errand = Errand(self.connection, [], now)
+            self._sequence = CommandSequence(self.connection, [], now)
             self._task = _Task.NONE if self._task is _Task.RECLAIM else self._task
 
     def _watch_ground(self, autopilot: Autopilot, now: float) -> None:
         readings, take_off = self._readings, self._last_take_off
-        self._custody.release()
-        self._custody.note_heartbeat()
-        self._overstatement = overstatement(readings)
+        self._takeover.release()
+        self._takeover.note_heartbeat()
+        self._charge_error = charge_error(readings)
         if self._was_armed:
             if self._task is _Task.TAKE_OFF:
                 self._fail(self._take_off_refusal() or "it disarmed before it took off", now)
@@ -280,51 +288,51 @@ class MavlinkAircraft:
             self._failure = ""
         if readings.heartbeat_at > self._park_at:
             self._park_at = math.inf
-            self._errand = Errand(self.connection, autopilot.park(readings.mode), now)
+            self._sequence = CommandSequence(self.connection, autopilot.park(readings.mode), now)
 
     def _watch_flight(self, autopilot: Autopilot, now: float) -> None:
-        custody = self._custody
+        takeover = self._takeover
         if self._was_armed is None:
             self._adopt(autopilot, now)
         elif not self._was_armed:
             self._note_arming(autopilot, now)
-        is_changing_mode = isinstance(self._errand, ModeChange) and not self._errand.is_over
-        if custody.watch(autopilot, self._modes_of(self._task, autopilot), is_changing_mode, now):
-            self._task, self._errand, self._failure = _Task.NONE, Errand(self.connection, [], now), ""
-        elif self._task in (_Task.LAND, _Task.RETURN) and self._errand.is_over:
+        is_changing_mode = isinstance(self._sequence, ModeChange) and not self._sequence.is_over
+        if takeover.watch(autopilot, self._modes_of(self._task, autopilot), is_changing_mode, now):
+            self._task, self._sequence, self._failure = _Task.NONE, CommandSequence(self.connection, [], now), ""
+        elif self._task in (_Task.LAND, _Task.RETURN) and self._sequence.is_over:
             self._review_way_down(autopilot)
-        if isinstance(self._errand, TakeOff) and self._task is _Task.TAKE_OFF:
-            custody.targets.expect_climb(now, self._errand.z)
+        if isinstance(self._sequence, TakeOff) and self._task is _Task.TAKE_OFF:
+            takeover.targets.expect_climb(now, self._sequence.z)
         is_ours_to_steer = self._task in (_Task.TAKE_OFF, _Task.FLY, _Task.STOP)
         is_aloft = self._readings.landed_state == mavlink.MAV_LANDED_STATE_IN_AIR
-        custody.targets.is_watching = (
-            (is_ours_to_steer or (custody.taken_by is Taker.HOLDING_FAILSAFE and self._task is _Task.NONE))
+        takeover.targets.is_watching = (
+            (is_ours_to_steer or (takeover.taken_by is Taker.HOLDING_FAILSAFE and self._task is _Task.NONE))
             and is_aloft
             and self._readings.mode == autopilot.guided_mode
-            and not self._doubt.cause(now)
+            and not self._position_monitor.cause(now)
         )
 
     def _adopt(self, autopilot: Autopilot, now: float) -> None:
         """Take over a vehicle that was armed before we first heard it, unless someone else seems to have it."""
-        readings, custody = self._readings, self._custody
-        custody.note_heartbeat()
+        readings, takeover = self._readings, self._takeover
+        takeover.note_heartbeat()
         is_in_our_mode = readings.mode in (autopilot.guided_mode, autopilot.take_off_mode, autopilot.land_mode)
         if readings.in_failsafe and readings.mode != autopilot.guided_mode:
-            custody.take(Taker.FAILSAFE, f"it was found in {readings.mode}", now)
+            takeover.take(Taker.FAILSAFE, f"it was found in {readings.mode}", now)
         elif self._was_taken or not is_in_our_mode:
-            custody.take(Taker.PILOT, f"it was found in {readings.mode}", now)
+            takeover.take(Taker.PILOT, f"it was found in {readings.mode}", now)
         elif readings.mode == autopilot.land_mode:
             self._task = _Task.LAND
         else:
-            custody.targets.adopt(now)
+            takeover.targets.adopt(now)
             self._begin(_Task.TAKE_OFF, TakeOff(self.connection, autopilot, [], -math.inf, None, now))
 
     def _note_arming(self, autopilot: Autopilot, now: float) -> None:
         take_off, self._last_take_off = self._last_take_off, None
         if take_off is None or take_off.armed_at == -math.inf:
-            self._task, self._errand = _Task.NONE, Errand(self.connection, [], now)
-            self._custody.note_heartbeat()
-            self._custody.take(Taker.PILOT, "it was armed by someone else", now)
+            self._task, self._sequence = _Task.NONE, CommandSequence(self.connection, [], now)
+            self._takeover.note_heartbeat()
+            self._takeover.take(Taker.PILOT, "it was armed by someone else", now)
         elif self._task is not _Task.TAKE_OFF:
             # Our command to arm was already on its way when the take-off was withdrawn.
             self._begin(_Task.TAKE_OFF, TakeOff(self.connection, autopilot, [], -math.inf, None, now))
@@ -345,28 +353,28 @@ class MavlinkAircraft:
             _Task.RETURN: (*straight, autopilot.return_mode, autopilot.land_mode),
         }.get(task, (autopilot.guided_mode,))
 
-    def _begin(self, task: _Task, errand: Errand) -> None:
-        self._task, self._errand, self._failure = task, errand, ""
+    def _begin(self, task: _Task, sequence: CommandSequence) -> None:
+        self._task, self._sequence, self._failure = task, sequence, ""
         self._park_at = math.inf
         self._advance(time.monotonic())
 
     def _advance(self, now: float) -> None:
-        errand = self._errand
-        if errand.is_over or (self._custody.is_in_question and self.connection.is_heard(now)):
+        sequence = self._sequence
+        if sequence.is_over or (self._takeover.is_in_question and self.connection.is_heard(now)):
             return
-        errand.advance(now)
+        sequence.advance(now)
         if self._task in (_Task.STOP, _Task.RECLAIM):
-            self._custody.targets.expect_stop(now)
-        if not errand.is_over or self._task is _Task.NONE:
+            self._takeover.targets.expect_stop(now)
+        if not sequence.is_over or self._task is _Task.NONE:
             return
-        if errand.failure:
-            self._fail(errand.failure, now)
+        if sequence.failure:
+            self._fail(sequence.failure, now)
         if self._task is _Task.TAKE_OFF and not self._readings.armed:
             self._end_task(now)
-        elif self._task is _Task.RECLAIM and errand.failure:
+        elif self._task is _Task.RECLAIM and sequence.failure:
             self._task = _Task.NONE
         elif self._task is _Task.RECLAIM:
-            self._custody.release()
+            self._takeover.release()
             self._task = _Task.FLY
         elif self._task is _Task.TAKE_OFF:
             self._task = _Task.FLY
@@ -381,15 +389,15 @@ class MavlinkAircraft:
             self._task = _Task.LAND
 
     def _end_task(self, now: float) -> None:
-        self._task, self._errand = _Task.NONE, Errand(self.connection, [], now)
+        self._task, self._sequence = _Task.NONE, CommandSequence(self.connection, [], now)
         self._park_at = now + _ARMING_SHOWN_WITHIN_S
 
     def _fail(self, failure: str, now: float) -> None:
-        self._failure, self._failed_at = failure + self.connection.reasons.explain(now), now
+        self._failure, self._failed_at = failure + self.connection.reports.explain(now), now
 
     def _battery(self) -> float | None:
         lowest, main = self._readings.battery, self._readings.main_battery
-        return lowest if lowest is None or main is None else min(lowest, max(main - self._overstatement, 0.0))
+        return lowest if lowest is None or main is None else min(lowest, max(main - self._charge_error, 0.0))
 
     def _target(self, point: Point3) -> Target:
         lat, lon = self._origin.to_lat_lon(point[0], point[1])

@@ -1,30 +1,84 @@
-"""One vehicle's end of a link: what it says, whether it is there, and its parameters."""
+"""One vehicle's end of a data link: whether it is heard, what it says, and whether it can be commanded."""
 
 import math
 import time
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from uav_placement.mavlink.storage.lists import StoredLists
+from uav_placement.mavlink.storage.mission_protocol import StoredLists
 from uav_placement.mavlink.vehicle.commands import Commander, request_message
-from uav_placement.mavlink.vehicle.events.receiver import EventReceiver
+from uav_placement.mavlink.vehicle.event_receiver import EventReceiver
 from uav_placement.mavlink.vehicle.readings import GPS_STALE_S, Readings
-from uav_placement.mavlink.vehicle.reasons import Reasons
-from uav_placement.mavlink.vehicle.streams import StreamKeeper, stream_rates
-from uav_placement.mavlink.vehicle.unsigned_probe import UnsignedProbe
+from uav_placement.mavlink.vehicle.status_reports import StatusReports
+from uav_placement.mavlink.vehicle.streams import StreamRateControl, stream_rates
 from uav_placement.mavlink.wire.framing import Frame
-from uav_placement.mavlink.wire.link import Channel, Link
+from uav_placement.mavlink.wire.link import Channel, Link, TelemetryLog
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, Message, mavlink
-from uav_placement.mavlink.wire.tlog import TelemetryLog
-from uav_placement.model.site.fast_scalar_origin import FastScalarOrigin
-from uav_placement.model.site.origin import Origin
+from uav_placement.model.site.origin import FastScalarOrigin, Origin
+
+_FALSE_BLAME_CHANCE = 1e-4
+_LEAST_UNANSWERED = 8
+_LEAST_SILENCE_S = 5.0
+_FRAMES_REMEMBERED = 200
+_LOSS_MARGIN = 1.25  # frames are lost in bursts, so few of them measure the loss poorly
 
 _ASK_PERIOD_S, _ASK_PERIOD_WHEN_FULL_S = 0.25, 1.2
 _OVERDUE_HEARTBEAT_S = 1.3
 _OVERDUE_GPS_S = 2.6
 _KNOCK_PERIOD_S = 1.0
 _PING_LIFETIME_S = 3.0
+
+_SENSORS = {
+    mavlink.MAV_SYS_STATUS_SENSOR_3D_GYRO: "gyroscope",
+    mavlink.MAV_SYS_STATUS_SENSOR_3D_ACCEL: "accelerometer",
+    mavlink.MAV_SYS_STATUS_SENSOR_3D_MAG: "compass",
+    mavlink.MAV_SYS_STATUS_SENSOR_ABSOLUTE_PRESSURE: "barometer",
+}
+
+
+class UnsignedProbe:
+    """Whether a vehicle that signs its messages takes our unsigned commands. Only its answers can tell."""
+
+    def __init__(self) -> None:
+        self.was_answered = False
+        self._unanswered = 0
+        self._unanswered_since = math.inf
+        self._last_sequence: int | None = None
+        self._sequence_steps: deque[int] = deque(maxlen=_FRAMES_REMEMBERED)
+
+    @property
+    def loss(self) -> float:
+        """The share of the vehicle's frames that do not reach us."""
+        steps = self._sequence_steps
+        return 1 - len(steps) / sum(steps) if steps else 0.0
+
+    def note_frame(self, sequence: int) -> None:
+        if self._last_sequence is not None:
+            step = (sequence - self._last_sequence) % 256
+            if 0 < step < 128:  # the rest are repeats, or were overtaken
+                self._sequence_steps.append(step)
+        self._last_sequence = sequence
+
+    def note_command(self, now: float) -> None:
+        self._unanswered += 1
+        self._unanswered_since = min(self._unanswered_since, now)
+
+    def note_answer(self) -> None:
+        self.restart()
+        self.was_answered = True
+
+    def restart(self) -> None:
+        self.was_answered = False
+        self._unanswered = 0
+        self._unanswered_since = math.inf
+
+    def is_ignored(self, now: float) -> bool:
+        """Whether more commands went unanswered than the link's loss explains, if it is alike both ways."""
+        if self._unanswered < _LEAST_UNANSWERED or now - self._unanswered_since < _LEAST_SILENCE_S:
+            return False
+        round_trip_loss = 1 - max(1 - _LOSS_MARGIN * self.loss, 0.05) ** 2
+        return round_trip_loss**self._unanswered < _FALSE_BLAME_CHANCE
 
 
 class Connection:
@@ -33,13 +87,13 @@ class Connection:
         self.readings = Readings(FastScalarOrigin.at(origin))
         self.commander = Commander(system_id, link.settings.system_id, self._send_command)
         self.events = EventReceiver(link, system_id, self.commander, self.send)
-        self.reasons = Reasons(self.readings, self.events)
+        self.reports = StatusReports(self.readings, self.events)
         self.lists = StoredLists(link, system_id, self.readings, self.send, self.commander.is_addressed)
         self.has_answered = False  # since the last `ping`
         self._pinged_at = -math.inf
         self._probe = UnsignedProbe()
         self._channel = Channel(system_id, self._receive, TelemetryLog(tlog) if tlog else None)
-        self._streams = StreamKeeper()
+        self._streams = StreamRateControl()
         self._rates: dict[int, float] = {}
         self._asked_at: dict[int, float] = {}
         self._listeners: dict[int, list[Callable[[Message, float], None]]] = defaultdict(list)
@@ -65,9 +119,9 @@ class Connection:
             f": {link.problem}" if link.problem else heard
         )
 
-    def has_twin(self, now: float) -> bool:
-        has_two_addresses = now - self._channel.twins.twin_heard_at <= self.link.settings.link_timeout_s
-        return has_two_addresses or self.readings.track.has_twin(now)
+    def has_id_conflict(self, now: float) -> bool:
+        has_two_addresses = now - self._channel.id_conflicts.conflict_heard_at <= self.link.settings.link_timeout_s
+        return has_two_addresses or self.readings.track.has_id_conflict(now)
 
     def send_heartbeats(self, wanted: bool) -> None:
         """They hold off its link-loss failsafe."""
@@ -113,7 +167,7 @@ class Connection:
     def keep_up(self, now: float, speed: float) -> None:
         """Keep the heartbeats, streams and events coming."""
         readings = self.readings
-        self.reasons.update(now)
+        self.reports.update(now)
         if not self.is_heard(now):
             # Some vehicles and routers speak only once spoken to, and our heartbeat must not be what does it.
             self._ask_for(mavlink.MAVLINK_MSG_ID_HEARTBEAT, now, _KNOCK_PERIOD_S)
@@ -184,3 +238,30 @@ class Connection:
         if frame.message_id in self._listeners and (message := frame.decode()):
             for callback in self._listeners[frame.message_id]:
                 callback(message, now)
+
+
+def link_objection(connection: Connection, now: float) -> str:
+    if not connection.is_heard(now):
+        return connection.silence_reason()
+    if connection.readings.refusal:
+        return connection.readings.refusal
+    # Two addresses can be told apart, but not two vehicles on one radio.
+    return id_conflict_objection(connection, now) if connection.readings.track.has_id_conflict(now) else ""
+
+
+def id_conflict_objection(connection: Connection, now: float) -> str:
+    return (
+        f"two vehicles use system id {connection.system_id}; give each its own"
+        if connection.has_id_conflict(now)
+        else ""
+    )
+
+
+def arming_objection(connection: Connection, now: float) -> str:
+    readings = connection.readings
+    _, enabled, healthy = readings.sensors
+    failing = " and ".join(name for bit, name in _SENSORS.items() if enabled & bit and not healthy & bit)
+    if readings.prearm_passed:
+        return f"its {failing} is unhealthy" if failing else ""
+    cause = f": its {failing} is unhealthy" if failing else ""
+    return f"the pre-arm checks have not passed{cause}{connection.reports.explain(now)}"

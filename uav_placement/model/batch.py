@@ -5,25 +5,52 @@ right on the edge of coverage may be missed. Every plan that leaves the package 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from uav_placement.model.arrays import Bools, Floats, Ints
-from uav_placement.model.radio.link import ReachLink, SharedLink
+from uav_placement.model.radio.link_model import ReachLink, SharedLink
 from uav_placement.model.radio.rates import full_rate_mbps, sum_rate_mbps
-from uav_placement.model.remembered import RememberedRows
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.site.heights import Heights
 from uav_placement.model.users import Users
+
+_MOST_BYTES = 100_000_000
 
 _PAIRS_AT_ONCE = 130_000  # of a UAV and a user, so that the arrays stay in the processor's cache
 _ELEVATION_STEPS = 32_768
 _SINR_GUARD = 1.002  # about 0.01 dB, for the table's error
 _REACH_GUARD_M = 0.01
 _ROUNDING_M2 = 1e-4  # keeps a squared distance above 0
+
+
+class RowCache:
+    """A search tries plans that mostly share their positions, so what a position costs to work out is kept.
+
+    `work_out` takes rows of x, y, z, and gives an array for each.
+    """
+
+    def __init__(self, work_out: Callable[[Floats], Floats]) -> None:
+        self._work_out = work_out
+        self._rows: dict[bytes, Floats] = {}
+        self._bytes = 0
+
+    def at(self, positions: Floats) -> Floats:
+        """A fresh array for positions of shape (..., 3)."""
+        if self._bytes > _MOST_BYTES:
+            self._rows, self._bytes = {}, 0
+        points = positions.reshape(-1, 3)
+        keys = [point.tobytes() for point in points]
+        if new := {key: row for row, key in enumerate(keys) if key not in self._rows}:
+            found = self._work_out(points[list(new.values())]).astype(np.float32)
+            self._rows.update(zip(new, found, strict=True))
+            self._bytes += found.nbytes
+        rows = np.array([self._rows[key] for key in keys])
+        return rows.reshape(*positions.shape[:-1], *rows.shape[1:])
 
 
 class BatchScorer:
@@ -43,8 +70,8 @@ class BatchScorer:
         self._full_rate_mbps = full_rate_mbps(scenario) if scenario.objective.rate else 1.0
         self._full_travel_m = scenario.full_travel_m
         self._paths = self.scenario.paths()
-        self._margins = RememberedRows(self._paths.margins)
-        self._extras_db = RememberedRows(lambda uavs: np.stack(self._paths.extras_db(uavs), axis=1))
+        self._margins = RowCache(self._paths.margins)
+        self._extras_db = RowCache(lambda uavs: np.stack(self._paths.extras_db(uavs), axis=1))
         self._buffers: dict[str, np.ndarray] = {}
 
     def objective(self, plans: Floats) -> Floats:

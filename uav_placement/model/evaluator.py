@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Bools, Floats, Ints
-from uav_placement.model.radio.link import Reception, SharedLink
-from uav_placement.model.radio.paths import Pairs, Paths
+from uav_placement.model.radio.link_model import Reception, SharedLink
+from uav_placement.model.radio.propagation import Pairs, Paths
 from uav_placement.model.radio.rates import dissatisfaction, full_rate_mbps, per_uav, sum_rate_mbps
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED, assign, strongest, within_capacity

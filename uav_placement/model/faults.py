@@ -33,7 +33,7 @@ VEHICLE_FAULTS = tuple(kind for kind in get_args(FaultKind) if kind not in GROUN
 
 @dataclass(frozen=True)
 class Fault:
-    """docs/fleet.md says what each kind does."""
+    """docs/reference/mission.md says what each kind does."""
 
     kind: FaultKind
     time_s: float = setting(at_least=0)

@@ -10,7 +10,7 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.movement import Movement
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul, Network
-from uav_placement.model.radio.paths import Paths
+from uav_placement.model.radio.propagation import Paths
 from uav_placement.model.schema import setting
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground

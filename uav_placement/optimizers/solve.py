@@ -10,7 +10,7 @@ import numpy as np
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.evaluator import Evaluation, evaluate
-from uav_placement.model.radio.diffraction import diffraction_db
+from uav_placement.model.radio.propagation import diffraction_db
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import build
 from uav_placement.optimizers import merging
@@ -130,10 +130,10 @@ def _own_notes(plan: Plan) -> tuple[str, ...]:
 
 
 def _limit_notes(scenario: Scenario, positions: Floats, evaluation: Evaluation) -> tuple[str, ...]:
-    from uav_placement.optimizers.auto.best import Best
-    from uav_placement.optimizers.auto.notes import binding_limits
+    from uav_placement.optimizers.auto.binding_limits import binding_limits
+    from uav_placement.optimizers.auto.incumbent import Incumbent
 
-    best = Best(Search(scenario, np.random.default_rng(0)))
+    best = Incumbent(Search(scenario, np.random.default_rng(0)))
     best.positions, best.evaluation = positions, evaluation
     return binding_limits(best)
 
@@ -174,7 +174,9 @@ def _warm_up(scenario: Scenario) -> None:
     corner = np.array([scenario.airspace.bounds[0]])
     diffraction_db(scenario.ground, scenario.radio.model.frequency_hz, corner, corner)
     if not scenario.ground.is_flat:
-        import_module("uav_placement.optimizers.auto.summing").summing_for(scenario.ground)
+        from uav_placement.optimizers.auto.annealing import sum_kernel_for
+
+        sum_kernel_for(scenario.ground)
 
 
 def _checked_positions(name: str, solution: object) -> Floats:

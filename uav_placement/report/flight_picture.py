@@ -10,9 +10,9 @@ from uav_placement.fleet.losses.causes import CAUSES, mean_losses
 from uav_placement.fleet.markings import Zone
 from uav_placement.report import palette
 from uav_placement.report.drawing import add_legend, draw_airspace, draw_network, draw_users, new_figure, view_bounds
-from uav_placement.report.losses import COLOURS, loss_steps
-from uav_placement.report.relief import draw_ground, draw_shadows
-from uav_placement.report.replay import duty_end_s, everywhere, showcase_fleet, showcase_radio_map, showcase_s
+from uav_placement.report.loss_chart import COLOURS, loss_steps
+from uav_placement.report.map_layers import draw_ground, draw_shadows
+from uav_placement.report.replay import duty_end_s, points_to_show, showcase_fleet, showcase_radio_map, showcase_s
 
 
 def flight_picture(record: FlightRecord) -> Figure:
@@ -45,7 +45,7 @@ def flight_picture(record: FlightRecord) -> Figure:
 
 def _draw_map(axes: Axes, record: FlightRecord) -> None:
     time_s, ground = showcase_s(record), record.airspace.ground
-    low, high = view_bounds(record.airspace, everywhere(record))
+    low, high = view_bounds(record.airspace, points_to_show(record))
     draw_airspace(axes, record.airspace, low, high)
     if not ground.is_flat:
         draw_ground(axes, ground, record.origin, low, high)

@@ -17,10 +17,10 @@ from uav_placement.files.records.flight_reader import FlightRecord, read_record
 from uav_placement.report import palette
 from uav_placement.report.drawing import save, view_bounds
 from uav_placement.report.flight_picture import flight_picture
-from uav_placement.report.losses import losses_for_page
+from uav_placement.report.loss_chart import losses_for_page
 from uav_placement.report.map_data import airspace_data, listed
 from uav_placement.report.page_images import picture_urls
-from uav_placement.report.replay import Frames, duty_end_s, everywhere, frames_at, showcase_s
+from uav_placement.report.replay import Frames, duty_end_s, frames_at, points_to_show, showcase_s
 
 # These keep the page of a flight of any length to a few megabytes.
 _MOST_FRAMES, _MOST_VEHICLE_FRAMES, _MOST_USER_POINTS = 2400, 40_000, 120_000
@@ -60,7 +60,7 @@ def _page_data(record: FlightRecord) -> dict[str, Any]:
     rows = np.unique(np.linspace(0, len(metrics["time"]) - 1, most).round().astype(int))
     times_s = metrics["time"][rows]
     vehicles = {name: frames_at(track, times_s) for name, track in record.tracks.items()}
-    low, high = view_bounds(record.airspace, everywhere(record))
+    low, high = view_bounds(record.airspace, points_to_show(record))
     backhaul = []
     for frame in range(len(rows)) if record.backhaul else ():
         flying = np.reshape([each.xyz[frame] for each in vehicles.values() if each.serving[frame]], (-1, 3))

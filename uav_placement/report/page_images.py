@@ -10,7 +10,7 @@ from uav_placement.files.records.flight_reader import FlightRecord
 from uav_placement.model.arrays import Floats
 from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.origin import Origin
-from uav_placement.report.relief import draw_ground, shadow_image
+from uav_placement.report.map_layers import draw_ground, shadow_image
 from uav_placement.report.replay import showcase_radio_map
 
 _SIDE_IN, _DPI = 6.5, 240

@@ -7,7 +7,7 @@ import numpy as np
 from uav_placement.files.records.flight_reader import FlightRecord, Track
 from uav_placement.fleet.state import Phase
 from uav_placement.model.arrays import Bools, Floats
-from uav_placement.report.radio_map import RadioMap, radio_map
+from uav_placement.report.map_layers import RadioMap, radio_map
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,7 @@ def showcase_radio_map(record: FlightRecord, low: Floats, high: Floats) -> Radio
     return radio_map(record.scenario, positions, low, high)
 
 
-def everywhere(record: FlightRecord) -> Floats:
+def points_to_show(record: FlightRecord) -> Floats:
     """Points that a map of the flight should hold. The farthest few of the users may fall off it."""
     points = [track.xyz[:, :2] for track in record.tracks.values()]
     if record.users:

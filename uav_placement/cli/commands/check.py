@@ -35,13 +35,13 @@ def is_go(mission: "Mission", names: Sequence[str] = (), timeout_s: float = TIME
 
     from uav_placement.cli.console import terminal_console
     from uav_placement.files.mission.hardware import hardware_origin, hardware_vehicles
-    from uav_placement.mavlink.preflight.table import judge
-    from uav_placement.mavlink.preflight.visit import Visit, converse, visiting
+    from uav_placement.mavlink.preflight.checks import check_fleet
+    from uav_placement.mavlink.preflight.visit import PreflightClient, poll_until_done, visiting
 
     origin, vehicles = hardware_origin(mission), hardware_vehicles(mission, names)
-    with visiting(vehicles, mission.mavlink, origin, mission.airspace) as visits:
-        converse(visits, Visit.ask_for_everything, timeout_s)
-        rows = judge(visits, mission.fleet, mission.airspace, origin)
+    with visiting(vehicles, mission.mavlink, origin, mission.airspace) as clients:
+        poll_until_done(clients, PreflightClient.ask_for_everything, timeout_s)
+        rows = check_fleet(clients, mission.fleet, mission.airspace, origin)
     texts = (Column(title, overflow="fold") for title in ("Found", "Remedy"))
     table = Table("UAV", "Check", "Result", *texts, box=box.SIMPLE_HEAD)
     for uav, (subject, verdict, found, remedy) in rows:

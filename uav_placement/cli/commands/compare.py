@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from uav_placement.files.mission import load_mission
     from uav_placement.optimizers.registry import optimizer_names
-    from uav_placement.study.compare import Entrant, compare
+    from uav_placement.study.comparison import Entrant, compare
 
     missions = [load_mission(path) for path in dict.fromkeys(args.missions)]
     entrants = [

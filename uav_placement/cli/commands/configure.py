@@ -13,8 +13,8 @@ from uav_placement.cli.commands import check
 from uav_placement.model.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from uav_placement.mavlink.preflight.configuration import Change, Settings
-    from uav_placement.mavlink.preflight.visit import Visit
+    from uav_placement.mavlink.preflight.configuration import ConfigurationChange, Settings
+    from uav_placement.mavlink.preflight.visit import PreflightClient
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,24 +27,24 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.files.mission import load_mission
     from uav_placement.files.mission.hardware import hardware_origin, hardware_vehicles
     from uav_placement.files.records.vehicle_backup import read_backup, save_backup
-    from uav_placement.mavlink.preflight.configuration import Change, settings_for_mission
-    from uav_placement.mavlink.preflight.settings_check import judge_ceiling
-    from uav_placement.mavlink.preflight.visit import Visit, converse, visiting
+    from uav_placement.mavlink.preflight.checks import check_ceiling
+    from uav_placement.mavlink.preflight.configuration import ConfigurationChange, settings_for_mission
+    from uav_placement.mavlink.preflight.visit import PreflightClient, poll_until_done, visiting
 
     mission = load_mission(args.mission)
     saved = read_backup(args.restore) if args.restore else None
     origin, vehicles = hardware_origin(mission), hardware_vehicles(mission, args.uav or list(saved or ()))
-    if saved is None and (illegal := next(judge_ceiling(mission.airspace), None)):
+    if saved is None and (illegal := next(check_ceiling(mission.airspace), None)):
         raise RunError(f"{mission.path}: {illegal.found}: {illegal.remedy}. Nothing was changed")
     if saved is not None and (unsaved := [vehicle.name for vehicle in vehicles if vehicle.name not in saved]):
         raise InputError(f"{args.restore}: it holds nothing for {', '.join(unsaved)}")
-    with visiting(vehicles, mission.mavlink, origin, mission.airspace) as visits:
-        converse(visits, Visit.ask_for_settings, args.timeout)
-        changes: dict[str, Change] = {}
-        for name, visit in visits.items():
-            if objection := visit.objection_to_changes() or (saved and _mismatch(saved[name], visit)):
+    with visiting(vehicles, mission.mavlink, origin, mission.airspace) as clients:
+        poll_until_done(clients, PreflightClient.ask_for_settings, args.timeout)
+        changes: dict[str, ConfigurationChange] = {}
+        for name, client in clients.items():
+            if objection := client.objection_to_changes() or (saved and _mismatch(saved[name], client)):
                 raise RunError(f"{name}: {objection}; nothing was changed")
-            change = Change(visit, saved[name] if saved else settings_for_mission(visit, origin))
+            change = ConfigurationChange(client, saved[name] if saved else settings_for_mission(client, origin))
             changes |= {name: change} if change.pending else {}
         if not changes:
             print("Nothing to change.")
@@ -54,36 +54,38 @@ def run(args: argparse.Namespace) -> int:
             raise RunError("nothing was changed; answer y, or give --yes")
         backup = save_backup(args.mission, {name: change.before for name, change in changes.items()})
         print(f"Saved what they replace. To put it back: uav-placement configure {args.mission} --restore {backup}")
-        _write(visits, changes, args.timeout)
+        _write(clients, changes, args.timeout)
     print("Written and confirmed.")
     return 0
 
 
-def _mismatch(saved: "Settings", visit: "Visit") -> str:
-    autopilot = visit.readings.autopilot
-    if not autopilot or (saved.autopilot, saved.system_id) != (autopilot.name, visit.connection.system_id):
+def _mismatch(saved: "Settings", client: "PreflightClient") -> str:
+    autopilot = client.readings.autopilot
+    if not autopilot or (saved.autopilot, saved.system_id) != (autopilot.name, client.connection.system_id):
         return f"the backup is of another vehicle: {saved.autopilot} with system id {saved.system_id}"
-    lacking = [name for name in saved.parameters if name not in visit.survey.values]
+    lacking = [name for name in saved.parameters if name not in client.reader.values]
     if lacking:
         print(f"This firmware has no {', '.join(lacking)}, so the saved value is left out.")
     return ""
 
 
-def _write(visits: Mapping[str, "Visit"], changes: Mapping[str, "Change"], timeout_s: float) -> None:
-    from uav_placement.mavlink.preflight.visit import converse
+def _write(
+    clients: Mapping[str, "PreflightClient"], changes: Mapping[str, "ConfigurationChange"], timeout_s: float
+) -> None:
+    from uav_placement.mavlink.preflight.visit import poll_until_done
 
-    names = {visit: name for name, visit in visits.items()}
+    names = {client: name for name, client in clients.items()}
 
-    def write(visit: "Visit") -> bool:
-        visit.poll()  # it may have been armed while the question waited
-        if names[visit] not in changes:
+    def write(client: "PreflightClient") -> bool:
+        client.poll()  # it may have been armed while the question waited
+        if names[client] not in changes:
             return False
-        if visit.misses_heartbeat() or visit.survey.is_reading:
+        if client.misses_heartbeat() or client.reader.is_reading:
             return True
-        if objection := visit.objection_to_changes():
-            raise RunError(f"{names[visit]}: {objection}; run `check` to see what was written")
-        return changes[names[visit]].write()
+        if objection := client.objection_to_changes():
+            raise RunError(f"{names[client]}: {objection}; run `check` to see what was written")
+        return changes[names[client]].write()
 
-    converse(visits, write, timeout_s)
+    poll_until_done(clients, write, timeout_s)
     if failed := [f"{name} {what}" for name, change in changes.items() for what in change.pending]:
         raise RunError(f"not confirmed: {', '.join(failed)}")

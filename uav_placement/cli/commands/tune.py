@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.files.mission import load_mission
     from uav_placement.optimizers.solve import check_planner, with_optimizer
     from uav_placement.study.trials import budgeted, seeded_scenario
-    from uav_placement.study.tune import judge, planner_section, tunable_ranges, tune
+    from uav_placement.study.tuning import judge, planner_section, tunable_ranges, tune
 
     if args.flies < 3:
         raise InputError("--flies: a ring of flies needs at least 3")

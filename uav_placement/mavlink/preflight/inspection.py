@@ -4,9 +4,9 @@ import math
 
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.preflight.parameters import Flight, names_to_read
-from uav_placement.mavlink.preflight.settings_check import judge_ceiling, judge_settings
-from uav_placement.mavlink.preflight.survey import Survey
+from uav_placement.mavlink.preflight.checks import check_ceiling, check_settings
+from uav_placement.mavlink.preflight.parameter_rules import FlightConditions, names_to_read
+from uav_placement.mavlink.preflight.settings_reader import SettingsReader
 from uav_placement.model.site.airspace import Airspace
 
 _ROUND_PERIOD_S = 20.0
@@ -20,8 +20,8 @@ class Inspection:
     ) -> None:
         self._connection, self._airspace, self._speed = connection, airspace, speed
         self._vehicle = next(vehicle for vehicle in fleet.roster if vehicle.name == uav)
-        self._of_the_mission = list(judge_ceiling(airspace))
-        self._survey = Survey(connection, lambda autopilot: names_to_read(autopilot, self._flight))
+        self._of_the_mission = list(check_ceiling(airspace))
+        self._reader = SettingsReader(connection, lambda autopilot: names_to_read(autopilot, self._flight))
         self._boots = 0
         self._read_at = -math.inf
         self._judged_at = -math.inf
@@ -29,41 +29,41 @@ class Inspection:
 
     @property
     def is_reading(self) -> bool:
-        return self._survey.is_reading
+        return self._reader.is_reading
 
     @property
-    def _flight(self) -> Flight:
+    def _flight(self) -> FlightConditions:
         readings = self._connection.readings
         speed = max(self._speed, readings.track.clock_rate or 1.0)
-        return Flight(self._vehicle, self._airspace, readings.home or (0.0, 0.0, 0.0), speed)
+        return FlightConditions(self._vehicle, self._airspace, readings.home or (0.0, 0.0, 0.0), speed)
 
     def keep_up(self, now: float) -> None:
-        readings, survey = self._connection.readings, self._survey
+        readings, reader = self._connection.readings, self._reader
         if readings.track.boots != self._boots:
             self._boots = readings.track.boots
             self.restart()
         period_s = _OBJECTING_PERIOD_S if self._objection else _ROUND_PERIOD_S
-        if not survey.is_reading and now - self._read_at > period_s:
-            survey.begin()
-        if survey.is_reading and readings.autopilot:
-            survey.keep_up(readings.autopilot, now)
+        if not reader.is_reading and now - self._read_at > period_s:
+            reader.begin()
+        if reader.is_reading and readings.autopilot:
+            reader.keep_up(readings.autopilot, now)
             self._read_at = now
-            self._judged_at = self._judged_at if survey.is_reading else -math.inf
+            self._judged_at = self._judged_at if reader.is_reading else -math.inf
 
     def restart(self) -> None:
-        self._survey.forget()
+        self._reader.forget()
         self._read_at = -math.inf
 
     def refresh(self) -> None:
-        self._survey.begin()
+        self._reader.begin()
 
     def objection(self, now: float) -> str:
         readings = self._connection.readings
-        if not (self._survey.is_complete and readings.home):
-            unread = self._survey.unread()
+        if not (self._reader.is_complete and readings.home):
+            unread = self._reader.unread()
             return "its settings are being read" + (f"; no answer yet for {unread[0]}" if unread else "")
         if now - self._judged_at >= _JUDGING_PERIOD_S:
-            findings = judge_settings(self._connection, self._survey, self._flight)
+            findings = check_settings(self._connection, self._reader, self._flight)
             no_gos = (each for each in (*self._of_the_mission, *findings) if each.verdict == "no-go")
             self._objection = next((f"{each.subject}: {each.found}; {each.remedy}" for each in no_gos), "")
             self._judged_at = now

@@ -5,13 +5,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.preflight.parameters import Flight, names_to_read
-from uav_placement.mavlink.preflight.survey import Survey
+from uav_placement.mavlink.connection import Connection, id_conflict_objection
+from uav_placement.mavlink.preflight.parameter_rules import FlightConditions, names_to_read
+from uav_placement.mavlink.preflight.settings_reader import SettingsReader
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.autopilots import Px4
 from uav_placement.mavlink.vehicle.commands import Command, request_message
-from uav_placement.mavlink.vehicle.readiness import twin_objection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.airspace import Airspace
@@ -23,22 +22,24 @@ _PREARM_PATIENCE_S = 8.0
 _TELL_PREARM_FAILURES = Command(mavlink.MAV_CMD_RUN_PREARM_CHECKS)
 
 
-class Visit:
+class PreflightClient:
     """It only listens and asks, unless `configure` writes through it."""
 
-    def __init__(self, connection: Connection, vehicle: Vehicle, airspace: Airspace, beside: Sequence["Visit"]) -> None:
+    def __init__(
+        self, connection: Connection, vehicle: Vehicle, airspace: Airspace, beside: Sequence["PreflightClient"]
+    ) -> None:
         self.connection, self.readings = connection, connection.readings
         self._vehicle, self._airspace = vehicle, airspace
-        self.survey = Survey(connection, lambda autopilot: names_to_read(autopilot, self.flight))
+        self.reader = SettingsReader(connection, lambda autopilot: names_to_read(autopilot, self.flight))
         self._beside = beside
         self._patient_since = self._failures_asked_at = time.monotonic()
         self._was_in_failsafe = False
-        self.survey.begin()
+        self.reader.begin()
 
     @property
-    def flight(self) -> Flight:
+    def flight(self) -> FlightConditions:
         pad = self.readings.home or self._airspace.ground.on_surface(self._vehicle.pad)
-        return Flight(self._vehicle, self._airspace, pad, round(self.readings.track.clock_rate or 1.0))
+        return FlightConditions(self._vehicle, self._airspace, pad, round(self.readings.track.clock_rate or 1.0))
 
     def poll(self) -> None:
         connection, autopilot, now = self.connection, self.readings.autopilot, time.monotonic()
@@ -47,13 +48,13 @@ class Visit:
         # PX4 cannot arm without a ground station. ArduCopter can until it has lost one, which is a failsafe.
         needs_station = isinstance(autopilot, Px4) or self._was_in_failsafe
         # Heartbeats must not hold off the failsafe of one that flies.
-        flying = (visit for visit in self._beside if visit.readings.armed)
-        is_safe = all(visit.connection.link is not connection.link for visit in flying)
+        flying = (client for client in self._beside if client.readings.armed)
+        is_safe = all(client.connection.link is not connection.link for client in flying)
         connection.send_heartbeats(needs_station and is_safe)
         connection.link.poll()
-        connection.reasons.update(now)
+        connection.reports.update(now)
         if autopilot:
-            self.survey.keep_up(autopilot, now)
+            self.reader.keep_up(autopilot, now)
         if autopilot and self._fails_prearm:
             connection.events.keep_up(now)
 
@@ -79,7 +80,7 @@ class Visit:
             connection.commander.send_once(_TELL_PREARM_FAILURES)
         if self._fails_prearm and now - self._patient_since > _PREARM_PATIENCE_S:
             del is_missing[mavlink.MAVLINK_MSG_ID_SYS_STATUS]
-        return self.survey.is_reading or any(is_missing.values()) or bool(connection.signing_objection(now))
+        return self.reader.is_reading or any(is_missing.values()) or bool(connection.signing_objection(now))
 
     def ask_for_settings(self) -> bool:
         """The same, but it waits neither for a GPS fix nor for the arming checks."""
@@ -87,7 +88,7 @@ class Visit:
         if readings.autopilot is None or self.misses_heartbeat():
             return is_waiting
         is_timing_clock = readings.fix is not None and readings.track.clock_rate is None
-        return is_timing_clock or bool(self.survey.unread() or self.connection.signing_objection(time.monotonic()))
+        return is_timing_clock or bool(self.reader.unread() or self.connection.signing_objection(time.monotonic()))
 
     def misses_heartbeat(self) -> bool:
         """If one is overdue, it is asked for, so that a poor link does not pass for a dead one."""
@@ -102,9 +103,9 @@ class Visit:
         connection, readings, now = self.connection, self.readings, time.monotonic()
         if readings.autopilot is None or not connection.is_heard(now):
             return readings.refusal or connection.silence_reason()
-        if objection := twin_objection(connection, now) or connection.signing_objection(now):
+        if objection := id_conflict_objection(connection, now) or connection.signing_objection(now):
             return objection
-        if not self.survey.is_complete:
+        if not self.reader.is_complete:
             return "its settings could not be read"
         return "it is armed" if readings.armed else ""
 
@@ -117,28 +118,30 @@ class Visit:
 @contextmanager
 def visiting(
     vehicles: Sequence[Vehicle], settings: MavlinkSettings, origin: Origin, airspace: Airspace
-) -> Iterator[dict[str, Visit]]:
+) -> Iterator[dict[str, PreflightClient]]:
     with ExitStack() as stack:
         links: dict[str, Link] = {}
         for url in dict.fromkeys(str(vehicle.url) for vehicle in vehicles):
             links[url] = Link(url, settings, watch_only=True)
             stack.callback(links[url].close)
-        visits: list[Visit] = []
+        clients: list[PreflightClient] = []
         for vehicle in vehicles:
             connection = Connection(links[str(vehicle.url)], vehicle.system_id, origin)
-            visits.append(Visit(connection, vehicle, airspace, visits))
-        yield {vehicle.name: visit for vehicle, visit in zip(vehicles, visits, strict=True)}
+            clients.append(PreflightClient(connection, vehicle, airspace, clients))
+        yield {vehicle.name: client for vehicle, client in zip(vehicles, clients, strict=True)}
 
 
-def converse(visits: Mapping[str, Visit], ask: Callable[[Visit], bool], timeout_s: float) -> None:
+def poll_until_done(
+    clients: Mapping[str, PreflightClient], ask: Callable[[PreflightClient], bool], timeout_s: float
+) -> None:
     """Call `ask` for each vehicle now and then, until it has nothing more to ask of any."""
     started = time.monotonic()
     while time.monotonic() - started < timeout_s:
-        busy = [ask(visit) for visit in visits.values()]
+        busy = [ask(client) for client in clients.values()]
         if not any(busy) and time.monotonic() - started >= _LEAST_LISTENING_S:
             return
         asked_at = time.monotonic()
         while time.monotonic() - asked_at < _ASK_PERIOD_S:
-            for visit in visits.values():
-                visit.poll()
+            for client in clients.values():
+                client.poll()
             time.sleep(0.02)

@@ -150,10 +150,10 @@ def _make_fit(outlines: Sequence[_Outline]) -> bool:
         counts = [len(shape.items) for outline in outlines for shape in outline.shapes]
         if fits([count for count in counts if count > 1], counts.count(1)):
             return True
-        richest = max(outlines, key=lambda outline: outline.item_count)
-        if richest.item_count <= _FEW_CORNERS:
+        largest = max(outlines, key=lambda outline: outline.item_count)
+        if largest.item_count <= _FEW_CORNERS:
             return False
-        richest.coarsen()
+        largest.coarsen()
 
 
 def _polygons(shape: BaseGeometry) -> list[shapely.Polygon]:

@@ -17,7 +17,7 @@ class Kind(IntEnum):
     RALLY_POINTS = mavlink.MAV_MISSION_TYPE_RALLY
 
     @property
-    def words(self) -> str:
+    def label(self) -> str:
         return self.name.lower().replace("_", " ")
 
 

@@ -6,10 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar
 
-from uav_placement.mavlink.vehicle.commands import Command
-from uav_placement.mavlink.vehicle.forms import AMSL_FRAMES, Form
-from uav_placement.mavlink.vehicle.words import autopilot_words, vehicle_type_words
-from uav_placement.mavlink.wire.protocol import TYPE_GENERIC_MULTIROTOR, Message, mavlink
+from uav_placement.mavlink.vehicle.commands import AMSL_FRAMES, Command, Encoding
+from uav_placement.mavlink.wire.protocol import (
+    TYPE_GENERIC_MULTIROTOR,
+    Message,
+    autopilot_name,
+    mavlink,
+    vehicle_type_name,
+)
 
 Target = tuple[float, float, float]  # latitude, longitude, and metres AMSL
 Names = Mapping[str, float]  # a parameter's names in different versions, each with its units in one of ours
@@ -125,13 +129,15 @@ class Px4(Autopilot):
 
     def take_off(self, alt_amsl: float, climb_m: float) -> list[Command]:
         parameters = (*(math.nan,) * 6, alt_amsl)
-        return [Command(mavlink.MAV_CMD_NAV_TAKEOFF, parameters, (Form.LONG, *AMSL_FRAMES), changes_mode=True), ARM]
+        return [Command(mavlink.MAV_CMD_NAV_TAKEOFF, parameters, (Encoding.LONG, *AMSL_FRAMES), changes_mode=True), ARM]
 
     def go_to(self, target: Target, speed_m_s: float) -> list[Command]:
         # Without the change-mode flag it flies there if it is in Hold. Until mid-2026 it says UNSUPPORTED all the same.
         parameters = (speed_m_s, 0, 0, math.nan, *target)
-        forms = (*AMSL_FRAMES, Form.LONG)
-        return [Command(mavlink.MAV_CMD_DO_REPOSITION, parameters, forms, also_accepted=mavlink.MAV_RESULT_UNSUPPORTED)]
+        encodings = (*AMSL_FRAMES, Encoding.LONG)
+        return [
+            Command(mavlink.MAV_CMD_DO_REPOSITION, parameters, encodings, also_accepted=mavlink.MAV_RESULT_UNSUPPORTED)
+        ]
 
     def pause(self, stopping_point: Target | None) -> list[Command]:
         return self.go_to((math.nan, math.nan, math.nan), -1)
@@ -205,8 +211,8 @@ _AUTOPILOTS: dict[int, Autopilot] = {
 def identify(heartbeat: Message) -> Autopilot | str:
     """The autopilot that sent this heartbeat, or why we will not fly it."""
     if heartbeat.autopilot not in _AUTOPILOTS:
-        name = autopilot_words(heartbeat.autopilot)
+        name = autopilot_name(heartbeat.autopilot)
         return f"the autopilot is '{name}'; only PX4 and ArduCopter are supported"
     if heartbeat.type not in _HOVERING_TYPES:
-        return f"the vehicle is a '{vehicle_type_words(heartbeat.type)}'; only multicopters and helicopters are flown"
+        return f"the vehicle is a '{vehicle_type_name(heartbeat.type)}'; only multicopters and helicopters are flown"
     return _AUTOPILOTS[heartbeat.autopilot]

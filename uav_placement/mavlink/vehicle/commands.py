@@ -4,10 +4,18 @@ import math
 from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from enum import Enum
 
-from uav_placement.mavlink.vehicle.forms import Form, answers_to, command_message
-from uav_placement.mavlink.vehicle.words import command_words, result_words
-from uav_placement.mavlink.wire.protocol import OWN_COMPONENT, Message, mavlink
+from uav_placement.mavlink.wire.protocol import (
+    AUTOPILOT_COMPONENT,
+    IGNORE_COORDINATE,
+    OWN_COMPONENT,
+    RESULT_UNSUPPORTED_FRAME,
+    Message,
+    command_name,
+    mavlink,
+    result_text,
+)
 
 _RETRY_PERIOD_S = 0.4
 _PROGRESS_WAIT_S = 3.0
@@ -15,17 +23,57 @@ _LATEST_ANSWER_S = 5.0
 _MOST_TRIES = 15  # at 30 % loss each way, one command in 24,000 runs out of them
 
 
+class Encoding(Enum):
+    """COMMAND_INT in one of two frames that mean the same, or COMMAND_LONG, which has none.
+
+    No frame here counts height from home or from the terrain: PX4 has ignored the frame, and would read it as AMSL.
+    """
+
+    GLOBAL = mavlink.MAV_FRAME_GLOBAL
+    GLOBAL_INT = mavlink.MAV_FRAME_GLOBAL_INT
+    LONG = None
+
+
+AMSL_FRAMES = (Encoding.GLOBAL, Encoding.GLOBAL_INT)
+
+
+def fallback_encodings(result: int, refused: Encoding) -> tuple[Encoding, ...]:
+    """The encodings that are worth a try after this result."""
+    if result == mavlink.MAV_RESULT_COMMAND_LONG_ONLY:
+        return (Encoding.LONG,)  # only on request, since it rounds a position by up to a metre
+    if result in (mavlink.MAV_RESULT_COMMAND_INT_ONLY, RESULT_UNSUPPORTED_FRAME):
+        return AMSL_FRAMES
+    if result == mavlink.MAV_RESULT_DENIED and refused in AMSL_FRAMES:
+        return AMSL_FRAMES  # the word for a bad frame before there was a code for it
+    return ()
+
+
+def command_message(
+    encoding: Encoding, system_id: int, command_id: int, parameters: tuple[float, ...], repeat: int = 0
+) -> Message:
+    """The fifth and sixth parameters of a command with a position are in degrees."""
+    values = (*parameters, *(0.0,) * 7)[:7]
+    if encoding is Encoding.LONG:
+        return mavlink.MAVLink_command_long_message(system_id, AUTOPILOT_COMPONENT, command_id, repeat, *values)
+    lat_e7, lon_e7 = (IGNORE_COORDINATE if math.isnan(degrees) else round(degrees * 1e7) for degrees in values[4:6])
+    return mavlink.MAVLink_command_int_message(
+        system_id, AUTOPILOT_COMPONENT, encoding.value, command_id, 0, 0, *values[:4], lat_e7, lon_e7, values[6]
+    )
+
+
 @dataclass(frozen=True)
 class Command:
     id: int
     parameters: tuple[float, ...] = ()  # those that are left out go as 0, which every autopilot takes for "not set"
-    forms: tuple[Form, ...] = (Form.LONG,)  # all in which it means the same to this autopilot, the best first
+    encodings: tuple[Encoding, ...] = (
+        Encoding.LONG,
+    )  # all in which it means the same to this autopilot, the best first
     changes_mode: bool = False
     also_accepted: int | None = None  # a result other than ACCEPTED that means it was carried out
 
     @property
     def name(self) -> str:
-        return command_words(self.id)
+        return command_name(self.id)
 
 
 def request_message(message_id: int) -> Command:
@@ -35,8 +83,8 @@ def request_message(message_id: int) -> Command:
 @dataclass
 class Attempt:
     command: Command
-    form: Form
-    refusals: dict[Form, int] = field(default_factory=dict)  # the result for each form that was given up
+    encoding: Encoding
+    refusals: dict[Encoding, int] = field(default_factory=dict)  # the result for each encoding that was given up
     most_tries: int = _MOST_TRIES
     tries: int = 0
     answers: int = 0
@@ -55,20 +103,20 @@ class Attempt:
     def failure(self, now: float) -> str:
         """Why it failed, or nothing while it is under way or once it is accepted."""
         if self.result is not None:
-            return "" if self.accepted else f"{self.command.name}: {result_words(self.result)}"
+            return "" if self.accepted else f"{self.command.name}: {result_text(self.result)}"
         timed_out = self.tries >= self.most_tries and self.is_overdue(now)
         return f"{self.command.name}: no answer to {self.tries} tries" if timed_out else ""
 
     def fall_back(self, result: int) -> None:
-        """Change to a form that may mend this refusal, or end with it."""
-        self.refusals[self.form] = result
-        untried = [form for form in self.command.forms if form not in self.refusals]
-        if better := [form for form in untried if form in answers_to(result, self.form)]:
-            self.form = better[0]
+        """Change to an encoding that may mend this refusal, or end with it."""
+        self.refusals[self.encoding] = result
+        untried = [encoding for encoding in self.command.encodings if encoding not in self.refusals]
+        if better := [encoding for encoding in untried if encoding in fallback_encodings(result, self.encoding)]:
+            self.encoding = better[0]
             self.most_tries = self.tries + _MOST_TRIES
             self.sent_at = -math.inf
         elif mavlink.MAV_RESULT_DENIED in self.refusals.values():
-            self.result = mavlink.MAV_RESULT_DENIED  # one form was understood, so the form is not the cause
+            self.result = mavlink.MAV_RESULT_DENIED  # one encoding was understood, so the encoding is not the cause
         else:
             self.result = result
 
@@ -79,13 +127,13 @@ class Commander:
     def __init__(self, system_id: int, own_system_id: int, send: Callable[[Message], None]) -> None:
         self._system_id, self._own_system_id, self._send = system_id, own_system_id, send
         self._latest: dict[int, Attempt] = {}
-        self._working_forms: dict[int, Form] = {}
-        self._unanswered: dict[int, deque[tuple[float, Form]]] = defaultdict(lambda: deque(maxlen=100))
+        self._working_encodings: dict[int, Encoding] = {}
+        self._unanswered: dict[int, deque[tuple[float, Encoding]]] = defaultdict(lambda: deque(maxlen=100))
 
     def begin(self, command: Command) -> Attempt:
-        attempt = Attempt(command, self._working_forms.get(command.id, command.forms[0]))
-        if attempt.form not in command.forms:
-            attempt.form = command.forms[0]  # another autopilot has taken the system id
+        attempt = Attempt(command, self._working_encodings.get(command.id, command.encodings[0]))
+        if attempt.encoding not in command.encodings:
+            attempt.encoding = command.encodings[0]  # another autopilot has taken the system id
         before = self._latest.get(command.id)
         if before and before.tries > before.answers:
             # An answer to the one before may still be on its way.
@@ -96,12 +144,14 @@ class Commander:
     def send_if_due(self, attempt: Attempt, now: float) -> None:
         command = attempt.command
         if attempt.tries < attempt.most_tries and attempt.is_overdue(now):
-            self._send(command_message(attempt.form, self._system_id, command.id, command.parameters, attempt.tries))
-            self._unanswered[command.id].append((now, attempt.form))
+            self._send(
+                command_message(attempt.encoding, self._system_id, command.id, command.parameters, attempt.tries)
+            )
+            self._unanswered[command.id].append((now, attempt.encoding))
             attempt.tries, attempt.sent_at = attempt.tries + 1, now
 
     def send_once(self, command: Command) -> None:
-        self._send(command_message(command.forms[0], self._system_id, command.id, command.parameters))
+        self._send(command_message(command.encodings[0], self._system_id, command.id, command.parameters))
 
     def awaits_answer(self, now: float) -> bool:
         """Whether a command is under way, which anything that can wait should make room for."""
@@ -119,7 +169,7 @@ class Commander:
         attempt = self._latest.get(ack.command)
         if attempt is None or not self.may_be_ours(ack):
             return
-        earliest_form = self._earliest_unanswered(ack.command, now)
+        earliest_encoding = self._earliest_unanswered(ack.command, now)
         if attempt.tries == 0 or now < attempt.deaf_until:
             return
         attempt.answers += 1
@@ -127,20 +177,20 @@ class Commander:
             return
         if ack.result == mavlink.MAV_RESULT_IN_PROGRESS:
             attempt.busy_until = now + _PROGRESS_WAIT_S
-        elif len(attempt.command.forms) > 1 and answers_to(ack.result, attempt.form):
-            # While a try in another form is unanswered, this may be its late refusal. A repeat will tell.
-            if earliest_form is attempt.form:
+        elif len(attempt.command.encodings) > 1 and fallback_encodings(ack.result, attempt.encoding):
+            # While a try in another encoding is unanswered, this may be its late refusal. A repeat will tell.
+            if earliest_encoding is attempt.encoding:
                 attempt.fall_back(ack.result)
         else:
             attempt.result = ack.result
             if attempt.accepted:
-                self._working_forms[ack.command] = attempt.form
+                self._working_encodings[ack.command] = attempt.encoding
 
-    def _earliest_unanswered(self, command_id: int, now: float) -> Form | None:
-        """Strikes off the first try that an answer now can belong to, and returns its form."""
+    def _earliest_unanswered(self, command_id: int, now: float) -> Encoding | None:
+        """Strikes off the first try that an answer now can belong to, and returns its encoding."""
         tries = self._unanswered[command_id]
         while tries:
-            sent_at, form = tries.popleft()
+            sent_at, encoding = tries.popleft()
             if now - sent_at <= _LATEST_ANSWER_S:
-                return form
+                return encoding
         return None

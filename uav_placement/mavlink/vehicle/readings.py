@@ -1,14 +1,22 @@
 """The latest that one autopilot has said, in our units."""
 
 import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from uav_placement.mavlink.vehicle.autopilots import Autopilot, Names, identify
-from uav_placement.mavlink.vehicle.texts import Texts
 from uav_placement.mavlink.vehicle.track import Fix, Track
-from uav_placement.mavlink.wire.protocol import Message, mavlink
+from uav_placement.mavlink.wire.protocol import Message, mavlink, printable_line
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import STRONGEST_WIND_M_S, Wind
+
+_CHUNK, _MOST_CHUNKS = 50, 10
+_LONGEST_GAP_S = 1.5
+_LOST = " [...] "
 
 GPS_STALE_S = 5.0
 GPS_LATENCY_S = 0.15
@@ -26,6 +34,53 @@ _FLIGHT_PACKS = (
 )
 _COMPARED_WITHIN_S, _WORST_GPS_HEIGHT_M = 1.5, 10.0
 _LOST_THRUST_TEXTS = ("Potential Thrust Loss", "Motor failure detected")
+
+LOW_VOLTS_PER_CELL = 3.5
+FULLEST_VOLTS_PER_CELL = 4.4
+_THRESHOLDS_PER_CELL = (2.9, 3.72)
+_PACK_SIZES = (1, 2, 3, 4, 5, 6, 8, 10, 12, 14, 16, 18, 24)
+_VOLTS, _CHARGES = (3.5, 3.7, 3.76, 3.84, 3.97, 4.08, 4.18), (0.0, 0.1, 0.25, 0.5, 0.72, 0.85, 1.0)
+
+
+class StatusText(NamedTuple):
+    severity: int
+    text: str
+    has_event: bool = False  # PX4 says the same in an event, and marks that with a tab at the end
+
+
+@dataclass
+class _Unfinished:
+    severity: int
+    heard_at: float = -math.inf
+    chunks: dict[int, str] = field(default_factory=dict)
+
+
+class StatusTextAssembler:
+    """Joins the chunks in which an autopilot sends a long text."""
+
+    def __init__(self) -> None:
+        self.finished: deque[StatusText] = deque(maxlen=50)
+        self._unfinished: dict[int, _Unfinished] = {}
+
+    def take(self, message: Message, now: float) -> None:
+        # PX4 gives its first long text the id 0, which should mean that no chunk follows.
+        if message.id in self._unfinished and message.chunk_seq in self._unfinished[message.id].chunks:
+            self._finish(message.id)
+        text = self._unfinished.setdefault(message.id, _Unfinished(message.severity))
+        text.chunks[message.chunk_seq], text.heard_at = message.text, now
+        if len(message.text) < _CHUNK or message.chunk_seq >= _MOST_CHUNKS - 1:
+            self._finish(message.id)
+
+    def give_up_on_lost_ends(self, now: float) -> None:
+        for text_id in [key for key, text in self._unfinished.items() if now - text.heard_at > _LONGEST_GAP_S]:
+            self._finish(text_id)
+
+    def _finish(self, text_id: int) -> None:
+        unfinished = self._unfinished.pop(text_id)
+        chunks = unfinished.chunks
+        text = "".join((_LOST if at and at - 1 not in chunks else "") + chunks[at] for at in sorted(chunks))
+        if any(chunks.values()):
+            self.finished.append(StatusText(unfinished.severity, printable_line(text), text.endswith("\t")))
 
 
 class Readings:
@@ -58,7 +113,7 @@ class Readings:
         self.main_battery: float | None = None
         self.voltage = self.current = math.nan
         self.parameters: dict[str, tuple[float, int]] = {}  # value and MAV_PARAM_TYPE
-        self.texts = Texts()
+        self.texts = StatusTextAssembler()
         self._wind_m_s: Point2 | None = None
         self._wind_heard_at = -math.inf
         self._attitude_heard_at = -math.inf
@@ -259,3 +314,29 @@ _HANDLERS = {
         *("extended_sys_state", "attitude", "param_value", "statustext", "wind_cov", "wind", "battery_status"),
     )
 }
+
+
+class Pack(NamedTuple):
+    """A resting lithium pack's charge by its voltage. ArduCopter's own percentage starts at 100 on every boot."""
+
+    cells: int
+    charge: float
+
+
+def resting_pack(readings: Readings) -> Pack | None:
+    """None unless the autopilot's low-voltage threshold fits the pack, since that is what gives the cells away."""
+    name = readings.autopilot.low_voltage_parameter if readings.autopilot else None
+    if name not in readings.parameters:
+        return None
+    lowest, highest = _THRESHOLDS_PER_CELL
+    for cells in _PACK_SIZES:
+        volts = readings.voltage / cells
+        if lowest <= readings.parameters[name][0] / cells <= highest and volts <= FULLEST_VOLTS_PER_CELL:
+            return Pack(cells, float(np.interp(volts, _VOLTS, _CHARGES)))
+    return None
+
+
+def charge_error(readings: Readings) -> float:
+    """By how much of a battery the main pack's percentage is too high. It holds only for a vehicle that is disarmed."""
+    pack = resting_pack(readings)
+    return max(readings.main_battery - pack.charge, 0.0) if pack and readings.main_battery is not None else 0.0

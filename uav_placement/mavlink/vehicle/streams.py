@@ -66,7 +66,7 @@ def stream_rates(bytes_per_s: float | None, signed: bool, speed: float, target_m
     return {key: max(rate / speed, least_hz[key]) for key, rate in rates.items()}
 
 
-class StreamKeeper:
+class StreamRateControl:
     def __init__(self) -> None:
         self._heard: Counter[int] = Counter()
         self._is_new, self._window_from = True, 0.0

@@ -9,7 +9,7 @@ from uav_placement.model.arrays import Point3
 _KEPT_FIXES = 200
 _RATE_WINDOW_S = 3.0
 _STEADY_S = 1.5
-_JUMPS_OF_TWINS, _TWINS_WITHIN_S = 4, 10.0
+_JUMPS_OF_A_CONFLICT, _CONFLICT_WITHIN_S = 4, 10.0
 
 
 @dataclass(frozen=True)
@@ -34,15 +34,15 @@ class Track:
         self.clock_rate: float | None = None  # the vehicle's seconds per real second
         self._fixes: deque[Fix] = deque(maxlen=_KEPT_FIXES)
         self._rate_since: Fix | None = None
-        self._jumps: deque[float] = deque(maxlen=_JUMPS_OF_TWINS)
+        self._jumps: deque[float] = deque(maxlen=_JUMPS_OF_A_CONFLICT)
 
     @property
     def latest(self) -> Fix | None:
         return self._fixes[-1] if self._fixes else None
 
-    def has_twin(self, now: float) -> bool:
+    def has_id_conflict(self, now: float) -> bool:
         """Whether positions keep jumping as no one vehicle can."""
-        return len(self._jumps) == _JUMPS_OF_TWINS and now - self._jumps[0] < _TWINS_WITHIN_S
+        return len(self._jumps) == _JUMPS_OF_A_CONFLICT and now - self._jumps[0] < _CONFLICT_WITHIN_S
 
     def add(self, fix: Fix) -> bool:
         """Returns whether it is news, and not one that was overtaken on the way."""

@@ -8,8 +8,7 @@ import re
 from collections.abc import Hashable
 from typing import NamedTuple
 
-from uav_placement.mavlink.wire.newer_messages import NEWER_MESSAGES
-from uav_placement.mavlink.wire.protocol import Message, mavlink
+from uav_placement.mavlink.wire.protocol import NEWER_MESSAGES, Message, mavlink
 
 KNOWN_MESSAGES = mavlink.mavlink_map | NEWER_MESSAGES
 SIGNATURE_BYTES = 13

@@ -1,23 +1,50 @@
 """One port or radio, with one reader, shared by the vehicles on it and by a ground station."""
 
 import math
+import os
 import time
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from uav_placement.mavlink.settings import MavlinkSettings
-from uav_placement.mavlink.wire.frame_order import FrameOrder
+from uav_placement.mavlink.wire.duplicates import DuplicateFilter, IdConflictDetector
 from uav_placement.mavlink.wire.framing import Frame, FrameReaders
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, OWN_COMPONENT, Message, mavlink
-from uav_placement.mavlink.wire.signing import SignatureFault, Signatures, read_key
-from uav_placement.mavlink.wire.tlog import TelemetryLog
+from uav_placement.mavlink.wire.signatures import SignatureFault, Signatures, read_key
 from uav_placement.mavlink.wire.transports import open_transport
-from uav_placement.mavlink.wire.twins import TwinWatch
 from uav_placement.model.errors import InputError
 
 _HEARTBEAT_PERIOD_S = 0.5  # at 1 s and 30 % loss, ArduCopter's 5 s failsafe would fire every ten minutes
 _LOAD_MEMORY_S, _FULL_LOAD = 1.0, 0.88
 _REMOTE_ID_MESSAGES = range(12900, 12920)  # OPEN_DRONE_ID_BASIC_ID to OPEN_DRONE_ID_SYSTEM_UPDATE
+
+
+class TelemetryLog:
+    """Telemetry logs as ground stations write them: each frame follows its time in microseconds."""
+
+    def __init__(self, path: Path) -> None:
+        try:
+            self._file = path.open("ab", buffering=0)
+        except OSError:
+            self._file = Path(os.devnull).open("ab", buffering=0)  # noqa: SIM115  a full disk must not stop a bridge
+        self._unwritten = bytearray()
+
+    def add(self, frame: bytes) -> None:
+        """It is written by the next `flush`."""
+        self._unwritten += (time.time_ns() // 1000).to_bytes(8, "big") + frame
+
+    def flush(self) -> None:
+        if self._unwritten:
+            # A full disk must not stop the link to a flying vehicle.
+            with suppress(OSError):
+                self._file.write(self._unwritten)
+            self._unwritten.clear()
+
+    def close(self) -> None:
+        self.flush()
+        self._file.close()
 
 
 @dataclass
@@ -30,8 +57,8 @@ class Channel:
     peer: Hashable = None  # where its autopilot's heartbeats come from
     heard_at: float = -math.inf
     wants_heartbeats: bool = False
-    order: FrameOrder = field(default_factory=FrameOrder)
-    twins: TwinWatch = field(default_factory=TwinWatch)
+    order: DuplicateFilter = field(default_factory=DuplicateFilter)
+    id_conflicts: IdConflictDetector = field(default_factory=IdConflictDetector)
     signed: bool = False
     fault: SignatureFault | None = None  # why its frames are being dropped
 
@@ -142,7 +169,7 @@ class Link:
         if is_heartbeat and (sender == channel.peer or now - channel.heard_at > self.settings.link_timeout_s):
             channel.peer, channel.heard_at, channel.signed, channel.fault = sender, now, frame.signed, None
         if is_heartbeat or (from_autopilot and frame.message_id == mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT):
-            channel.twins.hear(frame, sender == channel.peer, now)
+            channel.id_conflicts.hear(frame, sender == channel.peer, now)
         if sender != channel.peer or (from_autopilot and not channel.order.admits(frame, now)):
             return
         # An autopilot may forward a neighbour's key.

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from uav_placement.model.errors import InputError
-from uav_placement.model.radio.link import Link
+from uav_placement.model.radio.link_model import LinkModel
 from uav_placement.model.radio.links import link_classes
 from uav_placement.model.radio.radio_settings import RadioSettings
 from uav_placement.model.schema import setting
@@ -24,7 +24,7 @@ class Radio(RadioSettings):
                     raise InputError(f"'{key}' needs 'link: {name}', but the link is {self.link}")
 
     @cached_property
-    def model(self) -> Link:
+    def model(self) -> LinkModel:
         return link_classes()[self.link].from_radio(self)
 
     def without_margins(self) -> "Radio":

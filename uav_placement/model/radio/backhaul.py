@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from uav_placement.model.arrays import Bools, Floats, Point2, Point3
-from uav_placement.model.radio.diffraction import diffraction_db
+from uav_placement.model.radio.propagation import diffraction_db
 from uav_placement.model.schema import setting
 from uav_placement.model.site.ground import Ground
 

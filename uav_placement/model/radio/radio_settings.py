@@ -27,7 +27,7 @@ class Band:
 
 @dataclass(frozen=True)
 class RadioSettings:
-    """docs/models.md says what each key means, and on which links. None takes a default that depends on the link."""
+    """docs/reference/models.md explains the keys. None takes a default that depends on the link."""
 
     link: str
     environment: Literal["free_space", "suburban", "urban", "dense_urban", "high_rise"] | Environment | None = None

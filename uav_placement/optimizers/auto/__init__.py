@@ -1,18 +1,18 @@
 """The default planner. It uses the shape of the problem, and proves how far from the best possible it may be.
 
-`circles` chooses among sites where every UAV has a fixed reach, and `bounds` holds its proofs. `smooth` follows
-gradients where UAVs depend on each other. `front` trades UAVs against dissatisfaction for a mesh. `finish` has the last
-word. Among hills and buildings, `ground` takes the place of them all.
+`disk_cover` chooses among sites where every UAV has a fixed reach, and `bounds` holds its proofs. `gradient_ascent` is
+for UAVs that depend on each other. `mesh_front` trades UAVs against dissatisfaction for a mesh. `local_search` comes
+last. Among hills and buildings, `terrain_search` takes the place of them all.
 """
 
 from uav_placement.model.errors import InputError
-from uav_placement.optimizers.auto import circles, smooth
-from uav_placement.optimizers.auto.best import Best
+from uav_placement.optimizers.auto import disk_cover, gradient_ascent
+from uav_placement.optimizers.auto.binding_limits import binding_limits
 from uav_placement.optimizers.auto.budget import left_s
-from uav_placement.optimizers.auto.finish import drop_idle, polish, widen_margins
-from uav_placement.optimizers.auto.front import MOST_MESH_USERS, mesh_front
-from uav_placement.optimizers.auto.ground.stages import maximise_over_ground
-from uav_placement.optimizers.auto.notes import binding_limits
+from uav_placement.optimizers.auto.incumbent import Incumbent
+from uav_placement.optimizers.auto.local_search import drop_idle, polish, widen_margins
+from uav_placement.optimizers.auto.mesh_front import MOST_MESH_USERS, mesh_front
+from uav_placement.optimizers.auto.terrain_search import maximise_over_ground
 from uav_placement.optimizers.pareto import PickOptions, pick
 from uav_placement.optimizers.search import Optimizer, Search, Solution
 
@@ -23,7 +23,7 @@ def run(search: Search, options: PickOptions) -> Solution:
     scenario = search.scenario
     if scenario.count > MOST_UAVS:
         raise InputError(f"{scenario.count:,} UAVs are too many: auto takes at most {MOST_UAVS}; lower fleet.count")
-    best, weights = Best(search), scenario.objective
+    best, weights = Incumbent(search), scenario.objective
     has_wish = options.max_uavs is not None or options.max_dissatisfaction is not None
     is_mesh = bool(scenario.radio.model.rate_steps_mbps) and len(scenario.users) <= MOST_MESH_USERS
     is_mesh &= scenario.ground.is_flat
@@ -44,7 +44,7 @@ def run(search: Search, options: PickOptions) -> Solution:
     return Solution(best.positions, bound, notes, evaluation=best.evaluation, limit_notes=limits)
 
 
-def _maximise(search: Search, best: Best) -> None:
+def _maximise(search: Search, best: Incumbent) -> None:
     scenario, warm_start = search.scenario, search.warm_start
     link, weights = scenario.radio.model, scenario.objective
     # The smooth model and the sites know nothing of these, so the polish needs more time.
@@ -55,17 +55,17 @@ def _maximise(search: Search, best: Best) -> None:
         if warm_start is not None:
             best.offer(warm_start)
         with search.portion(0.5 if weights.rate else 0.94):
-            circles.place(search, best, link.alone)
+            disk_cover.place(search, best, link.alone)
         if weights.energy:
             drop_idle(search, best)
-        if not best.is_proven and (weights.rate or weights.energy or not circles.is_plain(scenario)):
+        if not best.is_proven and (weights.rate or weights.energy or not disk_cover.is_plain(scenario)):
             with search.portion(0.9 if weights.rate or weights.energy else 0.7):
                 polish(search, best)
         if not (weights.rate or weights.energy):
             widen_margins(search, best, link.alone)
         return
     with search.portion(0.7 if is_rough else 0.95):
-        smooth.place_under_interference(search, best, link.shared)
+        gradient_ascent.place_under_interference(search, best, link.shared)
     if not best.is_proven and left_s(search):
         polish(search, best)
 

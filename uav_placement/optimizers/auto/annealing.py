@@ -1,13 +1,17 @@
 """Choosing sites: lift one UAV at a time and set it down again, most likely where it serves the most people."""
 
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from uav_placement.model.arrays import Floats, Ints
+from uav_placement.model.site.ground import Ground
 from uav_placement.model.users import Users
 from uav_placement.optimizers.auto.budget import charge, steps
-from uav_placement.optimizers.auto.covers import Covers
-from uav_placement.optimizers.auto.summing import Summing, summing_for
+from uav_placement.optimizers.auto.site_coverage import SiteCoverage
 from uav_placement.optimizers.repair import gaps_m
 from uav_placement.optimizers.search import Search
 
@@ -15,19 +19,67 @@ _MOST_TIERS = 4  # of demand for each person, in judging what a site would add
 _HOT, _COLD = 0.2, 0.03  # in units of the chance variation of a cell's weight
 
 
-class Choice:
+class SumKernel(NamedTuple):
+    """The inner loop of annealing: adding up, for every site, the amounts of those given users whom it covers.
+
+    Shadows make for many lesser optima, so real ground needs more moves. Only there is numba loaded anyway.
+
+    The times are what a move then takes: in itself, for each entry that it touches, and for each site.
+    """
+
+    add_up: Callable[[Ints, Ints, Ints, Floats, int], Floats]
+    move_s: float
+    entry_s: float
+    site_s: float
+
+
+def sum_kernel_for(ground: Ground) -> SumKernel:
+    return SumKernel(_in_arrays, 7e-5, 1.2e-8, 6e-9) if ground.is_flat else _compiled()
+
+
+@cache
+def _compiled() -> SumKernel:
+    from numba import njit
+
+    add_up = njit(cache=True, nogil=True)(_in_loops)
+    nothing = np.zeros(0, dtype=np.int32)
+    add_up(nothing, nothing, nothing, np.zeros(0), 0)  # compiles it, or loads it from the cache
+    return SumKernel(add_up, 4.5e-5, 1e-9, 2e-9)
+
+
+def _in_arrays(starts: Ints, sites: Ints, users: Ints, amounts: Floats, site_count: int) -> Floats:
+    """The sites of a user are `sites[starts[user] : starts[user + 1]]`."""
+    firsts = starts[users]
+    lengths = starts[users + 1] - firsts
+    entries = np.arange(lengths.sum()) + np.repeat(firsts - np.cumsum(lengths) + lengths, lengths)
+    sums = np.bincount(sites[entries], np.repeat(amounts[users], lengths), site_count)
+    return sums.astype(float, copy=False)
+
+
+def _in_loops(starts: Ints, sites: Ints, users: Ints, amounts: Floats, site_count: int) -> Floats:
+    sums = np.zeros(site_count)
+    for user in users:
+        amount = amounts[user]
+        for site in sites[starts[user] : starts[user + 1]]:
+            sums[np.uint32(site)] += amount  # unsigned, which spares a test for negative indices
+    return sums
+
+
+class SiteChoice:
     """A set of sites, with what each other site would add kept up to date. `costs` are in people."""
 
-    def __init__(self, covers: Covers, users: Users, costs: Floats, separation_m: float, summing: Summing) -> None:
+    def __init__(
+        self, covers: SiteCoverage, users: Users, costs: Floats, separation_m: float, kernel: SumKernel
+    ) -> None:
         self.covers, self.users, self.costs, self.separation_m = covers, users, costs, separation_m
         self.sites: list[int] = []
         self.value = 0.0
         self.gains = covers.matrix @ users.weight - costs
-        self._by_user, self._summing = covers.matrix.tocsc(), summing
+        self._by_user, self._kernel = covers.matrix.tocsc(), kernel
         self._times_covered = np.zeros(len(users), dtype=np.int32)
         entries = np.diff(covers.matrix.indptr)
         cell_entries = entries @ entries / max(covers.matrix.nnz, 1) * covers.matrix.nnz / len(users)
-        self.move_s = summing.move_s + summing.entry_s * cell_entries + summing.site_s * len(entries)
+        self.move_s = kernel.move_s + kernel.entry_s * cell_entries + kernel.site_s * len(entries)
 
     def add(self, site: int) -> None:
         self.value += self.gains[site]
@@ -86,17 +138,19 @@ class Choice:
             self.add(site)
 
     def _sum_by_site(self, users: Ints, amounts: Floats) -> Floats:
-        return self._summing.add_up(self._by_user.indptr, self._by_user.indices, users, amounts, len(self.gains))
+        return self._kernel.add_up(self._by_user.indptr, self._by_user.indices, users, amounts, len(self.gains))
 
 
-class LimitedChoice(Choice):
+class CapacitatedChoice(SiteChoice):
     """The same under a capacity, where a UAV takes the users who cost least, and of those the loneliest.
 
     Several UAVs may share a site; they are moved apart later.
     """
 
-    def __init__(self, covers: Covers, users: Users, costs: Floats, capacity_mbps: float, summing: Summing) -> None:
-        super().__init__(covers, users, costs, 0.0, summing)
+    def __init__(
+        self, covers: SiteCoverage, users: Users, costs: Floats, capacity_mbps: float, kernel: SumKernel
+    ) -> None:
+        super().__init__(covers, users, costs, 0.0, kernel)
         self._capacity_mbps, self._taken = capacity_mbps, list[Ints]()
         demand_per_person = (users.demand_mbps / users.weight).astype(np.float32)
         edges = np.unique(demand_per_person)
@@ -147,7 +201,7 @@ class LimitedChoice(Choice):
             room_mbps = np.maximum(room_mbps - demands_mbps, 0)
 
 
-def choice_among(search: Search, covers: Covers, users: Users) -> Choice:
+def choice_among(search: Search, covers: SiteCoverage, users: Users) -> SiteChoice:
     """An empty choice, which knows the capacity and what it costs to fly to each site."""
     scenario, weights = search.scenario, search.scenario.objective
     costs = np.zeros(len(covers.points))
@@ -160,7 +214,7 @@ def choice_among(search: Search, covers: Covers, users: Users) -> Choice:
         costs = np.minimum(weights.energy * people_per_m * travel_m, 0.5 * (covers.matrix @ users.weight))
         costs[travel_m > weights.movement.max_travel_m] += users.total_weight
     charge(search, 3e-4 + 1.5e-8 * covers.matrix.nnz)
-    summing = summing_for(scenario.ground)
+    kernel = sum_kernel_for(scenario.ground)
     if scenario.radio.capacity_mbps:
-        return LimitedChoice(covers, users, costs, scenario.radio.capacity_mbps, summing)
-    return Choice(covers, users, costs, scenario.min_separation_m, summing)
+        return CapacitatedChoice(covers, users, costs, scenario.radio.capacity_mbps, kernel)
+    return SiteChoice(covers, users, costs, scenario.min_separation_m, kernel)

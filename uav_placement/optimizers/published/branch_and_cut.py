@@ -17,9 +17,9 @@ from uav_placement.model.arrays import Bools, Floats, Ints
 from uav_placement.model.errors import InputError
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import setting
+from uav_placement.optimizers.published.candidate_sites import candidate_sites
 from uav_placement.optimizers.repair import confine, gaps_m
 from uav_placement.optimizers.search import INTERFERENCE, Optimizer, Search, Solution
-from uav_placement.optimizers.sites import candidate_sites
 
 _MOST_PAIRS = 20_000_000  # of a site and a user
 

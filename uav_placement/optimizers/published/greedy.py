@@ -7,8 +7,8 @@ import numpy as np
 from uav_placement.model.arrays import Floats
 from uav_placement.model.schema import setting
 from uav_placement.optimizers.landscape import NextUav
+from uav_placement.optimizers.published.candidate_sites import candidate_sites
 from uav_placement.optimizers.search import Optimizer, Search, Solution
-from uav_placement.optimizers.sites import candidate_sites
 
 _SITES_AT_ONCE = 32
 

@@ -13,8 +13,8 @@ from uav_placement.model.arrays import Floats
 from uav_placement.model.schema import setting
 from uav_placement.model.users import Users
 from uav_placement.optimizers.landscape import Landscape
+from uav_placement.optimizers.published.candidate_sites import useful_heights
 from uav_placement.optimizers.search import Optimizer, Search, Solution
-from uav_placement.optimizers.sites import useful_heights
 
 _MOST_ITERATIONS = 100
 

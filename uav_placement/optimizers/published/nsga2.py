@@ -16,7 +16,7 @@ from pymoo.core.problem import Problem
 
 from uav_placement.model.schema import setting
 from uav_placement.optimizers.pareto import PickOptions, pick, plan_points, undominated
-from uav_placement.optimizers.published.nsga2_mesh import Individual, Mesh
+from uav_placement.optimizers.published.nsga2_mesh import Individual, MeshOperators
 from uav_placement.optimizers.repair import legalize
 from uav_placement.optimizers.search import INTERFERENCE, Optimizer, Search, Solution
 from uav_placement.optimizers.settings import tunable
@@ -35,7 +35,7 @@ class Nsga2Options(PickOptions):
 class _Placement(Problem):
     """One variable, which holds a whole individual. Leaving users out is the constraint."""
 
-    def __init__(self, mesh: Mesh) -> None:
+    def __init__(self, mesh: MeshOperators) -> None:
         super().__init__(n_var=1, n_obj=2, n_ieq_constr=1, vtype=object)
         self.mesh = mesh
 
@@ -47,7 +47,7 @@ class _Placement(Problem):
 class _Mating(InfillCriterion):
     """Breeds child by child, so that the budget can end a generation."""
 
-    def __init__(self, search: Search, mesh: Mesh, options: Nsga2Options) -> None:
+    def __init__(self, search: Search, mesh: MeshOperators, options: Nsga2Options) -> None:
         super().__init__()
         self.search, self.mesh, self.options = search, mesh, options
 
@@ -65,7 +65,7 @@ class _Mating(InfillCriterion):
 
 def run(search: Search, options: Nsga2Options) -> Solution:
     scenario = search.scenario
-    mesh = Mesh(scenario, options.mu, search.rng)
+    mesh = MeshOperators(scenario, options.mu, search.rng)
     first = [mesh.random_individual() if search.warm_start is None else mesh.nearest_individual(search.warm_start)]
     search.evaluations += 1
     while len(first) < options.population and not search.exhausted:

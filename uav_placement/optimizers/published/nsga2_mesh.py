@@ -17,8 +17,8 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.radio.rates import dissatisfaction, per_uav
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
+from uav_placement.optimizers.published.candidate_sites import useful_heights
 from uav_placement.optimizers.repair import backhaul_nodes, gaps_m
-from uav_placement.optimizers.sites import useful_heights
 
 Individual = frozenset[int]
 
@@ -45,7 +45,7 @@ def hull_grid(scenario: Scenario, step_m: float, reach_m: float) -> Floats:
     return grid
 
 
-class Mesh:
+class MeshOperators:
     """A site is a grid point at one of the heights. An individual uses each grid point at most once."""
 
     def __init__(self, scenario: Scenario, mu: float, rng: np.random.Generator) -> None:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from uav_placement.files.mission import Mission, load_mission
 from uav_placement.mavlink.wire.transports import open_transport
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
-from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.builtin.vehicle import BuiltinVehicle, run_vehicles
 from uav_placement.sim.fast_time import airframes
+from uav_placement.sim.px4_parameters import configured
 
 
 def builtin_vehicles(mission: Mission, urls: Sequence[str], speed: float) -> list[BuiltinVehicle]:

@@ -18,9 +18,9 @@ from uav_placement.mavlink.wire.transports import Transport
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.origin import Origin
 from uav_placement.sim.airframe import Airframe, Mode
-from uav_placement.sim.builtin.events import VehicleEvents
-from uav_placement.sim.builtin.messages import STREAMS, AutopilotState, status_texts
-from uav_placement.sim.builtin.storage import VehicleStorage
+from uav_placement.sim.builtin.event_server import EventServer
+from uav_placement.sim.builtin.mission_server import MissionServer
+from uav_placement.sim.builtin.telemetry_streams import STREAMS, AutopilotState, status_texts
 from uav_placement.sim.fault_schedule import FaultSchedule
 
 _IDLE_DISARM_S = 10.0
@@ -46,12 +46,12 @@ class BuiltinVehicle(AutopilotState):
         self.transport = transport
         self.mav = mavlink.MAVLink(self, system_id, AUTOPILOT_COMPONENT)
         self.mav.robust_parsing = True
-        self.storage = VehicleStorage(self.mav, self.origin)
+        self.storage = MissionServer(self.mav, self.origin)
         self.arming_objection = ""
         # The habits in which PX4's versions differ.
         self.frames: Container[int] = range(256)
         self.answers_go_to_by_mode = False
-        self.events: VehicleEvents | None = None
+        self.events: EventServer | None = None
         self._schedule = FaultSchedule(faults, airframe)
         self._mission_s: float | None = None
         self._echoes: deque[tuple[float, bytes]] = deque()

@@ -11,8 +11,8 @@ from uav_placement.model.errors import RunError
 from uav_placement.model.power import GRAVITY_M_S2
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
-from uav_placement.sim.builtin.parameters import configured
 from uav_placement.sim.processes import Environment, Process
+from uav_placement.sim.px4_parameters import configured
 
 _FIRST_PORT, _LAST_OWN_PORT = 14540, 14549
 

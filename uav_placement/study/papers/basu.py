@@ -16,7 +16,7 @@ from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Runner
 from uav_placement.study.statistics import SIGNIFICANCE, friedman, nemenyi_p, percent, wilcoxon_p
 from uav_placement.study.trials import column, seeded_scenario, trial
-from uav_placement.study.tune import Cases, tune
+from uav_placement.study.tuning import Cases, tune
 
 
 @dataclass(frozen=True)

@@ -4,9 +4,9 @@ import pkgutil
 from functools import cache
 from importlib import import_module
 
-from uav_placement.model.radio.link import Link
+from uav_placement.model.radio.link_model import LinkModel
 
 
 @cache
-def link_classes() -> dict[str, type[Link]]:
+def link_classes() -> dict[str, type[LinkModel]]:
     return {module.name: import_module(f"{__name__}.{module.name}").LINK for module in pkgutil.iter_modules(__path__)}

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.radio.air_to_ground import Environment, loss_at_one_metre_db, path_loss_db
-from uav_placement.model.radio.link import NO_REACH, ReachLink
+from uav_placement.model.radio.link_model import NO_REACH, ReachLink
 from uav_placement.model.radio.radio_settings import Band, RadioSettings
 
 

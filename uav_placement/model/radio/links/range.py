@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
-from uav_placement.model.radio.link import ReachLink
+from uav_placement.model.radio.link_model import ReachLink
 from uav_placement.model.radio.radio_settings import RadioSettings
 
 

@@ -22,7 +22,7 @@ from uav_placement.model.radio.air_to_ground import (
     loss_at_one_metre_db,
     squared_distance_m2,
 )
-from uav_placement.model.radio.link import Reception, SharedLink
+from uav_placement.model.radio.link_model import Reception, SharedLink
 from uav_placement.model.radio.links.path_loss import PathLossLink
 from uav_placement.model.radio.radio_settings import Band, RadioSettings
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.radio.air_to_ground import loss_at_one_metre_db, squared_distance_m2
-from uav_placement.model.radio.link import NO_REACH, ReachLink
+from uav_placement.model.radio.link_model import NO_REACH, ReachLink
 from uav_placement.model.radio.radio_settings import RadioSettings
 
 WIFI_RATES_MBPS = (6.0, 9.0, 12.0, 18.0, 24.0, 36.0, 48.0, 54.0)

@@ -1,7 +1,7 @@
-"""The bound of `prices.py` for a fleet that must stay connected: the richest tree in place of the richest sites.
+"""The bound of `lagrangian.py` for a fleet that must stay connected: the best tree in place of the best sites.
 
 Prices are found on a few hundred random places, which is quick and proves nothing. The proof takes those prices to
-squares that hold every place, and quarters the ones that rich trees pass through.
+squares that hold every place, and quarters the ones that good trees pass through.
 """
 
 from contextlib import suppress
@@ -11,11 +11,10 @@ import numpy as np
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.users import Users
-from uav_placement.optimizers.auto.best import Best
-from uav_placement.optimizers.auto.bounds.links import Links
+from uav_placement.optimizers.auto.bounds.spanning_trees import BestTrees, SquareGraph
 from uav_placement.optimizers.auto.bounds.squares import Squares, points
-from uav_placement.optimizers.auto.bounds.trees import Trees
 from uav_placement.optimizers.auto.budget import BudgetSpent, left_s, spend, steps
+from uav_placement.optimizers.auto.incumbent import Incumbent
 from uav_placement.optimizers.search import Search
 
 # With more than these, less time or a smaller gap, squares cannot be made small enough to gain anything.
@@ -35,7 +34,7 @@ _MOST_ENTRIES = 90_000_000  # of a square and another that it may link to, which
 _TIE = 1e-3  # of the weight: with no more than this between their trees, larger squares are quartered first
 
 
-def can_bound_connected(search: Search, best: Best, users: Users) -> bool:
+def can_bound_connected(search: Search, best: Incumbent, users: Users) -> bool:
     """Whether there is hope of getting below the bound that leaves the backhaul out."""
     count = search.scenario.count
     is_small = count <= _MOST_UAVS and len(users) <= _MOST_USERS
@@ -44,7 +43,7 @@ def can_bound_connected(search: Search, best: Best, users: Users) -> bool:
 
 
 def bound_connected(
-    search: Search, best: Best, users: Users, reach_m: float, places: int = 450, first_squares: int = 1200
+    search: Search, best: Incumbent, users: Users, reach_m: float, places: int = 450, first_squares: int = 1200
 ) -> None:
     """Prices are found on about this many `places`, and the proof starts from about this many squares."""
     fleet = _Fleet(search, users, reach_m)
@@ -65,7 +64,7 @@ class _Fleet:
         self._spend = partial(spend, search)
 
     def find_prices(self, places: int) -> Floats:
-        """Subgradient steps with momentum: up for users whom the richest tree leaves out, down if it pays twice."""
+        """Subgradient steps with momentum: up for users whom the best tree leaves out, down if it pays twice."""
         weights, grid = self._users.weight, Squares.over(self._airspace, places)
         visited, excess = [0.7 * weights], np.zeros(len(weights))
         with suppress(BudgetSpent):
@@ -73,13 +72,13 @@ class _Fleet:
                 xy = grid.centres + self._search.rng.uniform(-1, 1, grid.centres.shape) * grid.halves_m[:, None]
                 links = self._links(points(self._airspace.nearest_xy(xy)), 2 * _GIVE * grid.halves_m[0])
                 for _ in range(_STEPS_PER_DRAW):
-                    trees = Trees(links, visited[-1], self._size, self._spend)
-                    excess += _FRESHNESS * (trees.times_paid(trees.richest_root) - 1 - excess)
+                    trees = BestTrees(links, visited[-1], self._size, self._spend)
+                    excess += _FRESHNESS * (trees.times_paid(trees.best_root) - 1 - excess)
                     stride = _FIRST_STRIDE / (1 + len(visited) / _STEPS_TO_HALVE)
                     visited.append(np.clip(visited[-1] - stride * excess * weights, 0, weights))
         return np.asarray(np.mean(visited[len(visited) // 2 :], axis=0))
 
-    def prove(self, best: Best, prices: Floats, first_squares: int) -> None:
+    def prove(self, best: Incumbent, prices: Floats, first_squares: int) -> None:
         squares, is_last = Squares.over(self._airspace, first_squares), False
         while not best.covers_most:
             before_s = left_s(self._search)
@@ -97,16 +96,18 @@ class _Fleet:
             urgent = np.argsort((shortfalls + _TIE) / squares.halves_m, kind="stable")
             squares = squares.split(urgent[:quartered], self._airspace)
 
-    def _bound_on(self, best: Best, squares: Squares, prices: Floats, is_last: bool) -> tuple[Squares, Floats, int]:
+    def _bound_on(
+        self, best: Incumbent, squares: Squares, prices: Floats, is_last: bool
+    ) -> tuple[Squares, Floats, int]:
         """Lowers the bound. Returns the squares, how far it falls for fleets that use each, and their links' size."""
         links = self._links(squares, 0.0)
-        trees = Trees(links, prices, self._size, self._spend, is_anchored=len(self._gateway_xy) > 0 and not is_last)
+        trees = BestTrees(links, prices, self._size, self._spend, is_anchored=len(self._gateway_xy) > 0 and not is_last)
         worths = trees.by_root * trees.unit
         unpaid = np.maximum(self._users.weight - trees.prices * trees.unit, 0).sum()
-        best.bound_by((unpaid + worths[trees.richest_root]) * (1 + 1e-12))
-        shortfalls = (worths[trees.richest_root] - worths) / self._users.total_weight
+        best.bound_by((unpaid + worths[trees.best_root]) * (1 + 1e-12))
+        shortfalls = (worths[trees.best_root] - worths) / self._users.total_weight
         return links.squares.subset(~links.is_gateway), shortfalls[~links.is_gateway], links.entries
 
-    def _links(self, squares: Squares, give_m: float) -> Links:
+    def _links(self, squares: Squares, give_m: float) -> SquareGraph:
         reach_m, range_m = self._reach_m + give_m, self._range_m + 2 * give_m
-        return Links(squares, self._gateway_xy, self._users.xy, reach_m, range_m, self._spend)
+        return SquareGraph(squares, self._gateway_xy, self._users.xy, reach_m, range_m, self._spend)

@@ -1,1 +1,0 @@
-"""The EVENT messages in which PX4 gives its reasons."""

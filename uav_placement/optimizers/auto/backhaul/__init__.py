@@ -1,1 +1,0 @@
-"""Plans that keep the fleet connected, over flat ground."""

@@ -1,1 +1,0 @@
-"""Plans among hills and buildings."""
