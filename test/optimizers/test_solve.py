@@ -18,7 +18,7 @@ from uav_placement.optimizers.repair import legalize
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, solve, with_optimizer
 from uav_placement.study.papers.presets import preset
-from uav_placement.study.trials import seeded_scenario
+from uav_placement.study.trials import seeded_scenario, source_digest
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -51,24 +51,36 @@ def install(tmp_path, monkeypatch):
 
     def install(source):
         module = f"plug_in_{tmp_path.name}"
-        (tmp_path / f"{module}.py").write_text(source)
+        (folder := tmp_path / module).mkdir()
+        (folder / "__init__.py").write_text(source)
         (info := tmp_path / "mine-1.0.dist-info").mkdir()
         (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
         (info / "entry_points.txt").write_text(f"[uav_placement.optimizers]\nmine = {module}:OPTIMIZER\n")
         monkeypatch.syspath_prepend(tmp_path)
         registry._plug_ins.cache_clear()
+        return folder
 
     yield install
     registry._plug_ins.cache_clear()
 
 
 def test_the_plug_in_of_the_docs_runs(install):
-    page = (Path(__file__).parents[2] / "docs" / "optimizers.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/optimizers.md").read_text()
     install(re.search(r"```python\n(# my_search.*?)```", page, re.DOTALL)[1])
     assert "mine" in registry.optimizer_names()
     plan = solve(square_scenario(200), PlannerSettings("mine", evaluations=900, options={"step": 0.03}))
     assert plan.evaluation.objective > plan.history[0][2]
     assert plan.evaluation.violations == ()
+
+
+def test_a_study_notices_an_edit_anywhere_in_an_optimizers_folder(install):
+    (deeper := install("") / "deeper").mkdir()
+    digests = set()
+    for text in ("STEP = 1", "STEP = 2"):
+        (deeper / "tuning.py").write_text(text)
+        digests.add(source_digest("mine"))
+        source_digest.cache_clear()
+    assert len(digests) == 2
 
 
 @pytest.mark.parametrize(

@@ -59,7 +59,7 @@ def check_fleet(
 def _check_vehicle(client: PreflightClient, fleet: FleetSettings, airspace: Airspace) -> Iterator[CheckResult]:
     connection, readings, now = client.connection, client.readings, time.monotonic()
     if not connection.is_heard(now):
-        remedy = "check power and radio, the vehicle's 'url' and 'system_id', and mavlink.signing_key_file"
+        remedy = "check power and radio, the vehicle's 'url' and 'system_id', and the signing key"
         yield CheckResult("link", "no-go", connection.silence_reason(), remedy)
         return
     yield from _check_link(connection, now)
