@@ -97,6 +97,18 @@ def test_a_bridge_that_dies_in_an_upload_does_not_lock_out_the_next(airfield):
     assert store(airfield, EAST) < 4 and holds(vehicle, EAST)
 
 
+@pytest.mark.parametrize("kind", Kind)
+def test_an_upload_of_any_list_that_was_cut_off_is_cancelled(airfield, kind):
+    vehicle, _ = airfield.flying_pair()
+    airfield.stop_bridges()
+    count = mavlink.MAVLink_mission_count_message(1, 1, 4, kind)
+    count.pack(mavlink.MAVLink(None, vehicle.heard[-1].get_srcSystem(), vehicle.heard[-1].get_srcComponent()))
+    vehicle.receive(count)
+    airfield.add_bridge()
+    airfield.until(lambda now: now.airborne, 5)
+    assert store(airfield, EAST) < 4 and holds(vehicle, EAST)
+
+
 def test_arducopter_holds_the_old_or_the_new_route_after_every_item():
     def flown(stored):
         if len(stored) < 3 or stored[1].command != mavlink.MAV_CMD_DO_LAND_START:

@@ -213,7 +213,9 @@ class StoredLists:
             if message.get_type() == "MISSION_ACK" and message.type == mavlink.MAV_MISSION_ACCEPTED:
                 self.forget(*Kind)  # a ground station has stored something
         elif isinstance(transfer, Download) and message.get_type().startswith("MISSION_REQUEST"):
-            transfer.cancel()  # it still waits for the rest of an upload, from a bridge that has died
+            # It still waits for the rest of an upload, from a bridge that has died. That may be of another list.
+            cancelled = mavlink.MAV_MISSION_OPERATION_CANCELLED
+            self._send(mavlink.MAVLink_mission_ack_message(*self._address, cancelled, message.mission_type))
         elif transfer and message.mission_type == transfer.kind:
             self._heard_at = now
             transfer.hear(message, now)
