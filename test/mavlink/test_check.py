@@ -17,8 +17,8 @@ from support.serial_radio import Radio
 from uav_placement.cli.main import main
 from uav_placement.mavlink.storage.items import Item, Kind
 from uav_placement.mavlink.wire.protocol import mavlink
-from uav_placement.sim.builtin.messages import STREAMS
-from uav_placement.sim.builtin.parameters import PX4_PARAMETERS
+from uav_placement.sim.builtin.telemetry_streams import STREAMS
+from uav_placement.sim.px4_parameters import PX4_PARAMETERS
 
 SAFE = {"NAV_DLL_ACT": 2, "GF_MAX_HOR_DIST": 900.0, "GF_MAX_VER_DIST": 150.0}
 ARDUCOPTER = {
@@ -171,31 +171,31 @@ ROWS = [
     ("transmitter failsafe", "go", "range it flies on", parameter(COM_RCL_EXCEPT=2)),
     ("other failsafes", "no-go", "FS_EKF_ACTION = 2 +needs 1", arducopter(FS_EKF_ACTION=2.0)),
     ("other failsafes", "no-go", "COM_WIND_MAX_ACT = 4.*motors", parameter(COM_WIND_MAX_ACT=4)),
-    ("fence action", "no-go", "GF_ACTION = 4 +needs 2", parameter(GF_ACTION=4)),
-    ("fence action", "no-go", "FENCE_ACTION = 1 +needs 4", arducopter(FENCE_ACTION=1.0)),
-    ("fence action", "no-go", "this firmware has no GF_ACTION", lacks("GF_ACTION")),
+    ("geofence action", "no-go", "GF_ACTION = 4 +needs 2", parameter(GF_ACTION=4)),
+    ("geofence action", "no-go", "FENCE_ACTION = 1 +needs 4", arducopter(FENCE_ACTION=1.0)),
+    ("geofence action", "no-go", "this firmware has no GF_ACTION", lacks("GF_ACTION")),
     ("return speeds", "no-go", "MPC_XY_CRUISE = 5 +needs 10", parameter(MPC_XY_CRUISE=5.0)),
     ("return speeds", "no-go", "WPNAV_SPEED = 500 +needs 1000", arducopter(WPNAV_SPEED=500.0)),
     ("return speeds", "no-go", "WP_SPD = 5 +needs 10", arducopter(WP_SPD=5.0)),
     ("take-off", "no-go", "COM_TAKEOFF_ACT = 1.*stored mission", parameter(COM_TAKEOFF_ACT=1)),
     ("landing", "no-go", "RTL_LAND_DELAY = -1 +needs 0", parameter(RTL_LAND_DELAY=-1.0)),
     ("lost-link route", "no-go", "RTL_TYPE = 2", parameter(RTL_TYPE=2)),
-    *((f"stored {kind.words}", "no-go", "someone's own.*configure", stores(kind)) for kind in Kind),
+    *((f"stored {kind.label}", "no-go", "another program.*configure", stores(kind)) for kind in Kind),
     ("landing", "no-go", "RTL_ALT_FINAL = 500", arducopter(RTL_ALT_FINAL=500.0)),
     ("landing", "no-go", "stay armed", parameter(COM_DISARM_LAND=-1.0)),
     ("return height", "no-go", "125 +needs 120.*legal ceiling", parameter(RTL_RETURN_ALT=125.0)),
-    ("ceiling", "no-go", "altitude.max is 140", lambda f: f.keys.update(altitude={"max": 140})),
+    ("legal ceiling", "no-go", "altitude.max is 140", lambda f: f.keys.update(altitude={"max": 140})),
     ("battery voltage", "no-go", "4 cells is about 50%, and it reports 100%", arducopter(15360)),
     ("battery voltage", "go", "12 cells", arducopter(50200, BATT_LOW_VOLT=39.6)),
     ("battery failsafe", "no-go", "10.5 does not suit.*14 for 4", arducopter(BATT_LOW_VOLT=10.5)),
     ("link", "no-go", "no heartbeat from system 1.*check power", lambda f: f.airfield.vehicles.remove(f.one)),
-    ("id", "no-go", "two vehicles.*MAV_SYS_ID", lambda f: f.airfield.add_vehicle(1, (0, 60, 0))),
+    ("system id", "no-go", "two vehicles.*MAV_SYS_ID", lambda f: f.airfield.add_vehicle(1, (0, 60, 0))),
     ("autopilot", "no-go", "fixed wing", says("HEARTBEAT", type=mavlink.MAV_TYPE_FIXED_WING)),
     ("autopilot", "caution", "armed", says("HEARTBEAT", base_mode=129)),
     ("GPS", "no-go", "no 3D fix.*open sky", says("GPS_RAW_INT", fix_type=2)),
     ("GPS", "caution", "5 satellites", says("GPS_RAW_INT", satellites_visible=5)),
     ("GPS", "caution", "0 satellites", says("GPS_RAW_INT", satellites_visible=255)),
-    ("GPS", "caution", "-27 m from its receiver", says("GPS_RAW_INT", alt=517_000)),
+    ("GPS", "caution", "-27 m from the GPS altitude", says("GPS_RAW_INT", alt=517_000)),
     ("battery", "no-go", "30%.*swap", says("SYS_STATUS", battery_remaining=30)),
     ("battery", "caution", "unknown", lambda f: setattr(f.one, "battery_known", False)),
     ("home", "no-go", "not set", says("HOME_POSITION", latitude=0, longitude=0)),
@@ -208,9 +208,14 @@ ROWS = [
     ("link-loss failsafe", "no-go", "NAV_DLL_ACT = 0 +needs 2", parameter(NAV_DLL_ACT=0)),
     ("battery failsafe", "no-go", "COM_LOW_BAT_ACT = 0 +needs 3", parameter(COM_LOW_BAT_ACT=0)),
     ("battery failsafe", "caution", "does not watch", says("SYS_STATUS", onboard_control_sensors_enabled=0)),
-    ("fence limits", "no-go", "raise GF_MAX_HOR_DIST to over 566", parameter(GF_MAX_HOR_DIST=500.0)),
-    ("fence limits", "no-go", "raise GF_MAX_VER_DIST to over 120", parameter(GF_MAX_VER_DIST=100.0)),
-    ("fence limits", "no-go", "raise FENCE_RADIUS", arducopter(FENCE_ENABLE=0.0, FENCE_AUTOENABLE=1.0, FENCE_TYPE=6.0)),
+    ("geofence limits", "no-go", "raise GF_MAX_HOR_DIST to over 566", parameter(GF_MAX_HOR_DIST=500.0)),
+    ("geofence limits", "no-go", "raise GF_MAX_VER_DIST to over 120", parameter(GF_MAX_VER_DIST=100.0)),
+    (
+        "geofence limits",
+        "no-go",
+        "raise FENCE_RADIUS",
+        arducopter(FENCE_ENABLE=0.0, FENCE_AUTOENABLE=1.0, FENCE_TYPE=6.0),
+    ),
     ("link-loss failsafe", "no-go", "system 200", arducopter(MAV_GCS_SYSID=200.0)),
 ]
 

@@ -13,7 +13,7 @@ from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.mavlink.storage.geofence import Geofence, fits, geofence_for
 from uav_placement.mavlink.storage.items import Item, Kind, are_ours
-from uav_placement.mavlink.storage.missions import arducopter_writes
+from uav_placement.mavlink.storage.route_missions import arducopter_writes
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.heights import Heights
@@ -92,6 +92,18 @@ def test_a_bridge_that_dies_in_an_upload_does_not_lock_out_the_next(airfield):
     aircraft.store_route(NORTH)
     airfield.run(0.4)
     airfield.stop_bridges()
+    airfield.add_bridge()
+    airfield.until(lambda now: now.airborne, 5)
+    assert store(airfield, EAST) < 4 and holds(vehicle, EAST)
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_an_upload_of_any_list_that_was_cut_off_is_cancelled(airfield, kind):
+    vehicle, _ = airfield.flying_pair()
+    airfield.stop_bridges()
+    count = mavlink.MAVLink_mission_count_message(1, 1, 4, kind)
+    count.pack(mavlink.MAVLink(None, vehicle.heard[-1].get_srcSystem(), vehicle.heard[-1].get_srcComponent()))
+    vehicle.receive(count)
     airfield.add_bridge()
     airfield.until(lambda now: now.airborne, 5)
     assert store(airfield, EAST) < 4 and holds(vehicle, EAST)
