@@ -12,7 +12,7 @@ import rasterio
 from rasterio.transform import Affine
 
 from uav_placement.cli.main import main
-from uav_placement.files.geodata.ground.building_heights import height_m
+from uav_placement.files.geodata.ground.buildings import height_m
 from uav_placement.files.mission import load_mission
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError
@@ -120,6 +120,11 @@ def test_layers():
     with pytest.raises(InputError, match="did you mean 'houses'"):
         load(buildings="{file: town.gpkg, layer: house}")
     assert_is_the_block(load(buildings="{file: town.gpkg, layer: houses}"))
+    write_layer("town.gpkg", "GPKG", layer="building_plots", height=1.0)
+    with pytest.raises(InputError, match=r"buildings.layer: .*building_plots"):
+        load(buildings="{file: town.gpkg}")
+    write_layer("town.gpkg", "GPKG", layer="Buildings")
+    assert_is_the_block(load(buildings="{file: town.gpkg}"))
 
 
 def test_footprints_in_a_table_and_in_kml():

@@ -12,7 +12,6 @@ from shapely.geometry import shape
 from support.fence_files import ORIGIN_KEY, crowded_mission, geojson, qgc, square
 
 from uav_placement.cli.main import main
-from uav_placement.files.export import maps, user_rows
 from uav_placement.files.mission import load_mission
 
 FIJI = """
@@ -122,15 +121,13 @@ def test_long_edges_keep_their_course_in_geojson(export):
     assert shapely.distance(mission.airspace.area.exterior, drawn).max() < 0.11
 
 
-def test_a_large_crowd_is_merged_on_a_map_and_whole_in_a_table(export, monkeypatch, caplog):
-    monkeypatch.setattr(maps, "_MOST_USERS_ON_A_MAP", 100)
-    monkeypatch.setattr(user_rows, "_ROWS_AT_ONCE", 300)
-    people = np.random.default_rng(0).integers((-500, -500, 0), (500, 500, 9), (1000, 3))
+def test_a_large_crowd_is_merged_on_a_map_and_whole_in_a_table(export, caplog):
+    people = np.random.default_rng(0).integers((-40, -40, 0), (40, 40, 9), (50_100, 3))
     np.savetxt("users.csv", people, "%d", ",", header="x,y,people", comments="")
-    keys = ORIGIN_KEY + "users: {file: users.csv}\nradio: {link: range, radius_m: 250.5}"
+    keys = ORIGIN_KEY + "users: {file: users.csv}\nradio: {link: range, radius_m: 25.5}"
     export(keys, (0, 0), "-o", "plan.geojson")
     points = [each["properties"] for each in features("user")]
-    assert len(points) <= 100 and "1,000 rows of users are drawn as" in caplog.text
+    assert len(points) <= 80 * 80 and "50,100 rows of users are drawn as" in caplog.text
     assert sum(each["weight"] for each in points) == people[:, 2].sum()
     assert (
         sum(each["weight"] for each in points if each["served_by"]) == features("uav")[0]["properties"]["served_weight"]
@@ -138,4 +135,4 @@ def test_a_large_crowd_is_merged_on_a_map_and_whole_in_a_table(export, monkeypat
     export(keys, (0, 0), "-o", "plan.csv")
     rows = list(csv.DictReader(Path("plan-users.csv").read_text().splitlines()))
     assert [[float(row[key]) for key in ("x", "y", "weight")] for row in rows] == people.tolist()
-    assert rows[-1]["id"] == "1000"
+    assert rows[-1]["id"] == "50100"

@@ -113,7 +113,7 @@ def test_misplaced_users_are_refused(load, origin, text, cause):
     [
         geojson(("Polygon", [square(500), square(100)], {})),
         geojson(("MultiPolygon", [[square(500)]], {}), ("Polygon", [square(100)], {"inclusion": False})),
-        kml(kml_polygon("Field", square(500)), kml_polygon("No-fly: stage", square(100))),
+        kml(kml_polygon("Field", square(500)), kml_polygon("No-fly zone", square(100))),
         kml(
             kml_polygon("Field", square(500)),
             f"<Folder><name>Exclusions</name>{kml_polygon('a', square(100))}</Folder>",

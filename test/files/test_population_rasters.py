@@ -12,7 +12,6 @@ import rasterio.shutil
 from rasterio.transform import Affine
 from support.rasters import DEGREES, STEP_DEG, valley, write_raster
 
-from uav_placement.files.geodata.population import cells as limits
 from uav_placement.files.geodata.population.raster import is_raster
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import InputError
@@ -141,7 +140,8 @@ def test_a_raster_without_a_crs_asks_for_it():
         ("grid.tif", "people km-2", 14),
         ("CHE_pph_v2b.tif", "", 1400),
         ("che_ppp_2020_1km2.tif", "", 1400),
-        ("density_per_cell.tif", "", 1400),
+        ("density.tif", "people per pixel", 1400),
+        ("per_general_2020.tif", "persons", 1400),
     ],
 )
 def test_densities_become_head_counts(name, unit, right):
@@ -150,8 +150,8 @@ def test_densities_become_head_counts(name, unit, right):
 
 
 def test_a_density_in_degrees_knows_how_narrow_its_cells_are():
-    write_raster("people_per_km2.tif", [[1000]], transform=Affine(0.01, 0, 10, 0, -0.01, 60.005))
-    mission = load("people_per_km2.tif")
+    write_raster("grid.tif", [[1000]], transform=Affine(0.01, 0, 10, 0, -0.01, 60.005))
+    mission = load(unit="per_km2")
     assert mission.recorded_users.at(0).total_weight == pytest.approx(1000 * 0.558 * 1.114, rel=0.001)
     assert "turned from people per km² into head counts" in mission.users_summary
 
@@ -159,24 +159,33 @@ def test_a_density_in_degrees_knows_how_narrow_its_cells_are():
 @pytest.mark.parametrize(
     ("name", "cells", "options", "message"),
     [
-        ("population_density.tif", CAMP, {}, "called a density.*per_km2"),
-        ("grid.tif", CAMP, {"of_bands": {"units": ["metre"]}}, "elevation map"),
-        ("valley_dem.tif", CAMP, {}, "elevation map"),
-        ("grid.tif", 1500 + np.indices((20, 20)).sum(axis=0), {}, "elevation map"),
-        ("grid.tif", np.ones((3, 2, 2)), {"dtype": "uint8", "photometric": "rgb"}, "a picture in colour"),
-        ("grid.tif", np.arange(-20, 20).reshape(4, 10), {}, "various negative numbers"),
+        ("population_density.tif", CAMP, {}, "it is called"),
+        ("people_per_km2.tif", CAMP, {}, "it is called"),
+        ("valley_dem.tif", CAMP, {}, "it is called"),
+        ("grid.tif", CAMP, {"of_bands": {"descriptions": ["people/ha"]}}, "it is called 'people/ha'"),
+        ("grid.tif", CAMP, {"of_bands": {"units": ["metre"]}}, "its unit is 'metre'"),
+        ("grid.tif", CAMP, {"of_bands": {"units": ["人/km²"]}}, "its unit is"),
+        ("grid.tif", 1500 + np.indices((20, 20)).sum(axis=0), {}, "more than in any city"),
     ],
 )
-def test_what_is_no_head_count_is_named(name, cells, options, message):
+def test_what_may_be_no_head_count_gets_a_question(name, cells, options, message):
     write_raster(name, cells, **options)
-    with pytest.raises(InputError, match=message):
+    with pytest.raises(InputError, match=rf"{message}.*users\.unit: per_cell"):
         load(name)
+    assert people(name, unit="per_cell") == np.sum(cells)
 
 
-def test_low_ground_gets_a_note(caplog):
-    write_raster("grid.tif", 30 + 0.1 * np.indices((20, 20)).sum(axis=0))
-    load()
-    assert "smooth, as heights are" in caplog.text
+def test_a_picture_in_colour_is_refused():
+    write_raster("grid.tif", np.ones((3, 2, 2)), dtype="uint8", photometric="rgb")
+    with pytest.raises(InputError, match="a picture in colour"):
+        load()
+
+
+def test_many_negative_numbers_get_a_question():
+    write_raster("grid.tif", np.arange(-20, 20).reshape(4, 10))
+    with pytest.raises(InputError, match=r"20 different negative numbers.*users\.no_data: \[\]"):
+        load()
+    assert people(no_data=[]) == 190
 
 
 def test_a_damaged_raster():
@@ -225,11 +234,12 @@ def test_an_area_astride_the_antimeridian(west):
     assert people(rest="origin: {lat: -16.8, lon: 180}\narea: {min: [-999, -999], max: [999, 999]}") == 1400
 
 
-@pytest.mark.parametrize("limit", ["MOST_CELLS_READ", "MOST_POPULATED_CELLS"])
-def test_limits_are_stated_with_their_remedy(limit, monkeypatch):
-    monkeypatch.setattr(limits, limit, 1000)
-    write_raster("grid.tif", valley())
-    with pytest.raises(InputError, match=r"1,000.*give the mission an 'area'"):
+@pytest.mark.parametrize(("side", "limit"), [(15_000, "200,000,000"), (1750, "3,000,000")])
+def test_limits_are_stated_with_their_remedy(side, limit):
+    metre = Affine(1, 0, 465_000, 0, -1, 5_250_000)
+    with rasterio.open("grid.tif", "w", "GTiff", side, side, 1, "EPSG:32632", metre, "uint8", sparse_ok=True) as raster:
+        raster.write(np.ones((1750, 1750), dtype="uint8"), 1, window=((0, 1750), (0, 1750)))
+    with pytest.raises(InputError, match=rf"{limit}.*give the mission an 'area'"):
         load()
 
 

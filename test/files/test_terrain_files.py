@@ -12,11 +12,14 @@ import rasterio
 from rasterio.transform import Affine
 
 from uav_placement.cli.main import main
-from uav_placement.files.geodata.ground import terrain
+from uav_placement.files.geodata.ground.resampling import resample
+from uav_placement.files.geodata.ground.settings import TerrainSettings
+from uav_placement.files.geodata.ground.tiles import open_tile
 from uav_placement.files.mission import load_mission
 from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError
+from uav_placement.model.site.grid import Grid
 from uav_placement.model.site.origin import Origin
 
 ORIGIN = Origin(60.5, 11.5, 500.0)  # where UTM 32's north is 2 degrees off
@@ -117,19 +120,19 @@ def test_a_coarse_tile_in_another_crs_fills_a_void():
     assert mission.airspace.ground.map_cell_m > 100
 
 
-@pytest.mark.parametrize("most_nodes", [8_000, 50_000])
-def test_a_coarser_grid_keeps_every_mast(monkeypatch, most_nodes):
+@pytest.mark.parametrize("cell_m", [3.0, 13.0])
+def test_a_coarser_grid_keeps_every_mast(cell_m):
     def masts(x, y):
         z = np.full(x.shape, 500.0)
         for point in POINTS[:20]:
             z.flat[np.hypot(x - point[0], y - point[1]).argmin()] = 540
         return z
 
-    monkeypatch.setattr(terrain, "_MOST_NODES", most_nodes)
     write_map(height=masts, cell=2, columns=(-170, 170), rows=340)
-    ground = load().airspace.ground
-    assert ground.map_cell_m >= ground.terrain.cell_m > 2
-    assert ground.terrain.highest_within(0).at(POINTS[:20]) == pytest.approx(40)
+    tile = open_tile(Path("dem.tif"), TerrainSettings("dem.tif"))
+    nodes = Grid.covering((-320, -320, 320, 320), cell_m)
+    heights_amsl, _ = resample([tile], ORIGIN, nodes)
+    assert nodes.with_z(heights_amsl).highest_within(0).at(POINTS[:20]) == pytest.approx(540)
 
 
 @pytest.mark.parametrize(("value", "nodata"), [(0, 0), (-32768, None), (-3.4e38, None), (np.nan, None), (9999, None)])

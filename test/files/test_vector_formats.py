@@ -13,7 +13,6 @@ import pytest
 import shapely
 from support.vectors import RING, UTM, files, projected, record, write, write_json, write_layer, zipped
 
-from uav_placement.files.geodata.shapes import features as reader
 from uav_placement.files.geodata.shapes.features import read_shapes
 from uav_placement.model.errors import InputError
 
@@ -199,6 +198,13 @@ def test_layers_of_an_archive():
         read_shapes(write("b.zip", zipped({"sites.csv": "x,y"})), "users")
 
 
+def test_kml_beside_other_shapes_hides_none():
+    write_layer("camps.shp", SHAPEFILE, [CAMP], UTM)
+    mast = "<kml><Placemark><Point><coordinates>8.5,47.4</coordinates></Point></Placemark></kml>"
+    with pytest.raises(InputError, match=r"no_fly\.layer: .* name one of: camps, all"):
+        read_shapes(write("all.zip", zipped(files("camps.*") | {"doc.kml": mast})), "no_fly")
+
+
 def test_the_crs_of_geojson(caplog):
     for crs in ({"type": "name", "properties": {"name": UTM}}, {"type": "EPSG", "properties": {"code": 32632}}):
         assert_is_the_camp(read_shapes(write_json("a.json", CAMP, crs=crs), "users", crs="EPSG:3857"))
@@ -239,41 +245,38 @@ def test_parts_share_a_place_and_a_feature_without_geometry_is_named(caplog):
 
 class TestWithin:
     NEAR = (8.49, 47.39, 8.51, 47.41)
-
-    @pytest.fixture(autouse=True)
-    def every_layer_is_large(self, monkeypatch):
-        monkeypatch.setattr(reader, "_MOST_READ_WHOLE", 0)
+    FAR = 2000  # features, so that the layer is too large to be read whole
 
     @pytest.mark.parametrize(("name", "driver"), [("a.gpkg", "GPKG"), ("a.shp", SHAPEFILE), ("a.fgb", "FlatGeobuf")])
     def test_a_line_around_the_mission_is_kept(self, name, driver, caplog):
         around = [(8, 47), (9, 47), (9, 48), (8, 48), (8, 47)]
         lines = {"around": around, "east": [(10, 47), (10, 48)], "north": [(8, 50), (9, 50)]}
         records = [record("LineString", projected(line), name=name) for name, line in lines.items()]
-        records += [record(None, None, name="lost")] * (driver != "FlatGeobuf")
+        records += records[-1:] * self.FAR + [record(None, None, name="lost")] * (driver != "FlatGeobuf")
         shapes = read_shapes(write_layer(name, driver, records, UTM), "no_fly", within=self.NEAR)
-        assert [each.properties["name"] for each in shapes.features] == ["around"] and shapes.skipped == 2
+        assert [each.properties["name"] for each in shapes.features] == ["around"] and shapes.skipped == 2 + self.FAR
         assert ("1 feature(s) have no geometry" in caplog.text) == (driver != "FlatGeobuf")
 
-    def test_a_far_point_with_a_radius_is_kept(self):
-        path = write_layer("a.gpkg", "GPKG", [record("Point", (8.5, 47.7), Radius_m=50_000)])
-        assert len(read_shapes(path, "no_fly", within=self.NEAR).features) == 1
-
     def test_across_the_antimeridian(self):
-        path = write_layer("a.gpkg", "GPKG", [record("Point", (lon, -17)) for lon in (179.95, -179.95, 180.05, 0, 179)])
+        lons = [179.95, -179.95, 180.05, 0] + [179] * self.FAR
+        path = write_layer("a.gpkg", "GPKG", [record("Point", (lon, -17)) for lon in lons])
         shapes = read_shapes(path, "users", within=(179.9, -17.1, -179.9, -16.9))
         assert sorted(each.parts[0][0][0] for each in shapes.features) == [-179.95, 179.95, 180.05]
 
 
-def test_too_many_features(monkeypatch):
-    monkeypatch.setattr(reader, "MOST_FEATURES", 2)
-    with pytest.raises(InputError, match=r"more than .* features"):
-        read_shapes(write_layer("a.gpkg", "GPKG", [WELL] * 3), "users")
+def test_too_many_features():
+    path = write_layer("a.gpkg", "GPKG", [WELL])
+    sql(path, "UPDATE gpkg_ogr_contents SET feature_count = 1000001")
+    with pytest.raises(InputError, match="more than 1,000,000 features"):
+        read_shapes(path, "users")
 
 
 def test_no_reference_is_followed():
     write_json("other.json", WELL)
     view = '<OGRVRTDataSource><OGRVRTLayer name="other"><SrcDataSource>other.json</SrcDataSource></OGRVRTLayer>'
     with pytest.raises(InputError, match="points to other files"):
+        read_shapes(write("a.xml", view + "</OGRVRTDataSource>"), "users")
+    with pytest.raises(InputError, match="not a file of shapes that GDAL can read"):
         read_shapes(write("a.gpkg", view + "</OGRVRTDataSource>"), "users")
     with socket.create_server(("127.0.0.1", 0)) as server:
         url = f"http://127.0.0.1:{server.getsockname()[1]}/a"

@@ -52,10 +52,9 @@ def at(mission, lon, lat):
     "text",
     [
         kml(FIELD, kml_folder("No-fly zones", kml_folder("Schools", kml_folder("Primary", EAST)))),
-        kml(FIELD, f"<Document><name>Flugverbotszonen</name>{EAST}</Document>"),
+        kml(FIELD, f"<Document><name>Exclusion zones</name>{EAST}</Document>"),
         kml("<name>data</name>", FIELD, kml_folder("NFZ", kml_folder("data", EAST))),
         kml("<name>Field and no-fly zones</name>", FIELD, kml_folder("No-fly", kml_folder("Schools", EAST))),
-        kml(kml_folder("Inclusion and exclusion", kml_folder("Inclusion", FIELD), kml_folder("Schools", EAST))),
     ],
 )
 def test_a_polygon_anywhere_under_a_no_fly_folder_is_a_zone(load, text):
@@ -108,30 +107,56 @@ def test_a_countrys_zones_as_the_area_are_sent_to_no_fly(load):
         ({"nofly": True}, 1),
         ({"NFZ": "yes"}, 1),
         ({"Layer": "NO_FLY"}, 1),
-        ({"description": "No-fly zone 2"}, 1),
+        ({"name": "No-fly zone 2"}, 1),
         ({"NFZ": "no"}, 0),
         ({"near_nfz": True}, 0),
         ({"description": "The meadow beside the no-fly zone"}, 0),
     ],
 )
-def test_a_ticked_column_or_a_plain_text_marks_a_zone(load, properties, zones):
-    text = geojson(("Polygon", [square(500)], {}), ("Polygon", [square(100, 500)], properties))
+def test_a_ticked_column_or_an_exact_name_marks_a_zone(load, properties, zones, caplog):
+    text = geojson(("Polygon", [square(500)], {}), ("Polygon", [square(100, 600)], properties))
     mission = load(AREA, text)
     assert len(mission.airspace.no_fly) == zones and allowed(mission, (550, 0)) == [not zones]
+    assert ("the area is feature 1, feature 2, joined" in caplog.text) == (not zones)
 
 
-def test_a_files_own_name_marks_nothing(load, caplog):
-    mission = load("area: {file: no-fly.kml}", kml("<name>no-fly.kml</name>", FIELD), "no-fly.kml")
-    assert mission.airspace.free.area == pytest.approx(1e6, rel=1e-3) and "taken as the file's title" in caplog.text
+@pytest.mark.parametrize("title", ["no-fly.kml", "Field and no-fly zones"])
+def test_a_files_title_marks_nothing(load, title):
+    mission = load("area: {file: no-fly.kml}", kml(f"<name>{title}</name>", FIELD), "no-fly.kml")
+    assert mission.airspace.free.area == pytest.approx(1e6, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "named",
+    [
+        kml_polygon("Centre for Social Inclusion", square(100, 500)),
+        kml_polygon("Keep in mind: crane", square(100, 500)),
+        kml_polygon("Inclusion", square(100, 500)),
+        kml_polygon("East", square(100, 500), type="inclusion"),
+        kml_folder("Inclusion projects", EAST),
+    ],
+)
+def test_no_name_drops_a_zone(load, named):
+    mission = load(ZONES, kml(kml_polygon("Mast", square(10)), named))
+    assert allowed(mission, (0, 0), (250, 0), (500, 0)) == [False, True, False]
+
+
+def test_only_a_flag_or_the_mission_leaves_a_shape_out(load, caplog):
+    text = kml(kml_folder("Inclusion", FIELD), EAST)
+    assert allowed(load(ZONES, text), (0, 0)) == [False] and "no_fly.skip leaves a shape out" in caplog.text
+    for name in ("Field", "inclusion", "placemark 1"):
+        mission = load(f"{ORIGIN_KEY}no_fly: {{file: data, skip: [{name}]}}", text)
+        assert allowed(mission, (0, 0), (500, 0)) == [True, False]
+    flagged = kml(kml_polygon("Field", square(500), inclusion="true"), EAST)
+    assert allowed(load(ZONES, flagged), (0, 0), (500, 0)) == [True, False]
+    with pytest.raises(InputError, match=r"no_fly.skip: .* named 'Feld'; did you mean 'Field'"):
+        load("no_fly: {file: data, skip: [Feld]}", text)
 
 
 @pytest.mark.parametrize(
     "doubtful",
     [
-        kml_folder("No-fly", kml_polygon("Inclusion school", square(100, 500))),
-        kml_folder("No-fly", kml_folder("Inclusion", EAST)),
         kml_folder("No-fly", kml_polygon("East", square(100, 500), inclusion="true")),
-        kml_polygon("Inclusion", square(100, 500), type="restricted"),
         kml_polygon("East", square(100, 500), inclusion="true", no_fly="true"),
     ],
 )
@@ -139,16 +164,40 @@ def test_marks_that_conflict_never_give_area(load, doubtful, caplog):
     with pytest.raises(InputError, match=r"placemark 2 .* is marked as an inclusion, but .* says no-fly"):
         load(AREA, kml(FIELD, doubtful))
     mission = load(ZONES, kml(kml_polygon("Mast", square(10)), doubtful))
-    assert allowed(mission, (500, 0), (250, 0)) == [False, True] and "both as an inclusion and as no-fly" in caplog.text
+    assert allowed(mission, (500, 0), (250, 0)) == [False, True] and "counts as a zone, though" in caplog.text
 
 
-def test_unmarked_shapes_are_refused_or_named(load, caplog):
-    with pytest.raises(InputError, match=r"\(Stage\) a no-fly zone"):
-        load(AREA, kml(FIELD, kml_polygon("Stage", square(100, 405))))
+@pytest.mark.parametrize(
+    "others",
+    [
+        [kml_polygon("Stage", square(50, 100))],
+        [kml_polygon("Flugverbot", square(100, 550))],
+        [kml_polygon("飛行禁止", square(50, 900))],
+        [kml_polygon("No-fly: the neighbour", square(100, 600))],
+        [kml_polygon("Field", square(50, 100))],
+        [kml_polygon("Stage", square(50, 100)), kml_polygon("Mast, old", square(9, 900)), kml_folder("NFZ", EAST)],
+    ],
+    ids=["inside", "overlapping", "apart", "a neighbour that mentions no-fly", "of the same name", "several"],
+)
+def test_a_shape_that_may_be_a_zone_gets_a_question_whose_answer_works(load, others):
+    with pytest.raises(InputError, match="a no-fly zone, or a part of the area") as question:
+        load(AREA, kml(FIELD, *others))
+    answer = re.search(r"area\.zones: (\[.*?\])", str(question.value))[1]
+    airspace = load(f"{ORIGIN_KEY}area: {{file: data, zones: {answer}}}", kml(FIELD, *others)).airspace
+    assert len(airspace.no_fly) == len(others) and airspace.area.area == pytest.approx(1e6, rel=1e-3)
+
+
+def test_the_mission_may_name_a_folder_or_say_that_there_is_no_zone(load):
+    text = kml(FIELD, kml_folder("Sperrgebiete", EAST))
+    assert allowed(load(f"{ORIGIN_KEY}area: {{file: data, zones: [Sperrgebiete]}}", text), (450, 0)) == [False]
+    assert allowed(load(f"{ORIGIN_KEY}area: {{file: data, zones: []}}", text), (450, 0), (550, 0)) == [True, True]
+
+
+def test_a_file_of_zones_is_no_area(load):
     with pytest.raises(InputError, match="only exclusion zones"):
-        load(AREA, kml(kml_folder("No-fly zones", kml_folder("Schools", FIELD), kml_folder("Restricted", EAST))))
-    assert allowed(load(AREA, kml(FIELD, EAST)), (550, 0)) == [True]
-    assert "the area is placemark 1 (Field), placemark 2 (East), joined" in caplog.text
+        load(AREA, kml(kml_folder("No-fly zones", FIELD), kml_folder("Restricted", EAST)))
+    with pytest.raises(InputError, match=r"\(Field\) a no-fly zone"):
+        load(AREA, kml("<name>No-fly zones</name>", FIELD))
 
 
 @pytest.mark.parametrize("is_own", [False, True])

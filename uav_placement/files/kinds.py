@@ -1,11 +1,12 @@
-"""What kind a binary file is, told by its content, and whether a file or an archive is too large to open."""
+"""What kind a binary file is, told by its suffix; what an archive holds; and whether either is too large to open."""
 
 import copy
-import re
 import shutil
+import sqlite3
 import tempfile
 import zipfile
 import zlib
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Literal
@@ -16,8 +17,9 @@ MOST_TEXT_BYTES = 300_000_000
 MOST_UNPACKED_BYTES = 1_000_000_000
 _MOST_MEMBERS = 10_000
 _MOST_NESTING = 3
-_HEAD_BYTES = 512
-_TEXT_SUFFIXES = (".xml", ".kml", ".gpx", ".json", ".geojson")  # of members that are held in memory whole
+_ZIPPED_RASTERS = (".tif", ".tiff", ".asc", ".img", ".bil", ".flt")
+_ZIPPED_SHAPES = (".shp", ".kml", ".gpkg", ".geojson", ".gdbtable")
+_TEXT_SUFFIXES = (".xml", ".kml", ".gpx", ".json", ".geojson", ".osm")  # members that are held in memory whole
 
 
 @dataclass(frozen=True)
@@ -31,83 +33,60 @@ class FileKind:
 
 
 _UNPACK = "unpack it first"
-_SAVE_TABLE = "save a table as XLSX or CSV"
-_CONVERT = "convert shapes to a GeoPackage, or a table to CSV"
 ZIP = FileKind("a zip archive", "shapes", _UNPACK)
 WORKBOOK = FileKind("an Excel workbook", "table")
 GEOPACKAGE = FileKind("a GeoPackage", "shapes")
-_ZIP_START = rb"PK\x03\x04|PK\x05\x06"
-# None of these can start a table. The first that fits counts.
-_SIGNATURES = {
-    _ZIP_START: ZIP,
-    rb"II[*+]\x00|MM\x00[*+]": FileKind("a GeoTIFF or TIFF image", "raster"),
-    rb"\x89HDF\r\n|\x0e\x03\x13\x01|CDF[\x01\x02\x05]": FileKind("a NetCDF or HDF file", "raster"),
-    rb"EHFA_HEADER_TAG": FileKind("an ERDAS raster", "raster"),
-    rb"\x00\x00\x00\x0cjP  ": FileKind("a JPEG 2000 image", "raster"),
-    rb"\x89PNG": FileKind("a PNG picture"),
-    rb"\xff\xd8\xff": FileKind("a JPEG picture"),
-    rb"GIF8[79]a|RIFF.{4}WEBP|BM.{4}\x00{4}": FileKind("a GIF, WebP or BMP picture"),
-    rb"\x00\x00\x00.ftyp": FileKind("a video or a HEIC picture"),
-    rb"%PDF-": FileKind("a PDF document"),
-    rb"\{\\rtf": FileKind("a rich-text (RTF) document", remedy="save it as plain text"),
-    rb"SQLite format 3\x00.{52}GP": GEOPACKAGE,
-    rb"SQLite format 3\x00": FileKind("an SQLite database", "shapes"),
-    rb"fgb\x03": FileKind("a FlatGeobuf file", "shapes"),
-    rb"\x00\x00\x27\x0a|[\x03\x83\x8b\xf5].[\x01-\x0c][\x01-\x1f].{8}\x00\x00": FileKind(
-        "a part of a Shapefile", "shapes"
-    ),
-    rb"\x00\x00\x00.\x0a\x09OSMHeader": FileKind("an OpenStreetMap PBF file", "shapes"),
-    rb"PAR1\x15": FileKind("a Parquet file", remedy=_CONVERT),
-    rb"AC10\d\d\x00": FileKind("an AutoCAD DWG drawing", remedy="save it as DXF"),
-    rb"\xd0\xcf\x11\xe0": FileKind("an old or password-protected Excel or Word file", remedy=_SAVE_TABLE),
-    rb"\x1f\x8b": FileKind("a gzip archive", remedy=_UNPACK),
-    rb"7z\xbc\xaf": FileKind("a 7z archive", remedy=_UNPACK),
-    rb"Rar!\x1a\x07": FileKind("a RAR archive", remedy=_UNPACK),
-    rb"BZh\d1AY&SY|\xfd7zXZ|\x28\xb5\x2f\xfd": FileKind("a bzip2, xz or Zstandard archive", remedy=_UNPACK),
-    rb".{256}\x00ustar": FileKind("a tar archive", remedy=_UNPACK),
-    rb"LASF.{20}\x01": FileKind("a LAS or LAZ point cloud"),
-    rb"ULog\x01\x12\x35": FileKind("a PX4 flight log (ULog)"),
-    rb"\xa3\x95\x80": FileKind("an ArduPilot flight log"),
-    rb"\x00[\x00-\x07].{6}[\xfd\xfe]": FileKind("a MAVLink telemetry log (tlog)"),
-    rb"\x89MCAP": FileKind("an MCAP recording"),
-    rb"[\x0c\x0e].{7}\.FIT": FileKind("a Garmin FIT recording", remedy="export it as GPX"),
-    rb"\x93NUMPY": FileKind("a NumPy array"),
-    rb"\x7fELF|MZ\x90\x00": FileKind("a program"),
+OSM_PBF = FileKind("an OpenStreetMap PBF file", "shapes")
+_SUFFIXES = {
+    ZIP: ".zip .kmz .shz",
+    WORKBOOK: ".xlsx .xlsm",
+    GEOPACKAGE: ".gpkg",
+    OSM_PBF: ".pbf",
+    FileKind("a spreadsheet", "table", "save it as XLSX or CSV"): ".ods .xls .xlsb",
+    FileKind("a file of shapes", "shapes"): ".shp .fgb .gdb .sqlite .spatialite .db .dgn .000",
+    FileKind(
+        "a raster", "raster"
+    ): ".tif .tiff .vrt .asc .nc .nc4 .h5 .img .jp2 .hgt .bil .bip .bsq .flt .rst .sdat .adf",
+    FileKind("an archive", remedy=_UNPACK): ".gz .bz2 .xz .zst .7z .rar .tar",
 }
-_ZIPS_BY_MEMBER = {
-    "xl/workbook.xml": WORKBOOK,
-    "xl/workbook.bin": FileKind("a binary Excel workbook", remedy=_SAVE_TABLE),
-    "word/document.xml": FileKind("a Word document"),
-    "ppt/presentation.xml": FileKind("a PowerPoint presentation"),
-    "content.xml": FileKind("an OpenDocument file", remedy=_SAVE_TABLE),
-    "Index/Document.iwa": FileKind("an Apple Numbers or Pages file", remedy=_SAVE_TABLE),
-    "doc.kml": FileKind("a KMZ archive", "shapes"),
-}
+_KINDS = {suffix: kind for kind, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
 
 
 def kind_of(path: Path) -> FileKind | None:
-    """None for text, for an unknown kind and for what cannot be read."""
-    head = _head(path)
-    kind = next((kind for start, kind in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)
-    if kind is None and head and path.suffix.lower() == ".hgt":
-        return FileKind("an SRTM elevation tile", "raster")
-    if kind is not ZIP:
-        return kind
-    try:
-        with zipfile.ZipFile(path) as archive:
-            names = set(archive.namelist())
-    except (zipfile.BadZipFile, NotImplementedError, OSError, ValueError):
-        return FileKind("a damaged zip archive", remedy="copy or download it again")
-    return next((kind for member, kind in _ZIPS_BY_MEMBER.items() if member in names), ZIP)
+    """None for text, and for a suffix that says nothing."""
+    return _KINDS.get(path.suffix.lower())
 
 
 def is_workbook(path: Path) -> bool:
-    """Whether it is XLSX, whatever its name."""
     return kind_of(path) is WORKBOOK
 
 
 def is_zip(path: Path) -> bool:
-    return bool(re.match(_ZIP_START, _head(path)))
+    """Workbooks are zip archives too."""
+    return kind_of(path) in (ZIP, WORKBOOK) or path.suffix.lower() == ".ods"
+
+
+def rasters_in(path: Path) -> tuple[list[str], bool]:
+    """The names of the rasters in a zip or a GeoPackage, and whether it holds shapes too."""
+    if kind_of(path) is GEOPACKAGE:
+        with closing(sqlite3.connect(f"{path.absolute().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+            tables = dict(database.execute("SELECT table_name, data_type FROM gpkg_contents"))
+        rasters = [name for name, kind in tables.items() if kind in ("tiles", "2d-gridded-coverage")]
+        return rasters, "features" in tables.values()
+    with zipfile.ZipFile(path) as archive:
+        names = [name for name in archive.namelist() if not is_litter(name)]
+    rasters = [name for name in names if name.lower().endswith(_ZIPPED_RASTERS)]
+    return rasters, any(name.lower().endswith(_ZIPPED_SHAPES) for name in names)
+
+
+def members_named(names: list[str], wanted: str | None) -> list[str]:
+    """With or without their folder and suffix."""
+    return [name for name in names if wanted in (name, Path(name).name, Path(name).stem)]
+
+
+def is_litter(name: str) -> bool:
+    """What macOS leaves in folders and archives, under the names of the real files."""
+    return any(part.startswith(("__MACOSX", "._", ".DS_Store")) for part in name.replace("\\", "/").split("/"))
 
 
 def check_size(name: object, size_bytes: int, most_bytes: int) -> None:
@@ -124,8 +103,10 @@ def check_archive(path: Path) -> None:
             _room_after(path, file, MOST_UNPACKED_BYTES, depth=1)
     except InputError:
         raise
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError, ValueError) as error:
-        raise InputError(f"{path}: a damaged archive, or one that misstates its sizes: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from None
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, ValueError) as error:
+        raise InputError(f"{path}: damaged, or not the {path.suffix} file that its name says: {error}") from None
 
 
 def _room_after(path: Path, file: IO[bytes], room_bytes: int, depth: int) -> int:
@@ -146,7 +127,7 @@ def _room_after(path: Path, file: IO[bytes], room_bytes: int, depth: int) -> int
             longer = copy.copy(member)
             longer.file_size += 1
             with archive.open(longer) as content:
-                if re.match(_ZIP_START, content.peek(4)):  # type: ignore[attr-defined]
+                if kind_of(Path(member.filename)) is ZIP and not is_litter(member.filename):
                     with tempfile.TemporaryFile() as inner:
                         shutil.copyfileobj(content, inner)
                         room_bytes = _room_after(path, inner, room_bytes, depth + 1)
@@ -162,14 +143,3 @@ def _check_header(path: Path, member: zipfile.ZipInfo) -> None:
         raise InputError(f"{path}: {member.filename} has a password, or is packed in an unusual way; {_UNPACK}")
     if member.filename.lower().endswith(_TEXT_SUFFIXES):
         check_size(f"{path}: {member.filename}, unpacked", member.file_size, MOST_TEXT_BYTES)
-
-
-def _head(path: Path) -> bytes:
-    """Nothing is taken from a pipe, which can be read only once."""
-    try:
-        if not path.is_file():
-            return b""
-        with path.open("rb") as file:
-            return file.read(_HEAD_BYTES)
-    except (OSError, ValueError):
-        return b""

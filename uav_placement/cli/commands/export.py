@@ -75,8 +75,7 @@ def _export_plan(args: argparse.Namespace) -> list[Path]:
 
 def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path, firmware: str | None) -> dict[Path, str]:
     from uav_placement.files.export import maps
-    from uav_placement.files.export.firmware import FIRMWARES
-    from uav_placement.files.export.qgc import qgc_plans
+    from uav_placement.files.export.qgc import FIRMWARES, qgc_plans
     from uav_placement.files.records.plans import read_plan
     from uav_placement.model.users import Users
     from uav_placement.sim.mobility import mission_crowd
@@ -100,7 +99,7 @@ def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path, fi
 
 
 def _default_firmware(mission: "Mission") -> str:
-    from uav_placement.files.export.firmware import FIRMWARES, firmware_of_fence
+    from uav_placement.files.export.qgc import FIRMWARES, firmware_of_fence
 
     chosen, reason = _FIRMWARES[0], "the default"
     if found := firmware_of_fence(mission):

@@ -7,8 +7,8 @@ from shapely.affinity import translate
 from shapely.geometry.base import BaseGeometry
 from shapely.geometry.polygon import orient
 
-from uav_placement.files.geodata.zones.edges import line_in_degrees
-from uav_placement.files.geodata.zones.repair import polygons_of
+from uav_placement.files.geodata.zones.lon_lat import line_in_degrees
+from uav_placement.files.geodata.zones.polygons import polygons_of
 from uav_placement.model.arrays import Floats
 from uav_placement.model.site.origin import Origin
 

@@ -1,27 +1,33 @@
 """A plan with its users and airspace as GeoJSON, KML or CSV."""
 
 import csv
+import html
 import io
 import json
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+import numpy as np
 import shapely
 
-from uav_placement.files.export.degrees import Line, line_pieces, polygon_pieces, rings_of
-from uav_placement.files.export.kml_elements import add, add_lines, add_polygons, placemark, points_text
-from uav_placement.files.export.user_rows import USER_COLUMNS, ServedUsers, place_columns
-from uav_placement.files.geodata.zones.repair import polygons_of
+from uav_placement.files.export.degrees import Line, line_pieces, points_lon_lat, polygon_pieces, rings_of
+from uav_placement.files.geodata.zones.polygons import polygons_of
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.plans import StoredPlan
 from uav_placement.files.text import as_cell, note
+from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.evaluator import evaluate
+from uav_placement.model.serving import UNSERVED
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.users import Users
 
+_USER_COLUMNS = ("id", "x", "y", "lat", "lon", "weight", "demand_mbps", "served_by")
+_ROWS_AT_ONCE = 50_000
 Row = dict[str, Any]
 _UAV_COLUMNS = ("name", "x", "y", "z", "lat", "lon", "alt_amsl", "footprint_m", "served_weight", "height_agl_m")
 _MOST_USERS_ON_A_MAP = 50_000
@@ -35,6 +41,60 @@ _KML_STYLES = {
     "no_fly": "ff3928d6",
     "no_room": "ff2a1a8c",
 }
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _place_columns(origin: Origin | None, xy: Floats) -> list[list[Any]]:
+    """x, y, lat and lon."""
+    lon, lat = points_lon_lat(origin, xy).T.tolist() if origin else [[None] * len(xy)] * 2
+    return [*xy.round(3).T.tolist(), lat, lon]
+
+
+@dataclass(frozen=True, eq=False)
+class ServedUsers:
+    users: Users
+    serving: Ints
+    uav_names: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.users)
+
+    def rows(self, origin: Origin | None) -> Iterator[tuple[Any, ...]]:
+        """In the order of `_USER_COLUMNS`. Made a part at a time, since a raster has millions."""
+        users = self.users
+        for start in range(0, len(users), _ROWS_AT_ONCE):
+            part = slice(start, min(start + _ROWS_AT_ONCE, len(users)))
+            ids = users.ids[part] if users.ids else map(str, range(part.start + 1, part.stop + 1))
+            served_by = [None if uav == UNSERVED else self.uav_names[uav] for uav in self.serving[part].tolist()]
+            amounts = (users.weight[part].tolist(), users.demand_mbps[part].tolist())
+            yield from zip(ids, *_place_columns(origin, users.xy[part]), *amounts, served_by, strict=True)
+
+    def merged(self, most: int) -> tuple["ServedUsers", float]:
+        """Those in one square that one UAV serves, or none, become one row. With the side of the squares."""
+        users = self.users
+        from_corner = users.xy - users.xy.min(axis=0)
+        for side_m in _sides_m(float(from_corner.max()) / most):
+            column, row = (from_corner // side_m).astype(np.int64).T
+            square = column * (row.max() + 1) + row
+            keys = square * (len(self.uav_names) + 1) + (self.serving - UNSERVED)
+            _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+            if len(first) <= most:
+                break
+        weight, demand_mbps = _sums(group, users.weight), _sums(group, users.demand_mbps)
+        pull = np.where(weight[group] > 0, users.weight, 1.0)
+        xy = np.column_stack([_sums(group, pull * axis) for axis in users.xy.T])
+        xy /= _sums(group, pull)[:, None]
+        return ServedUsers(Users(xy, weight, demand_mbps), self.serving[first], self.uav_names), side_m
+
+
+def _sums(group: Ints, amounts: Floats) -> Floats:
+    return np.asarray(np.bincount(group, amounts), dtype=float)
+
+
+def _sides_m(least_m: float) -> Iterator[float]:
+    """1, 2, 5, 10, 20 and so on."""
+    sides_m = (step * 10.0**power for power in count() for step in (1, 2, 5))
+    return (side_m for side_m in sides_m if side_m >= least_m)
 
 
 @dataclass(frozen=True)
@@ -65,7 +125,7 @@ def plan_layers(mission: Mission, plan: StoredPlan, users: Users) -> Layers:
         }
         for name, place, z, height_m, served in zip(
             plan.names,
-            zip(*place_columns(origin, plan.positions[:, :2]), strict=True),
+            zip(*_place_columns(origin, plan.positions[:, :2]), strict=True),
             plan.positions[:, 2].tolist(),
             ground.height_agl_m(plan.positions).tolist(),
             evaluation.uav_metrics["served_weight"],
@@ -79,7 +139,7 @@ def plan_layers(mission: Mission, plan: StoredPlan, users: Users) -> Layers:
 def csv_tables(layers: Layers) -> tuple[str, str]:
     """The UAVs and the users."""
     uavs = ([row[key] for key in _UAV_COLUMNS] for row in layers.uavs)
-    return _table(_UAV_COLUMNS, uavs), _table(USER_COLUMNS, layers.users.rows(layers.mission.origin))
+    return _table(_UAV_COLUMNS, uavs), _table(_USER_COLUMNS, layers.users.rows(layers.mission.origin))
 
 
 def geojson(layers: Layers, origin: Origin) -> str:
@@ -103,34 +163,34 @@ def _feature(kind: str, pieces: Sequence[Any], properties: Row) -> str:
 
 def kml(layers: Layers, origin: Origin) -> str:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
-    document = add(root, "Document", name=layers.mission.path.stem)
+    document = _add(root, "Document", name=layers.mission.path.stem)
     for name, colour in _KML_STYLES.items():
         style = SubElement(document, "Style", id=name)
-        add(style, "IconStyle", color=colour, scale=1 if name == "uav" else 0.5)
-        add(style, "LabelStyle", scale=int(name == "uav"))
-        add(style, "LineStyle", color=colour, width=2)
-        add(style, "PolyStyle", color=f"40{colour[2:]}", fill=int(name in ("no_fly", "no_room")))
+        _add(style, "IconStyle", color=colour, scale=1 if name == "uav" else 0.5)
+        _add(style, "LabelStyle", scale=int(name == "uav"))
+        _add(style, "LineStyle", color=colour, width=2)
+        _add(style, "PolyStyle", color=f"40{colour[2:]}", fill=int(name in ("no_fly", "no_room")))
     uavs, footprints, airspace, users = (
-        add(document, "Folder", name=name) for name in ("UAVs", "Footprints", "Airspace", "Users")
+        _add(document, "Folder", name=name) for name in ("UAVs", "Footprints", "Airspace", "Users")
     )
     # Over hills a link is straight only between heights above sea level. On a plane, z is above the ground.
     is_absolute = bool(layers.mission.airspace.ground.map_cell_m)
     aloft = {"altitudeMode": "absolute" if is_absolute else "relativeToGround"}
     datum_m = origin.ground_amsl if is_absolute else 0.0
     for row in layers.uavs:
-        coordinates = points_text([(row["lon"], row["lat"], datum_m + row["z"])])
-        add(placemark(uavs, row["name"], "uav", row), "Point", extrude=1, **aloft, coordinates=coordinates)
+        coordinates = _points_text([(row["lon"], row["lat"], datum_m + row["z"])])
+        _add(_placemark(uavs, row["name"], "uav", row), "Point", extrude=1, **aloft, coordinates=coordinates)
         if row["footprint_m"]:
             circle = shapely.Point(row["x"], row["y"]).buffer(row["footprint_m"]).exterior.coords
-            add_lines(placemark(footprints, row["name"], "uav", {}), line_pieces(origin, circle), tessellate=1)
+            _add_lines(_placemark(footprints, row["name"], "uav", {}), line_pieces(origin, circle), tessellate=1)
     for ends in layers.links:
         lines = line_pieces(origin, [(x, y, datum_m + z) for x, y, z in ends])
-        add_lines(placemark(uavs, "backhaul", "backhaul", {}), lines, **aloft)
+        _add_lines(_placemark(uavs, "backhaul", "backhaul", {}), lines, **aloft)
     for kind, pieces in _fences(layers, origin):
-        add_polygons(placemark(airspace, kind, kind, {"inclusion": str(kind == "area").lower()}), pieces)
+        _add_polygons(_placemark(airspace, kind, kind, {"inclusion": str(kind == "area").lower()}), pieces)
     for row in _users_on_a_map(layers):
-        mark = placemark(users, row["id"], "unserved" if row["served_by"] is None else "served", row)
-        add(mark, "Point", coordinates=points_text([(row["lon"], row["lat"])]))
+        mark = _placemark(users, row["id"], "unserved" if row["served_by"] is None else "served", row)
+        _add(mark, "Point", coordinates=_points_text([(row["lon"], row["lat"])]))
     ElementTree.indent(root, " ")
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + ElementTree.tostring(root, encoding="unicode") + "\n"
 
@@ -144,7 +204,7 @@ def _users_on_a_map(layers: Layers) -> Iterator[Row]:
             f"its {len(layers.users):,} rows of users are drawn as {len(users):,} points, merged in squares of "
             f"{side_m:,.0f} m by the UAV that serves them; --format csv lists every row",
         )
-    return (dict(zip(USER_COLUMNS, row, strict=True)) for row in users.rows(layers.mission.origin))
+    return (dict(zip(_USER_COLUMNS, row, strict=True)) for row in users.rows(layers.mission.origin))
 
 
 def _fences(layers: Layers, origin: Origin) -> list[tuple[str, list[list[Line]]]]:
@@ -164,3 +224,44 @@ def _table(columns: tuple[str, ...], rows: Iterable[Iterable[Any]]) -> str:
     writer.writerow(columns)
     writer.writerows([as_cell(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     return text.getvalue()
+
+
+def _add(parent: Element, tag: str, **children: object) -> Element:
+    element = SubElement(parent, tag)
+    for name, value in children.items():
+        SubElement(element, name).text = _NOT_IN_XML.sub("", str(value))
+    return element
+
+
+def _placemark(folder: Element, name: str, style: str, row: dict[str, Any]) -> Element:
+    """Viewers render data values as HTML, so those are escaped once more."""
+    mark = _add(folder, "Placemark", name=name, styleUrl=f"#{style}")
+    facts = {key: value for key, value in row.items() if value is not None and key not in ("name", "id", "lat", "lon")}
+    data = SubElement(mark, "ExtendedData") if facts else mark
+    for key, value in facts.items():
+        _add(data, "Data", value=html.escape(str(value))).set("name", key)
+    return mark
+
+
+def _points_text(points: Iterable[Iterable[float]]) -> str:
+    return " ".join(",".join(f"{value:.8f}".rstrip("0").rstrip(".") for value in point) for point in points)
+
+
+def _add_lines(mark: Element, lines: Sequence[Line], **options: object) -> None:
+    parent = _holder(mark, len(lines))
+    for line in lines:
+        _add(parent, "LineString", **options, coordinates=_points_text(line))
+
+
+def _add_polygons(mark: Element, polygons: Sequence[Sequence[Line]]) -> None:
+    parent = _holder(mark, len(polygons))
+    for rings in polygons:
+        shape = SubElement(parent, "Polygon")
+        for index, ring in enumerate(rings):
+            boundary = SubElement(shape, "innerBoundaryIs" if index else "outerBoundaryIs")
+            _add(boundary, "LinearRing", coordinates=_points_text(ring))
+
+
+def _holder(mark: Element, shapes: int) -> Element:
+    """A placemark holds one shape."""
+    return SubElement(mark, "MultiGeometry") if shapes > 1 else mark

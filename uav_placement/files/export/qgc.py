@@ -3,28 +3,31 @@
 import math
 import re
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 import shapely
 
 from uav_placement.files.export.degrees import points_lon_lat
-from uav_placement.files.export.firmware import FIRMWARES, Firmware
 from uav_placement.files.export.qgc_fence import Fence, fence_for
-from uav_placement.files.export.qgc_route import route_to
-from uav_placement.files.geodata.zones.edges import STRAY_M
+from uav_placement.files.geodata.zones.lon_lat import STRAY_M
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.plans import StoredPlan
-from uav_placement.files.text import note
-from uav_placement.fleet.pads import CORNER_CUT_M
+from uav_placement.files.text import note, parse_json, read_text
+from uav_placement.fleet.contours import over_the_ground
+from uav_placement.fleet.ground_paths import GroundPaths
+from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace, pad_objection
 from uav_placement.fleet.settings import Vehicle
 from uav_placement.mavlink.storage.geofence import MOST_ITEMS
-from uav_placement.model.arrays import Point3
+from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import violations
 from uav_placement.model.scenario import Objective
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground
+from uav_placement.model.site.heights import Heights
 from uav_placement.model.site.origin import Origin
 
 _WAYPOINT, _LOITER_FOR_EVER, _TAKEOFF, _CHANGE_SPEED = 16, 17, 22, 178  # MAV_CMD
@@ -33,6 +36,39 @@ _QUADROTOR = 2  # QGroundControl asks only for the class, which all multicopters
 _GROUND_SPEED, _SAME_THROTTLE = 1, -1
 _STOP_S = 1  # at a waypoint over real ground, because a rounded corner would cut into the slope
 _LEAST_ALTITUDE_M = 0.05  # ArduPilot reads 0 as "stay at this height"
+_TOLERANCE_M = 0.5
+
+
+@dataclass(frozen=True)
+class Firmware:
+    """The autopilot that a plan is for. A mission does not say which its vehicles have."""
+
+    name: str
+    number: int  # MAV_AUTOPILOT
+    takes_off_where_it_stands: bool  # whatever place the take-off item names
+    most_mission_items: int  # on a common flight controller
+    speed_limit: tuple[str, float] | None  # a parameter that overrules the plan, and its default in m/s
+
+
+FIRMWARES = {
+    "px4": Firmware("PX4", 12, False, 500, ("MPC_XY_VEL_MAX", 12.0)),
+    "ardupilot": Firmware("ArduPilot", 3, True, 718, None),
+}
+
+
+def firmware_of_fence(mission: Mission) -> tuple[str, Path] | None:
+    """The firmware that a QGroundControl plan among the mission's files was drawn for, and that file."""
+    for path in mission.files:
+        if path.suffix.lower() != ".plan":
+            continue
+        try:
+            number = parse_json(path, read_text(path))["mission"]["firmwareType"]
+        except (InputError, KeyError, TypeError):  # only its fence had to be sound
+            continue
+        for key, firmware in FIRMWARES.items():
+            if firmware.number == number:
+                return key, path
+    return None
 
 
 def qgc_plans(
@@ -51,7 +87,7 @@ def qgc_plans(
     for name, stem, (x, y, z) in zip(plan.names, stems, plan.positions.tolist(), strict=True):
         vehicle = named.get(name) or next(left)
         _note_gap(mission, name, fenced.free.boundary.distance(shapely.Point(x, y)))
-        route = route_to(mission, vehicle, (x, y, z))
+        route = _route_to(mission, vehicle, (x, y, z))
         if not mission.airspace.ground.is_flat:
             _note_return_height(mission, name, vehicle, route)
         fence = fence_for(origin, fenced, [point[:2] for point in route], mission.fleet.position_margin_m)
@@ -175,3 +211,39 @@ def _item_at(command: int, place: list[float], hold_and_radius: tuple[float, flo
     """`place` is latitude, longitude and the height above home. The heading is left to the autopilot."""
     heights = {"Altitude": place[2], "AltitudeMode": 1, "AMSLAltAboveTerrain": None}
     return _item(command, _ABOVE_HOME, [*hold_and_radius, 0, None, *place]) | heights
+
+
+def _route_to(mission: Mission, vehicle: Vehicle, station: Point3) -> list[Point3]:
+    """From over the pad. It stays as high above the ground as the station is, where the limits allow."""
+    airspace, heights = mission.airspace, mission.airspace.heights
+    if airspace.ground.is_flat:
+        return [(x, y, station[2]) for x, y in _track(mission, vehicle, station[:2])]
+    if objection := pad_objection(airspace, mission.fleet, vehicle.pad):
+        raise InputError(f"{vehicle.name}'s pad {objection}; check fleet.base")
+    with_margins = flight_airspace(airspace, mission.fleet).heights
+    corners = [with_margins.placed(xy, heights.height_at(station)) for xy in _track(mission, vehicle, station[:2])]
+    # The pad and the station may lie where the margins leave no room, and there the plain limits hold.
+    legal = [heights.clipped(point) for point in over_the_ground(with_margins, corners)]
+    route = list(dict.fromkeys(over_the_ground(heights, [*legal, station])))
+    if not all(_is_safe(heights, *leg) for leg in pairwise(route)):
+        raise InputError(
+            f"no way over known ground and within the heights leads from {vehicle.name}'s pad to its station"
+        )
+    return route
+
+
+def _track(mission: Mission, vehicle: Vehicle, station: Point2) -> list[Point2]:
+    """It keeps the fleet's margin from every edge between the pad and the station."""
+    inside = flight_airspace(mission.airspace, mission.fleet)
+    start, goal = ((x, y) for x, y in inside.nearest_xy([vehicle.pad, station]).tolist())
+    corners = GroundPaths(inside.free).between(start, goal)
+    way = list(dict.fromkeys([vehicle.pad, *(corners or ()), station]))
+    if corners is None or not mission.airspace.free.buffer(0.01).covers(shapely.LineString([*way, station])):
+        raise InputError(f"no way inside the area leads from {vehicle.name}'s pad to its station; check fleet.base")
+    return way
+
+
+def _is_safe(heights: Heights, start: Point3, end: Point3) -> bool:
+    profile = heights.profile(start, end)
+    outside_m = max(profile.below_m.max(), profile.above_m.max())
+    return bool(outside_m <= _TOLERANCE_M and heights.ground.is_known(profile.points).all())

@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.export.degrees import points_lon_lat, polygon_pieces
-from uav_placement.files.geodata.zones.circles import true_metres_per_autopilot_metre
-from uav_placement.files.geodata.zones.repair import polygons_of
+from uav_placement.files.geodata.zones.polygons import polygons_of
+from uav_placement.files.geodata.zones.radius import true_metres_per_autopilot_metre
 from uav_placement.mavlink.storage.geofence import MOST_ITEMS, fits
 from uav_placement.model.arrays import Point2
 from uav_placement.model.site.airspace import Airspace

@@ -7,8 +7,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.places import FARTHEST_M
-from uav_placement.files.geodata.zones.repair import as_drawn, mended, polygons_of
-from uav_placement.files.geodata.zones.site_zones import Site, zones_among, zones_of_file
+from uav_placement.files.geodata.zones.no_fly import Site, zones_among, zones_of_file
+from uav_placement.files.geodata.zones.polygons import as_drawn, mended, polygons_of
 from uav_placement.files.mission.fence_files import FenceFiles
 from uav_placement.files.mission.keys import MissionFile
 from uav_placement.files.mission.site import AltitudeSettings, default_area
@@ -38,7 +38,7 @@ def area_and_zones(
         if isinstance(entry, tuple):
             zones += _own_zone(fences.mission_path, entry, f"no_fly[{index}]")
         elif site and entry in fences.zones:
-            zones += zones_of_file(fences.zones[entry], site)
+            zones += zones_of_file(fences.zones[entry], entry.skip, site)
     return area, tuple(zones)
 
 

@@ -24,7 +24,9 @@ class FenceFiles:
     def open(cls, mission_path: Path, written: MissionFile) -> "FenceFiles":
         area, zones, given = None, {}, written.area
         if given and given.file:
-            area = AreaFile.of(read_fence(beside(mission_path, given.file), "area", given.layer, given.crs))
+            area = AreaFile.of(
+                read_fence(beside(mission_path, given.file), "area", given.layer, given.crs), given.zones
+            )
         for entry in written.zones:
             if not isinstance(entry, ZonesFile) or (given and (given.file, given.layer) == (entry.file, entry.layer)):
                 continue

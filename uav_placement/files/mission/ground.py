@@ -8,7 +8,6 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.ground.roofs import holds_roofs, stand_on
 from uav_placement.files.geodata.ground.settings import TerrainSettings
 from uav_placement.files.geodata.offline import refuse_remote
 from uav_placement.files.mission.keys import MissionFile
@@ -102,16 +101,16 @@ def _window(written: MissionFile, area: BaseGeometry) -> BaseGeometry:
 def _read_terrain(
     source: "ElevationMap", written: MissionFile, origin: Origin, area: BaseGeometry
 ) -> tuple[Ground, BaseGeometry]:
-    from uav_placement.files.geodata.ground import gaps
+    from uav_placement.files.geodata.ground.terrain import box_on_map, check_area, check_point, nothing_known
 
     ground = source.read(origin, _window(written, area).bounds)
     if ground is None:
-        raise gaps.nothing_known(source, origin, area)
-    if written.area is None and (on_map := gaps.box_on_map(ground.terrain, area)).area >= 1:
+        raise nothing_known(source, origin, area)
+    if written.area is None and (on_map := box_on_map(ground.terrain, area)).area >= 1:
         area = on_map
-    gaps.check_area(source, origin, ground.terrain, area)
+    check_area(source, origin, ground.terrain, area)
     for what, point in _fixed_points(written).items():
-        gaps.check_point(source, origin, ground, point, what)
+        check_point(source, origin, ground, point, what)
     return ground, area
 
 
@@ -137,6 +136,8 @@ def _note_unknown_users(
 def _with_buildings(
     ground: Ground, source: "BuildingsFile", origin: Origin, area: BaseGeometry, window: BaseGeometry
 ) -> Ground:
+    from uav_placement.files.geodata.ground.buildings import holds_roofs, stand_on
+
     footprints, heights_m = source.read(origin, window)
     if not footprints or not shapely.intersects(area, footprints).any():
         note(source.path, "none of its buildings is in the area")

@@ -24,10 +24,11 @@ class AreaSettings:
     file: str | None = None
     layer: str | None = None
     crs: str | None = None
+    zones: tuple[str, ...] | None = None  # the file's shapes and folders that are no-fly zones
 
     def __post_init__(self) -> None:
-        if self.file is None and (self.layer or self.crs):
-            raise InputError("'layer' and 'crs' describe a 'file'; corners in the mission are metres from the origin")
+        if self.file is None and (self.layer or self.crs or self.zones):
+            raise InputError("'layer', 'crs' and 'zones' describe a 'file'; the mission's own corners are in metres")
         given = [key for key in ("min", "max", "polygon", "file") if getattr(self, key) is not None]
         if given not in (["min", "max"], ["polygon"], ["file"]):
             raise InputError("give either 'min' and 'max', or 'polygon', or 'file'")
@@ -40,6 +41,7 @@ class ZonesFile:
     file: str
     layer: str | None = None
     crs: str | None = None
+    skip: tuple[str, ...] = ()  # the file's shapes and folders that are not zones
 
 
 @dataclass(frozen=True)

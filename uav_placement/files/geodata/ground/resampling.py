@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import map_coordinates, maximum_filter
 
-from uav_placement.files.geodata.ground.tiles import Tile
+from uav_placement.files.geodata.ground.tiles import ElevationTile
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.site.grid import Grid
 from uav_placement.model.site.origin import Origin
@@ -25,7 +25,7 @@ class _Share(NamedTuple):
     is_known: Bools
 
 
-def resample(tiles: Sequence[Tile], origin: Origin, nodes: Grid) -> tuple[Floats, list[Tile]]:
+def resample(tiles: Sequence[ElevationTile], origin: Origin, nodes: Grid) -> tuple[Floats, list[ElevationTile]]:
     """Heights above sea level, NaN where unknown, and the tiles that gave them. Where tiles overlap, the first wins."""
     weighted, weight = np.zeros((2, *nodes.z.shape), dtype=np.float32)
     is_known = np.zeros(nodes.z.shape, dtype=bool)
@@ -50,7 +50,7 @@ def resample(tiles: Sequence[Tile], origin: Origin, nodes: Grid) -> tuple[Floats
     return np.divide(weighted, weight, out=np.full_like(weight, np.nan), where=is_known), used
 
 
-def _pixels_of_nodes(tile: Tile, origin: Origin, nodes: Grid) -> tuple[tuple[slice, slice], Floats]:
+def _pixels_of_nodes(tile: ElevationTile, origin: Origin, nodes: Grid) -> tuple[tuple[slice, slice], Floats]:
     """The block of nodes that the tile may reach, and their pixels, of shape (2, rows, columns)."""
     stride = max(int(_LATTICE_M / nodes.cell_m), 1)
     lattice = Grid.covering(nodes.bounds, stride * nodes.cell_m)
@@ -74,7 +74,7 @@ def _refined(coarse: Floats, wanted: slice, stride: int, axis: int) -> Floats:
     return np.asarray(coarse.take(before, axis) + np.diff(coarse, axis=axis).take(before, axis) * fractions)
 
 
-def _window(tile: Tile, pixels: Floats, border_px: int) -> tuple[slice, slice]:
+def _window(tile: ElevationTile, pixels: Floats, border_px: int) -> tuple[slice, slice]:
     rows, columns = (
         slice(
             min(max(math.floor(np.nanmin(along)) - border_px, 0), count - 1),
@@ -85,7 +85,7 @@ def _window(tile: Tile, pixels: Floats, border_px: int) -> tuple[slice, slice]:
     return rows, columns
 
 
-def _bilinear(tile: Tile, pixels: Floats) -> _Share:
+def _bilinear(tile: ElevationTile, pixels: Floats) -> _Share:
     rows, columns = _window(tile, pixels, 0)
     heights = np.pad(tile.read(rows, columns), 1, constant_values=np.nan)
     pixels = pixels - np.reshape([rows.start - 1, columns.start - 1], (2, 1, 1))
@@ -100,7 +100,7 @@ def _bilinear(tile: Tile, pixels: Floats) -> _Share:
     return _Share(weighted, weight, is_known)
 
 
-def _highest(tile: Tile, pixels: Floats, steps_px: Floats) -> _Share:
+def _highest(tile: ElevationTile, pixels: Floats, steps_px: Floats) -> _Share:
     """For nodes farther apart than pixels: each takes the highest pixel around it, so no peak or wall is lost."""
     block_px = max(int(steps_px.min() / 3), 1)
     rows, columns = _window(tile, pixels, math.ceil(steps_px.max()))
@@ -115,7 +115,7 @@ def _highest(tile: Tile, pixels: Floats, steps_px: Floats) -> _Share:
     return _Share(np.where(is_known, highest, 0), is_known.astype(np.float32), is_known)
 
 
-def _highest_of_blocks(tile: Tile, rows: slice, columns: slice, block_px: int) -> Floats:
+def _highest_of_blocks(tile: ElevationTile, rows: slice, columns: slice, block_px: int) -> Floats:
     """Read in strips, as a survey's window may not fit into memory."""
     width_px = columns.stop - columns.start
     strip_px = block_px * max(_MOST_PIXELS_AT_ONCE // (width_px * block_px), 1)

@@ -28,11 +28,10 @@ from uav_placement.model.site.origin import Origin
 _LOWEST_LAND_M = -450.0
 _HIGHEST_LAND_M = 8_900.0
 _UNTAGGED_VOIDS = (-32768, -32767, -9999, -999, 32767, 65535)
-_VECTOR_SUFFIXES = {".geojson", ".json", ".shp", ".gpkg", ".kml", ".kmz", ".gpx", ".fgb", ".gml", ".dxf"}
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class ElevationTile:
     """Pixels are given as row and column, and whole numbers are their centres."""
 
     path: Path
@@ -68,7 +67,7 @@ class Tile:
         return _apply(self.transform, across * self.shape[1], down * self.shape[0])
 
 
-def open_tile(path: Path, settings: TerrainSettings) -> Tile:
+def open_tile(path: Path, settings: TerrainSettings) -> ElevationTile:
     """Reads the header only."""
     check_archive(path)
     with _opened(path) as raster:
@@ -77,13 +76,13 @@ def open_tile(path: Path, settings: TerrainSettings) -> Tile:
         _check_kind(path, raster)
         projection = _projection(path, raster, settings)
         metres_per_unit = METRES_PER[settings.unit] if settings.unit else _own_unit_m(path, raster, projection)
-        tile = Tile(path, projection, raster.transform, raster.shape, partial(_read, path, metres_per_unit))
+        tile = ElevationTile(path, projection, raster.transform, raster.shape, partial(_read, path, metres_per_unit))
     if not (np.abs(tile.outline[0]) <= (360, 90)).all():
         raise InputError(f"terrain.crs: {path}: in {projection.crs.name}, its coordinates are no place on Earth")
     return tile
 
 
-def jacksboro_tile() -> Tile:
+def jacksboro_tile() -> ElevationTile:
     """Matplotlib's sample: 30 by 32 km of the Cumberland Mountains in Tennessee, in metres."""
     import matplotlib
 
@@ -95,7 +94,7 @@ def jacksboro_tile() -> Tile:
     projection = projection_of("EPSG:4326")
     assert projection is not None
     transform = Affine(step_deg, 0, west, 0, -step_deg, north)
-    return Tile(path, projection, transform, heights.shape, lambda rows, columns: heights[rows, columns])
+    return ElevationTile(path, projection, transform, heights.shape, lambda rows, columns: heights[rows, columns])
 
 
 def _apply(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
@@ -114,12 +113,12 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:
-    suffix = path.suffix.lower()
-    if suffix in _VECTOR_SUFFIXES:
+    suffix, kind = path.suffix.lower(), kind_of(path)
+    if suffix in (".geojson", ".json", ".kml", ".kmz", ".shp", ".gpkg"):
         return "holds shapes, not a raster of heights; footprints go under 'buildings'"
     if suffix == ".hgt":
         return "not an SRTM tile, which must be whole and keep a name such as N37W113.hgt"
-    if (kind := kind_of(path)) and kind.holds != "raster":
+    if kind and kind.holds != "raster":
         return kind.refusal("an elevation map")
     return f"not an elevation map that GDAL can read, or damaged: {error.__cause__ or error}"
 

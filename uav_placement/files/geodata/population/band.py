@@ -14,8 +14,7 @@ from rasterio.windows import Window
 
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.geodata.population.raster import named, zip_contents
-from uav_placement.files.kinds import check_archive, is_zip
+from uav_placement.files.kinds import ZIP, check_archive, kind_of, members_named, rasters_in
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.errors import InputError
@@ -26,7 +25,7 @@ _MOST_LISTED = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class PopulationBand:
     path: Path
     raster: Any
     number: int
@@ -75,15 +74,15 @@ class Band:
 
 
 @contextmanager
-def open_band(path: Path, settings: UserSettings) -> Iterator[Band]:
+def open_band(path: Path, settings: UserSettings) -> Iterator[PopulationBand]:
     try:
         with ExitStack() as stack, warnings.catch_warnings():
             warnings.simplefilter("ignore", NotGeoreferencedWarning)
             stack.enter_context(rasterio.Env(**GDAL_OPTIONS, GDAL_CACHEMAX=_CACHE_BYTES))
             address, layer = str(local_file(path, "users.file")), ""
-            if is_zip(path):
+            if kind_of(path) is ZIP:
                 check_archive(path)
-                layer = _chosen_layer(path, zip_contents(path)[0], settings.layer)
+                layer = _chosen_layer(path, rasters_in(path)[0], settings.layer)
                 address = f"/vsizip/{{{address}}}/{layer}"
             raster = stack.enter_context(rasterio.open(address))
             if raster.count == 0 and raster.subdatasets:
@@ -92,7 +91,9 @@ def open_band(path: Path, settings: UserSettings) -> Iterator[Band]:
                 raster = stack.enter_context(rasterio.open(addresses[layer]))
             for source in raster.files:
                 refuse_remote(source.replace(f"/vsizip/{{{path.absolute()}}}", ""), f"users.file: {path}")
-            yield Band(path, raster, _chosen_band(path, raster, settings.band), layer, settings.no_data_numbers)
+            yield PopulationBand(
+                path, raster, _chosen_band(path, raster, settings.band), layer, settings.no_data_numbers
+            )
     except (RasterioError, RasterioIOError) as error:
         raise InputError(f"{path}: not a raster that GDAL can read, or damaged: {error.__cause__ or error}") from None
 
@@ -108,7 +109,7 @@ def _subdatasets(raster: Any) -> list[str]:
 
 
 def _chosen_layer(path: Path, layers: list[str], wanted: str | None) -> str:
-    fitting = layers if wanted is None else named(layers, wanted)
+    fitting = layers if wanted is None else members_named(layers, wanted)
     if len(fitting) == 1:
         return fitting[0]
     problem = f"holds {len(layers)} rasters" if wanted is None else f"has no single raster named {wanted!r}"

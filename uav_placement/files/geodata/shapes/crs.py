@@ -1,13 +1,13 @@
-"""Which coordinate system a layer is in, and its features in WGS 84."""
+"""Which coordinate system a layer is in, which of its features are near a mission, and those in WGS 84."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
-from uav_placement.files.geodata.shapes.geometry import Bounds, Feature
+from uav_placement.files.geodata.shapes.geometry import Bounds, Feature, envelope, overlap
 from uav_placement.files.geodata.shapes.layers import Layer
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats, Point2
@@ -15,6 +15,8 @@ from uav_placement.model.errors import InputError
 
 _LONGEST_EDGE_M = 500.0  # up to latitude 87, one that is straight in degrees instead is within 0.1 m of it
 _MOST_ADDED_POINTS = 10_000_000
+_MARGIN = 0.02  # of the box's size, for its edges' bends between the points that are tried
+_EVERYWHERE = 1e30
 
 
 def layer_projection(path: Path, layer: Layer, bounds: Bounds, key: str, crs: str | None) -> Projection:
@@ -90,3 +92,28 @@ def _divided(corners: Floats, steps: np.ndarray) -> list[Point2]:
     along = np.arange(at_corners[-1] + 1)
     xs, ys = (np.interp(along, at_corners, values).tolist() for values in corners.T)
     return list(zip(xs, ys, strict=True))
+
+
+def box_in_layer(projection: Projection, within: Bounds) -> Bounds | None:
+    """None if the CRS does not reach the mission."""
+    west, south, east, north = within
+    lon, lat = np.meshgrid(np.linspace(west, east + 360 * (west > east), 21), np.linspace(south, north, 21))
+    points = projection.from_lon_lat(lon, lat)
+    if not np.isfinite(points).all():
+        return None
+    margin = _MARGIN * np.ptp(points, axis=0)
+    return (*(points.min(axis=0) - margin).tolist(), *(points.max(axis=0) + margin).tolist())
+
+
+def features_near(layer: Layer, box: Bounds, projection: Projection) -> Iterator[Feature]:
+    """GDAL's filter would lose a closed line around the box, so it is asked for the band that any such line crosses."""
+    west, south, east, north = box
+    turns = (-360, 0, 360) if projection.crs.is_geographic else (0,)
+    boxes = [(west + turn, south, east + turn, north) for turn in turns]
+    for feature in layer.features((-_EVERYWHERE, south, _EVERYWHERE, north)):
+        own = envelope(feature)
+        if own is None:
+            continue
+        may_cross_antimeridian = projection.crs.is_geographic and own[2] - own[0] > 180
+        if may_cross_antimeridian or any(overlap(own, each) for each in boxes):
+            yield feature

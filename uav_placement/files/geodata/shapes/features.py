@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from uav_placement.files.geodata.shapes.formats import open_layers
 from uav_placement.files.geodata.shapes.geometry import Bounds, Feature, note_shapeless, values_of
 from uav_placement.files.geodata.shapes.layers import MOST_FEATURES, Layer, ParsedLayer, at_most, choose_layer, too_many
-from uav_placement.files.geodata.shapes.sources import open_layers
 from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
 
@@ -62,11 +62,11 @@ def _select(
     path: Path, layer: Layer, key: str, projection: "Projection", within: Bounds | None
 ) -> tuple[list[Feature], int]:
     """The features that may matter, and how many others there are."""
-    from uav_placement.files.geodata.shapes.nearby import box_in_layer, features_near
+    from uav_placement.files.geodata.shapes.crs import box_in_layer, features_near
 
     box = None
     if within and layer.count > _MOST_READ_WHOLE and not isinstance(layer, ParsedLayer):
-        box = box_in_layer(layer, projection, within)
+        box = box_in_layer(projection, within)
     if box is None:
         return _whole(path, layer, key), 0
     features = at_most(path, features_near(layer, box, projection))

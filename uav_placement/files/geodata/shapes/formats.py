@@ -1,91 +1,106 @@
-"""Tells a vector file's format, mostly by its content, and gives it to the reader of that format."""
+"""The layers of a file, a zip or a folder. A binary format is known by its suffix, and text by how it begins."""
 
 import re
-import sqlite3
-from contextlib import closing
+import stat
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from xml.parsers import expat
 
-from uav_placement.files.geodata.offline import MOST_VECTOR_BYTES
-from uav_placement.files.geodata.shapes import shapefile
-from uav_placement.files.geodata.shapes.archives import is_geodatabase
-from uav_placement.files.geodata.shapes.layers import Layer, ParsedLayer, naming
-from uav_placement.files.geodata.shapes.parsers import fence_items
-from uav_placement.files.geodata.shapes.parsers.fence_points import fence_point_features, may_be_fence_points
-from uav_placement.files.geodata.shapes.parsers.geojson import geojson_layer
-from uav_placement.files.geodata.shapes.parsers.gpx import gpx_features
-from uav_placement.files.geodata.shapes.parsers.kmz import kml_layer
-from uav_placement.files.geodata.shapes.parsers.qgc_fence import qgc_features
-from uav_placement.files.kinds import GEOPACKAGE, MOST_TEXT_BYTES, WORKBOOK, FileKind, check_size, kind_of
-from uav_placement.files.text import note, parse_json, parse_xml, read_start, read_text
+from uav_placement.files.geodata.shapes.geofences import qgc_features, text_fence_features
+from uav_placement.files.geodata.shapes.geojson import geojson_layer
+from uav_placement.files.geodata.shapes.gpx import gpx_features
+from uav_placement.files.geodata.shapes.kml import kml_layer
+from uav_placement.files.geodata.shapes.layers import Layer, ParsedLayer, naming, tell_apart
+from uav_placement.files.kinds import OSM_PBF, ZIP, check_archive, is_litter, kind_of
+from uav_placement.files.text import note, parse_json, parse_xml, read_text
 from uav_placement.model.errors import InputError
 
+Reader = Callable[[Path, Path], list[Layer]]  # takes a file, and its name in messages
+
+_TABLE_SUFFIXES = (".csv", ".tsv")
 _JSON_SUFFIXES = (".json", ".geojson", ".plan")
-_GDAL_SUFFIXES = (".shp", ".gpkg", ".fgb", ".mif", ".dxf", ".dgn", ".gmt", ".000")
-_GDAL_XML = re.compile(r"opengis\.net/gml|<(osm|rss|feed|JCSDataFile)\b")
+_GDAL_TEXT_SUFFIXES = (".mif", ".dxf", ".gmt")
+_SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
+_MEMBER_SUFFIXES = (
+    *(".shp", ".gpkg", ".gdb", ".sqlite", ".fgb", ".gml", ".tab", ".mif", ".dxf", ".dgn", ".gmt", ".osm", ".pbf"),
+    *(".geojson", ".geojsonl", ".geojsons", ".topojson", ".gpx", ".plan", ".fen", ".poly"),
+)
+_START = 65_536  # characters that hold a document's root
+_SHAPE_MEMBERS = re.compile(rb'"(Feature|FeatureCollection|Topology|geometryType)"|(?i:featureMember)')
+_OSM_XML = re.compile(r"<osm\b")
+_GDAL_XML = re.compile(r"opengis\.net/gml|<(rss|feed|JCSDataFile)\b")
 _OWN_XML = re.compile(r"<(\w+:)?(kml|gpx)\b|<!ENTITY")
 _JSON_SEQUENCE = re.compile(r"\x1e|\{[^\n]*\}\s*\n\s*\{")
 _LEADS_ELSEWHERE = re.compile(r'<OGRVRTDataSource|(?i:^!table[\s\S]*(open table|IsSeamless"\s*=\s*"TRUE))')
 _CRS_LINK = re.compile(r'(?i)"crs"\s*:\s*\{[^}]*"(link|url|href)"')
 
 
-def file_layers(path: Path, shown: Path) -> list[Layer] | None:
-    """None for a table or a raster. `shown` is the file's name in messages."""
-    if is_geodatabase(path):
-        return through_gdal(path, shown)
-    suffix = path.suffix.lower()
-    kind = kind_of(path)
-    if suffix in shapefile.PART_SUFFIXES and (kind or shapefile.sibling(path, ".shp")):
-        raise InputError(f"{shown}: a part of a Shapefile; name {path.stem}.shp, with all its parts beside it")
-    if kind:
-        return _binary_layers(path, shown, kind)
-    start = read_start(path) or read_text(path, shown)  # which refuses an empty file
-    if _LEADS_ELSEWHERE.search(start):
-        raise InputError(f"{shown}: only points to other files, and is not followed; name one of those")
-    if start.startswith("<"):
-        if _OWN_XML.search(start) or not _GDAL_XML.search(start):
-            return _xml_layers(path, shown)
-        _check_is_whole_xml(path, shown)
-        return through_gdal(path, shown)
-    if start.startswith(("{", "\x1e")) or suffix in _JSON_SUFFIXES:
-        return _json_layers(path, shown)
-    if suffix in _GDAL_SUFFIXES or start.lower().startswith("!table"):
-        return through_gdal(path, shown, MOST_TEXT_BYTES)
-    return _fence_layers(path, shown, start)
-
-
-def through_gdal(path: Path, shown: Path, most_bytes: int = MOST_VECTOR_BYTES) -> list[Layer]:
-    files = list(path.iterdir()) if path.is_dir() else [path]
-    check_size(shown, sum(file.stat().st_size for file in files if file.is_file()), most_bytes)
-    if path.suffix.lower() == ".shp":
-        shapefile.check_parts(path, shown)
-    if path.suffix.lower() == ".mif" and not shapefile.sibling(path, ".mid"):
-        raise InputError(f"{shown}: {path.stem}.mid, which holds its attributes, is missing")
-    from uav_placement.files.geodata.shapes.gdal_layer import gdal_layers
+def through_gdal(path: Path, shown: Path) -> list[Layer]:
+    from uav_placement.files.geodata.shapes.gdal_layer import gdal_layers  # slow to import
 
     return list(gdal_layers(path, shown))
 
 
-def _binary_layers(path: Path, shown: Path, kind: FileKind) -> list[Layer] | None:
-    if kind is WORKBOOK or kind.holds == "raster" or (kind is GEOPACKAGE and _holds_only_tiles(path)):
-        return None
-    if kind.holds != "shapes":
-        raise InputError(f"{shown}: {kind.refusal('a table or shapes that can be read')}")
-    return through_gdal(path, shown)
-
-
-def _holds_only_tiles(geopackage: Path) -> bool:
+@contextmanager
+def open_layers(path: Path, read_osm: Reader = through_gdal) -> Iterator[list[Layer] | None]:
+    """None for a table, a workbook or a raster; else at least one. They can be read only inside the `with`."""
     try:
-        with closing(sqlite3.connect(f"{geopackage.absolute().as_uri()}?immutable=1", uri=True)) as database:
-            contents = {row[0] for row in database.execute("SELECT data_type FROM gpkg_contents LIMIT 10000")}
-    except sqlite3.Error:
-        return False
-    return "features" not in contents and bool(contents & {"tiles", "2d-gridded-coverage"})
+        mode = path.stat().st_mode
+        members = sorted(path.iterdir()) if stat.S_ISDIR(mode) and not _is_geodatabase(path) else None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}") from None
+    if members is not None:
+        yield _member_layers(path, path, [each for each in members if not is_litter(each.name)], read_osm)
+    elif stat.S_ISFIFO(mode) or stat.S_ISCHR(mode):
+        yield None  # a pipe can be read only once, so it is left to the reader of tables
+    elif kind_of(path) is ZIP:
+        with _unpacked(path) as (folder, files):
+            yield _member_layers(path, folder, files, read_osm)
+    elif (layers := _file_layers(path, path, read_osm)) == []:
+        raise InputError(f"{path}: none of its layers has shapes; save a table as CSV")
+    else:
+        yield layers
 
 
-def _json_layers(path: Path, shown: Path) -> list[Layer]:
+def _file_layers(path: Path, shown: Path, read_osm: Reader) -> list[Layer] | None:
+    suffix, kind = path.suffix.lower(), kind_of(path)
+    if suffix in _SHAPEFILE_PARTS:
+        raise InputError(f"{shown}: a part of a Shapefile; name {path.stem}.shp, with all its parts beside it")
+    if kind is OSM_PBF:
+        return read_osm(path, shown)
+    if kind and kind.holds == "other":
+        raise InputError(f"{shown}: {kind.refusal('a table or shapes that can be read')}")
+    if suffix in _GDAL_TEXT_SUFFIXES or (kind and kind.holds == "shapes"):
+        return through_gdal(path, shown)
+    return None if kind or suffix in _TABLE_SUFFIXES else _text_layers(path, shown, read_osm)
+
+
+def _text_layers(path: Path, shown: Path, read_osm: Reader) -> list[Layer] | None:
+    """`.json`, `.xml`, `.txt` and `.tab` each stand for several formats."""
     text = read_text(path, shown)
+    start = text[:_START].lstrip(" \t\n")
+    if _LEADS_ELSEWHERE.search(start):
+        raise InputError(f"{shown}: only points to other files, and is not followed; name one of those")
+    if start.startswith("<"):
+        is_osm = _OSM_XML.search(start)
+        if _OWN_XML.search(start) or not (is_osm or _GDAL_XML.search(start)):
+            return [_xml_layer(shown, text)]
+        _check_is_whole_xml(shown, text)
+        return (read_osm if is_osm else through_gdal)(path, shown)
+    if start.startswith(("{", "\x1e")) or path.suffix.lower() in _JSON_SUFFIXES:
+        return _json_layers(path, shown, text)
+    if start.lower().startswith("!table"):  # MapInfo
+        return through_gdal(path, shown)
+    with naming(shown):
+        features = text_fence_features(text, path.suffix.lower())
+    return None if features is None else [ParsedLayer(shown.stem, features)]
+
+
+def _json_layers(path: Path, shown: Path, text: str) -> list[Layer]:
     document = _json_document(shown, text)
     properties = document.get("properties")
     if (properties if isinstance(properties, dict) else document).get("exceededTransferLimit"):
@@ -122,30 +137,86 @@ def _check_json_for_gdal(shown: Path, text: str) -> None:
         note(shown, f"{nulls:,} feature(s) have no geometry, and are left out")
 
 
-def _check_is_whole_xml(path: Path, shown: Path) -> None:
+def _check_is_whole_xml(shown: Path, text: str) -> None:
     """Of a file that is cut short, GDAL gives the features before the cut."""
     try:
-        expat.ParserCreate().Parse(read_text(path, shown).lstrip(), True)
+        expat.ParserCreate().Parse(text.lstrip(), True)
     except expat.ExpatError as error:
         raise InputError(f"{shown}: not XML, or damaged: {error}") from None
 
 
-def _xml_layers(path: Path, shown: Path) -> list[Layer]:
-    root = parse_xml(shown, read_text(path, shown))
+def _xml_layer(shown: Path, text: str) -> Layer:
+    root = parse_xml(shown, text)
     if root.tag in ("kml", "Document"):
-        return [kml_layer(shown, {shown: root})]
+        return kml_layer(shown, {shown: root})
     if root.tag != "gpx":
-        raise InputError(f"{shown}: expected GPX, KML or GML, but the document is <{root.tag}>")
+        raise InputError(f"{shown}: expected GPX, KML, GML or OpenStreetMap, but the document is <{root.tag}>")
     with naming(shown):
-        return [ParsedLayer(shown.stem, gpx_features(shown, root))]
+        return ParsedLayer(shown.stem, gpx_features(shown, root))
 
 
-def _fence_layers(path: Path, shown: Path, start: str) -> list[Layer] | None:
-    suffix = path.suffix.lower()
-    has_items = start.startswith(fence_items.FIRST_LINE)
-    if not has_items and not may_be_fence_points(start, suffix):
-        return None
-    text = read_text(path, shown)
-    with naming(shown):
-        features = fence_items.fence_item_features(text) if has_items else fence_point_features(text, suffix)
-    return None if features is None else [ParsedLayer(shown.stem, features)]
+def _member_layers(path: Path, folder: Path, members: Sequence[Path], read_osm: Reader) -> list[Layer]:
+    layers: list[Layer] = []
+    sources = []
+    for member in filter(_may_hold_shapes, members):
+        relative = member.relative_to(folder)
+        own = _file_layers(member, path / relative, read_osm) or []
+        layers += own
+        sources += [relative] * len(own)
+    if kml_files := [member for member in members if member.suffix.lower() == ".kml"]:
+        names = [path / member.relative_to(folder) for member in kml_files]
+        roots = [parse_xml(name, read_text(member, name)) for name, member in zip(names, kml_files, strict=True)]
+        layers.append(kml_layer(path, dict(zip(names, roots, strict=True))))
+        sources.append(kml_files[0].relative_to(folder))
+    if not layers:
+        holder = "a folder" if folder == path else "a zip archive"
+        found = ", ".join(member.name for member in members[:5]) or "nothing"
+        remedy = "name the file itself" if folder == path else "unpack it, and name the file itself"
+        raise InputError(f"{path}: {holder} without shapes, which holds {found}; {remedy}")
+    tell_apart(layers, sources)
+    return layers
+
+
+def _may_hold_shapes(member: Path) -> bool:
+    if member.suffix.lower() not in (".json", ".xml"):
+        return member.suffix.lower() in _MEMBER_SUFFIXES
+    try:  # as often as not, these only describe the data
+        with member.open("rb") as file:
+            return bool(_SHAPE_MEMBERS.search(file.read(_START)))
+    except OSError as error:
+        raise InputError(f"{member}: cannot read: {error.strerror}") from None
+
+
+@contextmanager
+def _unpacked(path: Path) -> Iterator[tuple[Path, list[Path]]]:
+    """A temporary folder, and what is in it in the archive's order. An inner archive becomes a folder of its name.
+
+    GDAL could read the archive itself, but would not keep our limits.
+    """
+    check_archive(path)
+    with tempfile.TemporaryDirectory(prefix="uav_placement_") as scratch:
+        folder = Path(scratch, path.stem.strip(".") or "archive")  # GDAL knows a geodatabase by its folder's name
+        try:
+            files = _unpack(path, folder)
+        except (zipfile.BadZipFile, OSError, ValueError) as error:
+            raise InputError(f"{path}: cannot be unpacked: {getattr(error, 'strerror', error)}") from None
+        yield folder, list(dict.fromkeys(file.parent if _is_geodatabase(file.parent) else file for file in files))
+
+
+def _is_geodatabase(path: Path) -> bool:
+    return path.suffix.lower() == ".gdb" and path.is_dir()
+
+
+def _unpack(path: Path, folder: Path) -> list[Path]:
+    files = []
+    with zipfile.ZipFile(path) as archive:
+        for member in archive.infolist():
+            member.filename = member.filename.replace("\\", "/")  # as some Windows tools write them
+            if member.is_dir() or is_litter(member.filename):
+                continue
+            file = Path(archive.extract(member, folder))
+            if kind_of(file) is ZIP:
+                files += _unpack(file.rename(f"{file}.packed"), file)
+            else:
+                files.append(file)
+    return files

@@ -1,5 +1,6 @@
-"""The layers of any local vector file that GDAL reads."""
+"""The layers of any local vector file that GDAL reads, and what GDAL leaves unsaid about a Shapefile."""
 
+import codecs
 import math
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -11,9 +12,10 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 from fiona.errors import CRSError, DriverError, UnsupportedGeometryTypeError
 
-from uav_placement.files.geodata.shapes import shapefile
+from uav_placement.files.geodata.offline import MOST_VECTOR_BYTES
 from uav_placement.files.geodata.shapes.gdal_session import OPEN_OPTIONS, Complaints, gdal_session, open_collection
 from uav_placement.files.geodata.shapes.geometry import KINDS, Bounds, Feature, Kind, shapeless
+from uav_placement.files.kinds import check_size
 from uav_placement.model.arrays import Point2
 from uav_placement.model.errors import InputError
 
@@ -21,14 +23,18 @@ _VIEW_TYPES = {
     **dict.fromkeys(("int", "int16", "int32", "int64", "bool"), "Integer64"),
     **{"float": "Real", "date": "Date", "time": "Time", "datetime": "DateTime", "bytes": "Binary"},
 }
+_NEEDED_PARTS = {".shp": {".shx": "its index", ".dbf": "its attributes"}, ".mif": {".mid": "its attributes"}}
+_CODE_PAGE_AT = 29  # in the header of a .dbf
+_DEFAULT_CODE_PAGES = (b"\x00", b"\x03", b"\x57")  # none, Windows-1252 and "ANSI", which tools write over any text
 
 
 def gdal_layers(path: Path, shown: Path) -> list["GdalLayer"]:
     """Those with geometry. `shown` is the file's name in messages."""
+    _check_parts(path, shown)
     path = path.absolute()  # so that GDAL takes no part of the name for a scheme or a driver's prefix
     layers = []
     with gdal_session(path, shown):
-        is_raw = path.suffix.lower() == ".shp" and shapefile.is_utf8_or_unstated(path)
+        is_raw = path.suffix.lower() == ".shp" and _is_utf8_or_unstated(path)
         for index in count():
             collection = open_collection(str(path), index, encoding="iso-8859-1" if is_raw else None)
             if collection is None:
@@ -44,7 +50,7 @@ class GdalLayer:
         self.name = self._own_name = name
         self._path, self._shown, self._index = path, shown, index
         self._encoding = "iso-8859-1" if is_raw else None
-        self._decoded: Callable[[str], str] = shapefile.decoded if is_raw else str
+        self._decoded: Callable[[str], str] = _either_encoding if is_raw else str
         with self._opened(ignore_geometry=True) as (collection, complaints):
             self._types: dict[str, str] = dict(collection.schema["properties"])
             self._skipped = complaints.skipped_fields
@@ -91,7 +97,7 @@ class GdalLayer:
     def _shapes(self, record: Any, place: str) -> list[Feature]:
         properties = {self._decoded(key): self._value(value) for key, value in record.properties.items()}
         shapes = []
-        for kind, parts in _geometries(record.geometry):
+        for kind, parts in geometries_of(record.geometry):
             if not math.isfinite(sum(x + y for ring in parts for x, y in ring)):
                 if kind == "point":  # how a GeoPackage stores an empty one
                     continue
@@ -157,16 +163,52 @@ def _count(collection: Any) -> int:
         return sum(1 for _ in collection.keys())  # noqa: SIM118
 
 
-def _geometries(geometry: Any) -> Iterator[tuple[Kind, list[list[Point2]]]]:
+def geometries_of(geometry: Any) -> Iterator[tuple[Kind, list[list[Point2]]]]:
     """Without heights, and without empty parts."""
     if geometry is None:
         return
     if geometry.type == "GeometryCollection":
         for part in geometry.geometries:
-            yield from _geometries(part)
+            yield from geometries_of(part)
         return
     kind = KINDS[geometry.type.removeprefix("Multi")]
     for shape in geometry.coordinates if geometry.type.startswith("Multi") else [geometry.coordinates]:
         rings = {"point": [[shape]], "line": [shape], "polygon": shape}[kind]
         if rings and rings[0]:
             yield kind, [[point[:2] for point in ring] for ring in rings if ring]
+
+
+def _check_parts(path: Path, shown: Path) -> None:
+    files = list(path.iterdir()) if path.is_dir() else [path]
+    check_size(shown, sum(file.stat().st_size for file in files if file.is_file()), MOST_VECTOR_BYTES)
+    for suffix, content in _NEEDED_PARTS.get(path.suffix.lower(), {}).items():
+        part = _sibling(path, suffix)
+        if part is None:
+            raise InputError(f"{shown}: {path.stem}{suffix}, which holds {content}, is missing beside it")
+        check_size(shown.with_name(part.name), part.stat().st_size, MOST_VECTOR_BYTES)
+
+
+def _sibling(path: Path, suffix: str) -> Path | None:
+    return next((part for part in map(path.with_suffix, (suffix, suffix.upper())) if part.is_file()), None)
+
+
+def _is_utf8_or_unstated(path: Path) -> bool:
+    """Such text is read byte by byte and then decoded, as fiona garbles or drops what is not as it expects."""
+    if code_page := _sibling(path, ".cpg"):
+        with code_page.open("rb") as file:
+            if stated := file.read(40).strip().upper():
+                return b"UTF" in stated or stated == b"65001"
+    with (_sibling(path, ".dbf") or path).open("rb") as file:
+        return file.read(_CODE_PAGE_AT + 1)[-1:] in _DEFAULT_CODE_PAGES
+
+
+def _either_encoding(latin_1: str) -> str:
+    """As UTF-8, whose last letter the field's width may have cut in two; else as Windows-1252."""
+    if latin_1.isascii():
+        return latin_1
+    raw = latin_1.encode("latin-1")
+    try:
+        text = codecs.getincrementaldecoder("utf-8")().decode(raw)
+    except UnicodeDecodeError:
+        text = ""
+    return raw.decode("cp1252", errors="replace") if text.isascii() else text

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Protocol
 
 from uav_placement.files.geodata.shapes.geometry import Bounds, Feature, envelope, overlap
-from uav_placement.files.text import note
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import suggestion
 
@@ -45,7 +44,6 @@ class ParsedLayer:
     name: str
     shapes: list[Feature]
     crs: str | None = None
-    is_kml: bool = False
 
     @property
     def count(self) -> int:
@@ -80,8 +78,8 @@ class ParsedLayer:
         return [envelope(shape) for shape in self.shapes]
 
 
-def choose_layer(path: Path, layers: Sequence[Layer], key: str, wanted: str | None, hint: str | None = None) -> Layer:
-    """The wanted one, else the only one that holds anything, else the only one with `hint` in its name."""
+def choose_layer(path: Path, layers: Sequence[Layer], key: str, wanted: str | None, usual: Sequence[str] = ()) -> Layer:
+    """The wanted one, else the only one that holds anything, else the only one with a name in `usual`."""
     if wanted is not None:
         by_name = {layer.name: layer for layer in layers}
         if wanted not in by_name:
@@ -90,14 +88,9 @@ def choose_layer(path: Path, layers: Sequence[Layer], key: str, wanted: str | No
     filled = [layer for layer in layers if layer.count] or layers[:1]
     if len(filled) == 1:
         return filled[0]
-    if hint:
-        likely = [layer for layer in filled if hint in layer.name.lower()]
-    else:  # an archive with KML in it is a KMZ
-        likely = [layer for layer in filled if isinstance(layer, ParsedLayer) and layer.is_kml]
+    likely = [layer for layer in filled if layer.name.lower() in usual]
     if len(likely) != 1:
         raise InputError(f"{key}.layer: {path}: has several layers; name one of: {_listing(filled)}")
-    if not hint:
-        note(path, f"only its KML is read; {key}.layer chooses among: {_listing(filled)}")
     return likely[0]
 
 

@@ -1,5 +1,7 @@
 """The area, from the shapes of a file that are not zones."""
 
+import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,17 +10,18 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.shapes.geometry import Bounds, Feature
-from uav_placement.files.geodata.zones.box import Box
-from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
-from uav_placement.files.geodata.zones.edges import in_map
 from uav_placement.files.geodata.zones.fences import FenceFile, corners_of, count_of, listed
-from uav_placement.files.geodata.zones.marks import check_flags
-from uav_placement.files.geodata.zones.repair import mended, polygons_of
+from uav_placement.files.geodata.zones.lon_lat import Box, in_map
+from uav_placement.files.geodata.zones.marks import check_flags, has_inclusion_flag, is_no_fly_name
+from uav_placement.files.geodata.zones.polygons import mended, polygons_of
+from uav_placement.files.geodata.zones.radius import circle_in_map, radius_m
 from uav_placement.files.text import note
+from uav_placement.model.arrays import Bools
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin
 
-_NEARLY_ALL = 0.9
+_NEIGHBOURS_M = 1.0
+_SLIVER = 0.01  # of the smaller of two neighbours, whose common edge was drawn twice
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,27 +29,24 @@ class AreaFile:
     file: FenceFile
     inside: list[Feature]
     zones: list[Feature]
+    is_settled: bool  # the mission has `area.zones`, so every other shape is area
 
     @classmethod
-    def of(cls, file: FenceFile) -> "AreaFile":
+    def of(cls, file: FenceFile, zone_names: Sequence[str] | None) -> "AreaFile":
+        named = file.named(zone_names or (), "area.zones")
         inside, zones = list[Feature](), list[Feature]()
         for feature in file.shapes:
             check_flags(feature, file.place(feature))
-            mark = file.marks.on(feature)
-            if not mark.is_settled:
+            is_zone = file.marks.is_zone(feature)
+            if is_zone and has_inclusion_flag(feature) and feature.place not in named:
                 raise InputError(
-                    f"{file.place(feature)}: is marked as an inclusion, but {mark.against} says no-fly; "
+                    f"{file.place(feature)}: is marked as an inclusion, but its folder or another flag says no-fly; "
                     "remove the mark that is wrong, or move the shape to another folder"
                 )
-            if mark.against:
-                note(file.path, f"{feature.place} is a part of the area by its flag, though {mark.against} says no-fly")
-            (zones if mark.keeps_out else inside).append(feature)
+            (zones if is_zone or feature.place in named else inside).append(feature)
         if not inside:
-            raise InputError(
-                f"{file.path}: holds only exclusion zones; give it under 'no_fly', or keep the area's own shape "
-                "out of every folder and name that says no-fly"
-            )
-        return cls(file, inside, zones)
+            raise InputError(f"{file.path}: holds only exclusion zones; give it under 'no_fly'")
+        return cls(file, inside, zones, is_settled=zone_names is not None)
 
     @property
     def degrees(self) -> Degrees:
@@ -77,7 +77,10 @@ class AreaFile:
                 shapes.append(circle_in_map(origin, feature, self.file.place(feature), keeps_out=False))
         if self.inside[0].binding:
             return self._overlap(shapes)
-        self._question_unmarked(shapes)
+        if not self.is_settled:
+            self._ask_for_zones(shapes)
+        if count_of(self.inside) > 1 and not all(map(has_inclusion_flag, self.inside)):
+            note(self.file.path, f"the area is {listed(self.inside)}, joined; if one is a zone, name it in area.zones")
         # Joined in degrees, where neighbours' edges are the same line.
         joined = in_map(origin, shapely.union_all([shapely.Polygon(), *polygons.values()]), keeps_out=False)
         circles = [shape for index, shape in enumerate(shapes) if index not in polygons]
@@ -108,31 +111,37 @@ class AreaFile:
             )
         return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
-    def _question_unmarked(self, shapes: list[BaseGeometry]) -> None:
-        """An unmarked shape may be a zone. Where that is likely it is refused, and else it is named."""
-        is_unmarked = [self.file.marks.on(feature).keeps_out is None for feature in self.inside]
-        unmarked = [feature for feature, chosen in zip(self.inside, is_unmarked, strict=True) if chosen]
-        if not unmarked:
-            return
-        if not all(is_unmarked):
-            raise self._in_doubt(unmarked[0], self.inside[is_unmarked.index(False)])
-        for inner, outer in shapely.STRtree(shapes).query(shapes, predicate="intersects").T:
-            if inner != outer and _is_nested(shapes[inner], shapes[outer]):
-                raise self._in_doubt(self.inside[inner], self.inside[outer])
-        if title := self.file.marks.no_fly_title:
-            note(self.file.path, f"{title!r} is taken as the file's title; the area is {listed(unmarked)}")
-        elif count_of(unmarked) > 1:
-            note(self.file.path, f"the area is {listed(unmarked)}, joined; if one is a zone, put 'no-fly' in its name")
-
-    def _in_doubt(self, inner: Feature, outer: Feature) -> InputError:
-        return InputError(
-            f"{self.file.path}: is {inner.place} a no-fly zone, or a part of the area like {outer.place}? "
-            "Put 'no-fly' or 'inclusion' in its name, or give it the property 'inclusion', false or true"
-        )
+    def _ask_for_zones(self, shapes: list[BaseGeometry]) -> None:
+        """An unmarked shape may be a zone, unless it is alone, or one of neighbours that tile a patch of ground."""
+        marks = self.file.marks
+        unmarked = [feature for feature in self.inside if not has_inclusion_flag(feature)]
+        is_titled_no_fly = not self.zones and any(map(is_no_fly_name, marks.title))
+        if len(unmarked) < len(self.inside) or is_titled_no_fly:
+            doubted = unmarked
+        else:
+            is_odd = _overlap_or_lie_apart(shapes, [feature.place for feature in unmarked])
+            doubted = [each for each, odd in zip(unmarked, is_odd, strict=True) if odd or marks.may_be_zone(each)]
+        if doubted:
+            example = json.dumps(self.file.names_for_mission(doubted), ensure_ascii=False)
+            raise InputError(
+                f"{self.file.path}: is {listed(doubted)} a no-fly zone, or a part of the area? Name every zone or its "
+                f"folder, as in area.zones: {example}; if there is none, write area.zones: []"
+            )
 
 
-def _is_nested(small: BaseGeometry, large: BaseGeometry) -> bool:
-    """A small shape that sticks out a little counts too: it adds next to nothing to an area."""
-    if large.contains(small):
-        return not large.equals(small)
-    return bool(small.area < large.area / 2 and large.intersection(small).area >= _NEARLY_ALL * small.area)
+def _overlap_or_lie_apart(shapes: list[BaseGeometry], places: list[str]) -> Bools:
+    """For each shape: whether it overlaps a larger one, or no chain of neighbours joins it to the largest."""
+    if len(set(places)) == 1:
+        return np.zeros(len(shapes), dtype=bool)
+    from scipy.sparse import coo_array, csgraph  # slow to import
+
+    parts, areas_m2 = np.array(shapes), shapely.area(shapes)
+    _, feature_of = np.unique(places, return_inverse=True)
+    one, other = shapely.STRtree(parts).query(shapely.buffer(parts, _NEIGHBOURS_M), predicate="intersects")
+    neighbours = coo_array((np.ones(len(one)), (feature_of[one], feature_of[other])), (feature_of.max() + 1,) * 2)
+    patch_of = csgraph.connected_components(neighbours)[1][feature_of]
+    is_odd = patch_of != patch_of[areas_m2.argmax()]
+    is_smaller = (feature_of[one] != feature_of[other]) & (areas_m2[one] <= areas_m2[other])
+    small, large = one[is_smaller], other[is_smaller]
+    is_odd[small[shapely.area(shapely.intersection(parts[small], parts[large])) > _SLIVER * areas_m2[small]]] = True
+    return np.asarray(is_odd)

@@ -1,7 +1,9 @@
-"""A file of areas and no-fly zones, as its shapes in degrees."""
+"""A file of areas and no-fly zones, as its shapes in degrees, seen from above."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -9,18 +11,19 @@ import shapely
 
 from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.shapes.geometry import Feature
-from uav_placement.files.geodata.zones.box import Box, lon_near
-from uav_placement.files.geodata.zones.circles import has_radius
-from uav_placement.files.geodata.zones.edges import unwrapped
-from uav_placement.files.geodata.zones.marks import Marks
-from uav_placement.files.geodata.zones.repair import as_drawn
-from uav_placement.files.geodata.zones.solids import seen_from_above
+from uav_placement.files.geodata.zones.lon_lat import Box, lon_near, unwrapped
+from uav_placement.files.geodata.zones.marks import Marks, properties_of
+from uav_placement.files.geodata.zones.polygons import as_drawn
+from uav_placement.files.geodata.zones.radius import has_radius
 from uav_placement.files.kinds import kind_of
-from uav_placement.model.arrays import Floats
+from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.errors import InputError
+from uav_placement.model.schema import suggestion
 
 _MOST_NAMED = 3
+_MOST_SUGGESTED = 50
 _EXPECTED = "GeoJSON, KML, a Shapefile, a GeoPackage or a ground station's fence"
+Edge = frozenset[Point2]  # its two ends, or one point
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,26 @@ class FenceFile:
         holes = [unwrapped(hole, middle_lon) for hole in feature.parts[1:]]
         return as_drawn([outline, *holes], self.place(feature))
 
+    def named(self, names: Sequence[str], key: str) -> set[str]:
+        """The places of the shapes that a mission's `key` names: by a folder, a property's value, or their number."""
+        places: dict[str, set[str]] = {}
+        for feature in self.shapes if names else ():
+            for name in (*feature.folders, *map(str, feature.properties.values()), _number_of(feature)):
+                places.setdefault(name.strip().casefold(), set()).add(feature.place)
+        for name in names:
+            if name.strip().casefold() not in places:
+                known = self.names_for_mission(self.shapes)
+                raise InputError(f"{key}: {self.path}: no shape or folder is named {name!r}; {suggestion(name, known)}")
+        return {place for name in names for place in places[name.strip().casefold()]}
+
+    def names_for_mission(self, features: Sequence[Feature]) -> list[str]:
+        """For advice. A shape goes by its number if it has no name, or shares it."""
+        names = {shape.place: str(properties_of(shape).get("name", "")) for shape in self.shapes}
+        uses = Counter(names.values())
+        chosen = {feature.place: _number_of(feature) for feature in features}
+        own = [names[place] if names[place] and uses[names[place]] == 1 else number for place, number in chosen.items()]
+        return own[:_MOST_SUGGESTED]
+
     @property
     def is_of_one_site(self) -> bool:
         """Whether one mission could reach all of it."""
@@ -63,11 +86,11 @@ def read_fence(path: Path, key: str, layer: str | None = None, crs: str | None =
         problem = kind.refusal(_EXPECTED) if kind else f"expected {_EXPECTED}"
         raise InputError(f"{path}: {problem}")
     shapes, strays = list[Feature](), list[Feature]()
-    for feature in seen_from_above(read.features):
+    for feature in _seen_from_above(read.features):
         (shapes if encloses(feature) else strays).append(feature)
     if not shapes:
         raise InputError(f"{path}: holds no polygon, closed line, circle or fence")
-    return FenceFile(path, shapes, strays, Marks.of(path, layer, shapes))
+    return FenceFile(path, shapes, strays, Marks.of(shapes))
 
 
 def encloses(feature: Feature) -> bool:
@@ -83,6 +106,11 @@ def corners_of(features: Sequence[Feature]) -> Floats:
     return np.array([point for feature in features for ring in feature.parts for point in ring]).reshape(-1, 2)
 
 
+def _number_of(feature: Feature) -> str:
+    """Such as "placemark 2"."""
+    return feature.place.partition(" (")[0]
+
+
 def count_of(features: Sequence[Feature]) -> int:
     """As the file counts them: the shapes of one multi-geometry are one."""
     return len({feature.place for feature in features})
@@ -93,3 +121,37 @@ def listed(features: Sequence[Feature]) -> str:
     places = list(dict.fromkeys(feature.place for feature in features))
     more = len(places) - _MOST_NAMED
     return ", ".join(places[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _seen_from_above(features: Sequence[Feature]) -> Iterator[Feature]:
+    """Airspace may be drawn as a solid: a floor, a roof and walls. A wall on no face's edge stays, to be refused."""
+    for _, record in groupby(features, key=lambda shape: (shape.place, shape.folders, shape.properties)):
+        shapes = list(record)
+        yield from _without_walls(shapes) if len(shapes) > 1 else shapes
+
+
+def _without_walls(shapes: list[Feature]) -> Iterator[Feature]:
+    faces = [shape for shape in shapes if shape.kind == "polygon" and not _is_wall(shape)]
+    edges = {edge for face in faces for ring in face.parts for edge in _edges(ring)}
+    corners = {frozenset([corner]) for edge in edges for corner in edge}
+    footings = edges | corners
+    seen = set[tuple[frozenset[Edge], ...]]()
+    for shape in shapes:
+        if shape.kind != "polygon":
+            yield shape
+        elif _is_wall(shape):
+            if frozenset(shape.parts[0]) not in footings:
+                yield shape
+        elif (rings := tuple(map(_edges, shape.parts))) not in seen:
+            seen.add(rings)
+            yield shape
+
+
+def _is_wall(polygon: Feature) -> bool:
+    return len(polygon.parts) == 1 and len(set(polygon.parts[0])) < 3
+
+
+def _edges(ring: list[Point2]) -> frozenset[Edge]:
+    """The same from whichever corner, and whichever way round, the ring is drawn."""
+    pairs = zip(ring, ring[1:] + ring[:1], strict=True)
+    return frozenset(frozenset(pair) for pair in pairs if pair[0] != pair[1])

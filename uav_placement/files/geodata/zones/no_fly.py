@@ -11,12 +11,11 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.shapes.geometry import Feature
-from uav_placement.files.geodata.zones.box import Box
-from uav_placement.files.geodata.zones.circles import circle_in_map, radius_m
-from uav_placement.files.geodata.zones.edges import in_map, unwrapped
 from uav_placement.files.geodata.zones.fences import FenceFile, corners_of, count_of, listed
-from uav_placement.files.geodata.zones.marks import check_flags
-from uav_placement.files.geodata.zones.repair import mended, polygons_of
+from uav_placement.files.geodata.zones.lon_lat import Box, in_map, unwrapped
+from uav_placement.files.geodata.zones.marks import check_flags, has_inclusion_flag, plain
+from uav_placement.files.geodata.zones.polygons import mended, polygons_of
+from uav_placement.files.geodata.zones.radius import circle_in_map, radius_m
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
@@ -49,24 +48,26 @@ class Site:
         return Box.at(self.origin.lon, self.origin.lat).grown(FARTHEST_M)
 
 
-def zones_of_file(file: FenceFile, site: Site) -> list[shapely.Polygon]:
-    """Under `no_fly`: every shape that is not marked as an inclusion."""
-    near = _near(file, file.shapes, site)
-    zones, inclusions, doubted = list[Feature](), list[Feature](), list[Feature]()
-    for feature in near:
+def zones_of_file(file: FenceFile, skip: Sequence[str], site: Site) -> list[shapely.Polygon]:
+    """Under `no_fly`: every shape, but for those with an inclusion flag and those that the mission names in `skip`."""
+    skipped = file.named(skip, "no_fly.skip")
+    shapes = [feature for feature in file.shapes if feature.place not in skipped]
+    if not shapes:
+        raise InputError(f"no_fly.skip: {file.path}: names every shape, so no zone is left")
+    zones, inclusions = list[Feature](), list[Feature]()
+    for feature in _near(file, shapes, site):
         check_flags(feature, file.place(feature))
-        mark = file.marks.on(feature)
-        is_inclusion = mark.keeps_out is False and mark.is_settled
+        is_inclusion = has_inclusion_flag(feature) and not file.marks.is_zone(feature)
         (inclusions if is_inclusion else zones).append(feature)
-        if not mark.is_settled:
-            doubted.append(feature)
-    if len(inclusions) == len(file.shapes):
+    if len(inclusions) == len(shapes):
         raise InputError(f"{file.path}: holds only inclusion fences; give it under 'area'")
     if inclusions:
         note(file.path, f"an inclusion fence counts only under 'area', so {listed(inclusions)} is left out")
-    if doubted:
-        note(file.path, f"what is marked both as an inclusion and as no-fly is a zone: {listed(doubted)}")
-    return _in_map(file, zones, count_of(file.shapes) - count_of(inclusions), site)
+    if doubted := [
+        zone for zone in zones if has_inclusion_flag(zone) or "inclusion" in map(plain, file.marks.names(zone))
+    ]:
+        note(file.path, f"{listed(doubted)} counts as a zone, though it says inclusion; no_fly.skip leaves a shape out")
+    return _in_map(file, zones, count_of(shapes) - count_of(inclusions), site)
 
 
 def zones_among(file: FenceFile, zones: Sequence[Feature], site: Site) -> list[shapely.Polygon]:
@@ -122,7 +123,7 @@ def _check_strays(file: FenceFile, site: Site, has_far_shapes: bool) -> None:
             nowhere.append(feature)
             continue
         check_flags(feature, file.place(feature))
-        if feature.kind == "polygon" or file.marks.on(feature).keeps_out:
+        if feature.kind == "polygon" or file.marks.is_zone(feature) or file.marks.may_be_zone(feature):
             raise InputError(f"{file.place(feature)}: encloses nothing; draw a polygon, or give a point a 'radius'")
         left_out.append(feature)
     if left_out:

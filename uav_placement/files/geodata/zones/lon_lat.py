@@ -1,25 +1,82 @@
-"""Edges that are straight in longitude and latitude, as GeoJSON and the autopilots' fences have them.
+"""Boxes and edges in longitude and latitude, which may lie across the antimeridian.
 
-In `map` a long one is a curve, and the other way round.
+An edge is straight in degrees, as GeoJSON and the autopilots' fences have it. In `map` a long one is a curve.
 """
 
+import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.zones.box import lon_near
-from uav_placement.files.geodata.zones.repair import mended, polygons_of
-from uav_placement.model.arrays import Floats
+from uav_placement.files.geodata.shapes.geometry import Bounds
+from uav_placement.files.geodata.zones.polygons import mended, polygons_of
+from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.site.origin import Origin
 
+_SHORTEST_DEGREE_M = 110_000.0  # of latitude, rounded down, so that a box is never too small
 STRAY_M = 0.1  # a shape whose edges all stray less keeps its corners
 _FINE_STRAY_M = 0.04
 _TO_THE_SAFE_SIDE_M = 0.05
 _SAMPLES = np.array([0.25, 0.5, 0.75])  # across the equator an edge is an S, with its middle in place
 _MOST_ROUNDS = 4  # a second is needed only where the bend is uneven
+
+
+def lon_near(lon: Floats, near_lon: float) -> Floats:
+    """The same meridians, within half a turn of `near_lon`."""
+    return np.asarray(lon - 360 * np.round((lon - near_lon) / 360))
+
+
+@dataclass(frozen=True)
+class Box:
+    """`east` is never less than `west`, so either may be beyond 180."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    @classmethod
+    def at(cls, lon: float, lat: float) -> "Box":
+        return cls(lon, lat, lon, lat)
+
+    @classmethod
+    def around(cls, lon_lat: Floats) -> "Box":
+        """For points within half a turn of each other."""
+        lon, lat = lon_lat.T
+        lon = lon_near(lon, lon[0])
+        return cls(float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max()))
+
+    @property
+    def bounds(self) -> Bounds:
+        """With longitudes within 180. Across the antimeridian, west is then greater than east."""
+        if self.east - self.west >= 360:
+            return -180.0, self.south, 180.0, self.north
+        west, east = lon_near(np.array([self.west, self.east]), 0.0).tolist()
+        return west, self.south, east, self.north
+
+    def grown(self, by_m: float) -> "Box":
+        by_lat = by_m / _SHORTEST_DEGREE_M
+        south, north = max(self.south - by_lat, -90.0), min(self.north + by_lat, 90.0)
+        shortest_parallel = math.cos(math.radians(min(max(-south, north), 90.0)))
+        by_lon = min(by_lat / shortest_parallel, 180.0)
+        return Box(self.west - by_lon, south, self.east + by_lon, north)
+
+    def holds(self, lon_lat: Floats) -> Bools:
+        lon, lat = lon_lat.T
+        return np.asarray(
+            ((lon - self.west) % 360 <= self.east - self.west) & (lat >= self.south) & (lat <= self.north)
+        )
+
+    def meets(self, other: "Box") -> bool:
+        if self.south > other.north or other.south > self.north:
+            return False
+        starts_in_this = (other.west - self.west) % 360 <= self.east - self.west
+        starts_in_other = (self.west - other.west) % 360 <= other.east - other.west
+        return starts_in_this or starts_in_other
 
 
 def unwrapped(ring: ArrayLike, near_lon: float) -> Floats:

@@ -1,1 +1,0 @@
-"""The formats that GDAL does not read, or reads with losses."""
