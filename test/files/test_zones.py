@@ -171,11 +171,11 @@ def test_marks_that_conflict_never_give_area(load, doubtful, caplog):
     "others",
     [
         [kml_polygon("Stage", square(50, 100))],
-        [kml_polygon("Flugverbot", square(100, 550))],
-        [kml_polygon("飛行禁止", square(50, 900))],
+        [kml_polygon("飛行禁止", square(100, 550))],
+        [kml_polygon("Mast", square(50, 900), remark="NFZ")],
         [kml_polygon("No-fly: the neighbour", square(100, 600))],
         [kml_polygon("Field", square(50, 100))],
-        [kml_polygon("Stage", square(50, 100)), kml_polygon("Mast, old", square(9, 900)), kml_folder("NFZ", EAST)],
+        [kml_polygon("Stage", square(50, 100)), kml_polygon("Mast, old", square(9, 300)), kml_folder("NFZ", EAST)],
     ],
     ids=["inside", "overlapping", "apart", "a neighbour that mentions no-fly", "of the same name", "several"],
 )

@@ -1,6 +1,7 @@
 """Between a file's coordinate reference system and `map`."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pyproj
@@ -61,6 +62,12 @@ def named_projection(crs: str | None, key: str) -> Projection | None:
     if crs and projection is None:
         raise InputError(f"{key}: {crs!r} is no coordinate system of a map; write it like EPSG:32632")
     return projection
+
+
+def apply_affine(transform: Any, x: ArrayLike, y: ArrayLike) -> tuple[Any, Any]:
+    """A raster's transform, for numbers or arrays."""
+    xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
+    return transform.a * xs + transform.b * ys + transform.c, transform.d * xs + transform.e * ys + transform.f
 
 
 def place(origin: Origin, point: ArrayLike) -> str:

@@ -27,8 +27,10 @@ class AreaSettings:
     zones: tuple[str, ...] | None = None  # the file's shapes and folders that are no-fly zones
 
     def __post_init__(self) -> None:
-        if self.file is None and (self.layer or self.crs or self.zones):
-            raise InputError("'layer', 'crs' and 'zones' describe a 'file'; the mission's own corners are in metres")
+        if self.file is None and (self.layer or self.crs):
+            raise InputError("'layer' and 'crs' describe a 'file'; corners in the mission are metres from the origin")
+        if self.file is None and self.zones:
+            raise InputError("'zones' names shapes of a 'file'; a zone in metres goes under 'no_fly'")
         given = [key for key in ("min", "max", "polygon", "file") if getattr(self, key) is not None]
         if given not in (["min", "max"], ["polygon"], ["file"]):
             raise InputError("give either 'min' and 'max', or 'polygon', or 'file'")

@@ -18,7 +18,7 @@ from rasterio.windows import Window
 
 from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
-from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
+from uav_placement.files.geodata.projection import Projection, apply_affine, named_projection, projection_of
 from uav_placement.files.kinds import check_archive, kind_of
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats
@@ -46,7 +46,7 @@ class ElevationTile:
         if self.projection.crs.is_geographic:
             middle = self._in_crs(0.5, 0.5)[0]
             x = (x - middle + 180) % 360 - 180 + middle  # a map may run past 180 degrees
-        column, row = _apply(~self.transform, x, y)
+        column, row = apply_affine(~self.transform, x, y)
         return np.stack([row, column], axis=-1) - 0.5
 
     def holds(self, pixels: Floats) -> Bools:
@@ -64,7 +64,7 @@ class ElevationTile:
         return self.projection.to_lon_lat([self._in_crs(*share) for share in shares])
 
     def _in_crs(self, across: float, down: float) -> tuple[float, float]:
-        return _apply(self.transform, across * self.shape[1], down * self.shape[0])
+        return apply_affine(self.transform, across * self.shape[1], down * self.shape[0])
 
 
 def open_tile(path: Path, settings: TerrainSettings) -> ElevationTile:
@@ -95,10 +95,6 @@ def jacksboro_tile() -> ElevationTile:
     assert projection is not None
     transform = Affine(step_deg, 0, west, 0, -step_deg, north)
     return ElevationTile(path, projection, transform, heights.shape, lambda rows, columns: heights[rows, columns])
-
-
-def _apply(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
-    return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
 
 
 @contextmanager

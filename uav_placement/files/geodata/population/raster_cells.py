@@ -16,7 +16,7 @@ from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.population.band import PopulationBand, open_band
 from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.population.units import SQUARE_METRES, are_counts, check_density, counted_per
-from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
+from uav_placement.files.geodata.projection import Projection, apply_affine, named_projection, projection_of
 from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats, Ints
@@ -81,7 +81,7 @@ class Layout:
 
     def lon_lat(self, rows: ArrayLike, columns: ArrayLike) -> Floats:
         """Whole numbers are the cells' corners."""
-        return self.projection.to_lon_lat(np.stack(_apply(self.transform, columns, rows), axis=-1))
+        return self.projection.to_lon_lat(np.stack(apply_affine(self.transform, columns, rows), axis=-1))
 
     def centres(self, cells: Ints) -> Floats:
         rows, columns = np.divmod(cells, self.width)
@@ -112,7 +112,7 @@ class Layout:
                 x, y = self.projection.from_lon_lat((lon + turn_deg).clip(-180, 180), lat).T
             else:
                 continue
-            columns, rows = _apply(~self.transform, x, y)
+            columns, rows = apply_affine(~self.transform, x, y)
             is_inside = (rows >= 0) & (rows <= self.height) & (columns >= 0) & (columns <= self.width)
             is_on_raster[probes] |= is_inside[probes]
             windows += self._window_around(rows, columns)
@@ -247,8 +247,3 @@ def _bearings_and_distances(starts: Floats, ends: Floats) -> tuple[Floats, Float
 def _probes(box: Bounds) -> tuple[Floats, Floats]:
     first, second = np.meshgrid(*np.linspace(box[:2], box[2:], _PROBES_PER_SIDE).T)
     return first.ravel(), second.ravel()
-
-
-def _apply(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
-    xs, ys = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    return transform.a * xs + transform.b * ys + transform.c, transform.d * xs + transform.e * ys + transform.f

@@ -20,7 +20,6 @@ from uav_placement.model.arrays import Bools
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import Origin
 
-_NEIGHBOURS_M = 1.0
 _SLIVER = 0.01  # of the smaller of two neighbours, whose common edge was drawn twice
 
 
@@ -112,14 +111,14 @@ class AreaFile:
         return parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts)
 
     def _ask_for_zones(self, shapes: list[BaseGeometry]) -> None:
-        """An unmarked shape may be a zone, unless it is alone, or one of neighbours that tile a patch of ground."""
+        """Only the mission can say what an unmarked shape is, where the file hints that it is not area."""
         marks = self.file.marks
         unmarked = [feature for feature in self.inside if not has_inclusion_flag(feature)]
         is_titled_no_fly = not self.zones and any(map(is_no_fly_name, marks.title))
         if len(unmarked) < len(self.inside) or is_titled_no_fly:
             doubted = unmarked
         else:
-            is_odd = _overlap_or_lie_apart(shapes, [feature.place for feature in unmarked])
+            is_odd = _overlaps_a_larger(shapes, [feature.place for feature in unmarked])
             doubted = [each for each, odd in zip(unmarked, is_odd, strict=True) if odd or marks.may_be_zone(each)]
         if doubted:
             example = json.dumps(self.file.names_for_mission(doubted), ensure_ascii=False)
@@ -129,19 +128,11 @@ class AreaFile:
             )
 
 
-def _overlap_or_lie_apart(shapes: list[BaseGeometry], places: list[str]) -> Bools:
-    """For each shape: whether it overlaps a larger one, or no chain of neighbours joins it to the largest."""
-    if len(set(places)) == 1:
-        return np.zeros(len(shapes), dtype=bool)
-    from scipy.sparse import coo_array, csgraph  # slow to import
-
-    parts, areas_m2 = np.array(shapes), shapely.area(shapes)
-    _, feature_of = np.unique(places, return_inverse=True)
-    one, other = shapely.STRtree(parts).query(shapely.buffer(parts, _NEIGHBOURS_M), predicate="intersects")
-    neighbours = coo_array((np.ones(len(one)), (feature_of[one], feature_of[other])), (feature_of.max() + 1,) * 2)
-    patch_of = csgraph.connected_components(neighbours)[1][feature_of]
-    is_odd = patch_of != patch_of[areas_m2.argmax()]
-    is_smaller = (feature_of[one] != feature_of[other]) & (areas_m2[one] <= areas_m2[other])
+def _overlaps_a_larger(shapes: list[BaseGeometry], places: list[str]) -> Bools:
+    """For each shape. The parts of one feature do not count."""
+    parts, areas_m2, place_of = np.array(shapes), shapely.area(shapes), np.array(places)
+    one, other = shapely.STRtree(parts).query(parts, predicate="intersects")
+    is_smaller = (place_of[one] != place_of[other]) & (areas_m2[one] <= areas_m2[other])
     small, large = one[is_smaller], other[is_smaller]
-    is_odd[small[shapely.area(shapely.intersection(parts[small], parts[large])) > _SLIVER * areas_m2[small]]] = True
-    return np.asarray(is_odd)
+    overlaps = shapely.area(shapely.intersection(parts[small], parts[large])) > _SLIVER * areas_m2[small]
+    return np.isin(np.arange(len(parts)), small[overlaps])

@@ -11,10 +11,12 @@ from uav_placement.model.errors import InputError
 
 _FLAGS = {"inclusion": False, "exclusion": True, "no_fly": True}  # whether true means keep out
 _YES, _NO = ("true", "yes", "y", "1", "1.0"), ("false", "no", "n", "0", "0.0")
-_NAME_KEYS = ("name", "type", "kind", "class", "category", "layer")
+_NAME_KEYS = ("name", "type", "kind", "role", "zone", "class", "category", "title", "restriction", "layer")
 _NO_FLY = r"(no ?fly|nfz|exclusions?|keep ?out|restricted|prohibited)"
 _NO_FLY_NAME = re.compile(rf"{_NO_FLY}( zones?| areas?)?( \d+)?")
-_NO_FLY_MENTION = re.compile(rf"\b{_NO_FLY}")
+_NO_FLY_MENTION = re.compile(
+    rf"\b({_NO_FLY}|exclu|no ?(flight|go|drone)|do(n t| not) fly|off limits|forbidden|flugverbot|interdit|proh?ibid)"
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +38,8 @@ class Marks:
 
     def may_be_zone(self, feature: Feature) -> bool:
         """A reason to ask, and never more."""
-        return any(_NO_FLY_MENTION.search(plain(name)) for name in self.names(feature))
+        mentions = (_NO_FLY_MENTION.search(plain(name)) for name in self.names(feature))
+        return any(mentions) or any(is_no_fly_name(str(value)) for value in feature.properties.values())
 
     def names(self, feature: Feature) -> list[str]:
         """With its folders. A column such as `NFZ` is a name where it is ticked."""
