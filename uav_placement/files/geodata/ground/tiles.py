@@ -18,7 +18,7 @@ from rasterio.windows import Window
 
 from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
-from uav_placement.files.geodata.projection import Projection, named_projection, projection_of
+from uav_placement.files.geodata.projection import Projection, apply_affine, named_projection, projection_of
 from uav_placement.files.kinds import check_archive, kind_of
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats
@@ -28,11 +28,10 @@ from uav_placement.model.site.origin import Origin
 _LOWEST_LAND_M = -450.0
 _HIGHEST_LAND_M = 8_900.0
 _UNTAGGED_VOIDS = (-32768, -32767, -9999, -999, 32767, 65535)
-_VECTOR_SUFFIXES = {".geojson", ".json", ".shp", ".gpkg", ".kml", ".kmz", ".gpx", ".fgb", ".gml", ".dxf"}
 
 
 @dataclass(frozen=True, eq=False)
-class Tile:
+class ElevationTile:
     """Pixels are given as row and column, and whole numbers are their centres."""
 
     path: Path
@@ -47,7 +46,7 @@ class Tile:
         if self.projection.crs.is_geographic:
             middle = self._in_crs(0.5, 0.5)[0]
             x = (x - middle + 180) % 360 - 180 + middle  # a map may run past 180 degrees
-        column, row = _apply(~self.transform, x, y)
+        column, row = apply_affine(~self.transform, x, y)
         return np.stack([row, column], axis=-1) - 0.5
 
     def holds(self, pixels: Floats) -> Bools:
@@ -65,10 +64,10 @@ class Tile:
         return self.projection.to_lon_lat([self._in_crs(*share) for share in shares])
 
     def _in_crs(self, across: float, down: float) -> tuple[float, float]:
-        return _apply(self.transform, across * self.shape[1], down * self.shape[0])
+        return apply_affine(self.transform, across * self.shape[1], down * self.shape[0])
 
 
-def open_tile(path: Path, settings: TerrainSettings) -> Tile:
+def open_tile(path: Path, settings: TerrainSettings) -> ElevationTile:
     """Reads the header only."""
     check_archive(path)
     with _opened(path) as raster:
@@ -77,13 +76,13 @@ def open_tile(path: Path, settings: TerrainSettings) -> Tile:
         _check_kind(path, raster)
         projection = _projection(path, raster, settings)
         metres_per_unit = METRES_PER[settings.unit] if settings.unit else _own_unit_m(path, raster, projection)
-        tile = Tile(path, projection, raster.transform, raster.shape, partial(_read, path, metres_per_unit))
+        tile = ElevationTile(path, projection, raster.transform, raster.shape, partial(_read, path, metres_per_unit))
     if not (np.abs(tile.outline[0]) <= (360, 90)).all():
         raise InputError(f"terrain.crs: {path}: in {projection.crs.name}, its coordinates are no place on Earth")
     return tile
 
 
-def jacksboro_tile() -> Tile:
+def jacksboro_tile() -> ElevationTile:
     """Matplotlib's sample: 30 by 32 km of the Cumberland Mountains in Tennessee, in metres."""
     import matplotlib
 
@@ -95,11 +94,7 @@ def jacksboro_tile() -> Tile:
     projection = projection_of("EPSG:4326")
     assert projection is not None
     transform = Affine(step_deg, 0, west, 0, -step_deg, north)
-    return Tile(path, projection, transform, heights.shape, lambda rows, columns: heights[rows, columns])
-
-
-def _apply(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
-    return transform.a * x + transform.b * y + transform.c, transform.d * x + transform.e * y + transform.f
+    return ElevationTile(path, projection, transform, heights.shape, lambda rows, columns: heights[rows, columns])
 
 
 @contextmanager
@@ -114,12 +109,12 @@ def _opened(path: Path) -> Iterator[Any]:
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:
-    suffix = path.suffix.lower()
-    if suffix in _VECTOR_SUFFIXES:
+    suffix, kind = path.suffix.lower(), kind_of(path)
+    if suffix in (".geojson", ".json", ".kml", ".kmz", ".shp", ".gpkg"):
         return "holds shapes, not a raster of heights; footprints go under 'buildings'"
     if suffix == ".hgt":
         return "not an SRTM tile, which must be whole and keep a name such as N37W113.hgt"
-    if (kind := kind_of(path)) and kind.holds != "raster":
+    if kind and kind.holds != "raster":
         return kind.refusal("an elevation map")
     return f"not an elevation map that GDAL can read, or damaged: {error.__cause__ or error}"
 
