@@ -24,13 +24,15 @@
   <exec_depend>visualization_msgs</exec_depend>
 
   <!-- rosdep has no key for pymoo, which only the nsga2 optimizer needs, or for mgrs, which reads MGRS. Use pip. -->
+  <!-- The same for python-calamine, which reads workbooks, and charset-normalizer, which finds old text encodings. -->
   <!-- The same for numba, which only terrain and buildings need: no Ubuntu release is known to ship one new enough. -->
+  <exec_depend>python3-babel</exec_depend>
+  <exec_depend>python3-bs4</exec_depend>
   <exec_depend>python3-dateutil</exec_depend>
   <exec_depend>python3-fiona</exec_depend>
   <exec_depend>python3-joblib</exec_depend>
   <exec_depend>python3-matplotlib</exec_depend>
   <exec_depend>python3-numpy</exec_depend>
-  <exec_depend>python3-openpyxl</exec_depend>
   <exec_depend>python3-pymap3d</exec_depend>
   <exec_depend>python3-pymavlink-pip</exec_depend>
   <exec_depend>python3-pyproj</exec_depend>
@@ -42,6 +44,7 @@
   <exec_depend>python3-yaml</exec_depend>
 
   <test_depend>python3-hypothesis</test_depend>
+  <test_depend>python3-openpyxl</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

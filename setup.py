@@ -26,18 +26,21 @@ setup(
     # The only copy of the floors: model/libraries.py enforces them, and `make test-oldest` tests them.
     # rosdep ignores them, so none may be above what Ubuntu 24.04 ships.
     install_requires=[
+        "Babel>=2.8",
+        "beautifulsoup4>=4.12",
+        "charset-normalizer>=3.3",
         "fiona>=1.9",
         "joblib>=1.3.2",
         "matplotlib>=3.5.1",
         "mgrs>=1.5.4",
         "numba>=0.58.1",
         "numpy>=1.26",
-        "openpyxl>=3.0.9",
         "pymap3d>=2.9.1",
         "pymavlink>=2.4.41",
         "pymoo>=0.6.1",
         "pyproj>=3.4.1",
         "pyserial>=3.5",
+        "python-calamine>=0.4",
         "python-dateutil>=2.8",
         "PyYAML>=6",
         "rasterio>=1.3.5",
@@ -50,10 +53,9 @@ setup(
         "ros": ["ros-rclpy[fastrtps]==9.1.2", "ros-common-interfaces==5.5.1"],
         "bag": ["rosbags>=0.10.11"],
         "dask": ["dask[distributed]"],
-        "view": [],  # the page needs nothing more; this keeps `.[view]` valid
-        "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-openpyxl", "types-PyYAML", "types-python-dateutil"],
+        "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-PyYAML", "types-python-dateutil"],
         # colcon picks pytest as the runner when this extra names it.
-        "test": ["pytest", "pytest-xdist", "hypothesis", "mcap", "mcap-ros2-support", "selenium"],
+        "test": ["pytest", "pytest-xdist", "hypothesis", "mcap", "mcap-ros2-support", "openpyxl", "selenium"],
     },
     entry_points={
         "console_scripts": [

@@ -1,5 +1,6 @@
 """`init`, and the line that says who was read."""
 
+import io
 import json
 import shlex
 from pathlib import Path
@@ -10,7 +11,6 @@ from rasterio.transform import Affine
 from support.rasters import write_raster
 
 from uav_placement.cli import run_flight
-from uav_placement.cli.init_options import as_options
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
 from uav_placement.nodes.startup import graph
@@ -67,28 +67,34 @@ def test_around_keeps_to_the_square_for_polygons_and_points():
 def test_the_advice_can_be_followed_and_is_written_down(capsys):
     write_raster("grid.tif", [np.ones((3, 3)), [*CAMP, [9999] * 3]], None, UTM)
     line = "init grid.tif -o new/mission.yaml"
-    for advice, option in (("--band N", "--band 2"), ("--crs CRS", "--crs EPSG:32632"), ("--no-data=9999",) * 2):
+    for advice, option in (("band", "--band 2"), ("crs", "--crs EPSG:32632"), ("no_data", "--no-data=9999")):
         assert command(line) == 2
-        assert f"As options of init: {advice}" in capsys.readouterr().err and not Path("new").exists()
+        assert f"users.{advice}" in capsys.readouterr().err and not Path("new").exists()
         line += f" {option}"
     assert command(line) == 0 and people("new/mission.yaml") == 1400
     assert command(line.replace("--no-data=9999", "--set users.no_data=[] -o all.yaml")) == 0
     assert people("all.yaml") == 1400 + 3 * 9999
 
 
-@pytest.mark.parametrize(
-    ("advice", "options"),
-    [
-        ("users.csv: users.columns: {lon: x, lat: 'GPS y'}", ["--column lon=x --column 'lat=GPS y'"]),
-        ("area.kml: set terrain.unit to ft", ["--set terrain.unit=UNIT"]),
-        ('write users.no_data: ["n/a", -1]', ["""--set 'users.no_data=["n/a", -1]'"""]),
-        ("(users.columns.id)? Else users.moving: false", ["--moving=false", "--column id=NAME"]),
-        ("give the mission an 'area'", ["--area FILE", "--around LAT LON METRES"]),
-        ("users.file: users.csv: line 3: is empty", []),
-    ],
-)
-def test_keys_become_options(advice, options):
-    assert as_options(advice) == options
+class Keyboard(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_at_a_terminal_it_shows_the_columns_and_writes_the_answers(capsys, monkeypatch):
+    rows = "2024-05-01;47,4;8,5;900\n2024-06-01;47,4;8,5;1300\n2024-06-01;47,41;8,5;100\n"
+    Path("spis.csv").write_text("kiedy;szer.;dług.;osoby, razem\n" + rows, encoding="utf-8")
+    monkeypatch.setattr("sys.stdin", Keyboard("1\n2\n"))
+    assert command("init spis.csv") == 2 and not Path("mission.yaml").exists()
+    monkeypatch.setattr("sys.stdin", Keyboard("\n".join(["1", "2", "3", "what?", "1", "1", "1"])))
+    assert command("init spis.csv") == 0 and people() == 1400
+    assert "  4. osoby, razem\n" in capsys.readouterr().out
+
+
+def test_at_a_terminal_it_asks_for_the_grid(monkeypatch):
+    Path("utm.csv").write_text("x,y,people\n465620,5249460,1400\n")
+    monkeypatch.setattr("sys.stdin", Keyboard("1\nEPSG:32632\n"))
+    assert command("init utm.csv") == 0 and load_mission("mission.yaml").origin.lat == pytest.approx(47.4, abs=0.01)
 
 
 @pytest.mark.parametrize("name", ["none.csv", "zero.csv", "zero.tif", "gaps.tif", "camp.tif --around 47.399 8.5005 9"])
@@ -118,7 +124,9 @@ def test_every_command_says_once_who_was_read(capsys, monkeypatch):
         assert capsys.readouterr().out.count("Read 1,400 people at 3 places from camp.tif") == 1, line
 
 
-@pytest.mark.parametrize(("users", "words"), [("{}", "live topics"), ("{generate: {count: 9}}", "makes up 9 users")])
+@pytest.mark.parametrize(
+    ("users", "words"), [("{}", "live topics"), ("{generate: {count: 9}}", "Generated 9 users spread evenly.")]
+)
 def test_live_and_generated_users_get_their_line(users, words, capsys):
     Path("mission.yaml").write_text(f"users: {users}")
     command("plan mission.yaml")

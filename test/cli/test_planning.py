@@ -16,6 +16,7 @@ def missions(tmp_path, monkeypatch):
     Path("live.yaml").write_text(MISSION)
     Path("plain.yaml").write_text(MISSION + "users: {generate: {count: 60}}")
     Path("users.csv").write_text("x,y,weight\n200,200,3\n1300,1300,1\n")
+    Path("nobody.csv").write_text("x,y,weight\n200,200,0\n")
 
 
 def command(line):
@@ -62,6 +63,8 @@ def test_size_answers_and_writes_its_curve(capsys):
     ("line", "message"),
     [
         ("plan live.yaml", "give --users FILE"),
+        ("plan live.yaml --users nobody.csv", "nobody to serve"),
+        ("size live.yaml --users nobody.csv", "nobody to serve"),
         ("plan plain.yaml --optimizer gready", "did you mean 'greedy'"),
         ("plan plain.yaml -o plain.yaml", "that is an input"),
         ("plan live.yaml --users users.csv -o ./users.csv", "that is an input"),

@@ -13,7 +13,7 @@ from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ ROOT = Path(__file__).parents[2]
 
 
 def test_the_steps_that_need_no_ros_run_as_written(tmp_path):
-    text = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    text = (ROOT / "docs" / "plan.md").read_text(encoding="utf-8")
     steps = [block for block in re.findall(r"(?s)```sh\n(.*?)```", text) if "uav-placement fly" not in block]
     script = f'uav-placement() {{ "{sys.executable}" -m uav_placement "$@"; }}\n' + "".join(steps)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(ROOT), *sys.path])}

@@ -4,7 +4,7 @@ import numpy as np
 import pyproj
 import pytest
 import shapely
-from support.user_files import LON_LAT, advice, read, written
+from support.user_files import LON_LAT, answers, read, written
 
 from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import InputError
@@ -29,11 +29,11 @@ def collection(*features):
     ("name", "form"),
     [
         ("WKT", "POINT ({lon} {lat})"),
-        ("Wo", "point z({lon}\xa0{lat} 400)"),
+        ("Geometry", "point z({lon}\xa0{lat} 400)"),
         ("geom", "SRID=32632;POINT({east} {north})"),
         ("coordinates", "{lat}, {lon}"),
-        ("Wo", "({lat},{lon})"),
-        ("Location (lon, lat)", "{lon}, {lat}"),
+        ("Position", "({lat},{lon})"),
+        ("Lon, lat", "{lon}, {lat}"),
         ("lat lon", "{lat} {lon}"),
         ("geopoint", "{lat} {lon} 412.5 4.8"),
         ("GPS", "{lon}E {lat}N"),
@@ -42,8 +42,6 @@ def collection(*features):
 )
 @pytest.mark.parametrize("layout", ['Sites,\n\n"{}",people', '"{}";people', '"{}"'])
 def test_a_position_in_one_cell(tmp_path, name, form, layout):
-    if (name, layout) == ("Wo", '"{}"') and "point" not in form:
-        name = "position"  # two numbers under one unknown name could be anything
     rows = []
     for lon, lat in LON_LAT:
         east, north = in_crs(32632, (lon, lat)) if "east" in form else (0, 0)
@@ -60,15 +58,20 @@ def test_decimal_commas_and_minutes_in_one_cell(tmp_path):
 
 
 def test_the_order_of_two_numbers(tmp_path, caplog):
-    path = written(tmp_path, 'name,coordinates\na,"6.143, 46.201"\n')
-    users = read(path).in_map(Origin(46.2, 6.14))
-    assert np.abs(users.samples.xy).max() < 300 and "as lon, lat" in users.summary
-    assert read(path, "order: lon_lat").degrees.lon_lat.tolist() == [[6.143, 46.201]]
     assert read(written(tmp_path, 'n,gps\na,"144.97, -37.81"')).degrees.lon_lat.tolist() == [[144.97, -37.81]]
+    path = written(tmp_path, 'name,coordinates\na,"6.143, 46.201"\n')
+    assert read(path, "order: lon_lat").degrees.lon_lat.tolist() == [[6.143, 46.201]]
     assert not caplog.text
-    users = read(written(tmp_path, 'name,coordinates\na,"6.143, 46.201"\n'))
-    assert "as lat, lon" in users.in_map(users.degrees.centre()).summary
-    assert "users.order: lon_lat if not" in caplog.text
+    assert "as lat, lon" in read(path).summary and "users.order: lon_lat" in caplog.text
+    with pytest.raises(InputError, match=r"look swapped; .* users\.order: lon_lat"):
+        read(path).in_map(Origin(46.2, 6.14))
+
+
+def test_columns_of_any_name_are_asked_about(tmp_path):
+    path = written(tmp_path, "Spis\nszer.;dł.;gdzie\n46,2;6,1;POINT (6.1 46.2)\n")
+    assert read(path, answers(path, "szer.", "dł.")[0]).degrees.lon_lat.tolist() == [[6.1, 46.2]]
+    named = answers(path, "gdzie")[2]["columns"] | {"weight": False}
+    assert read(path, {"columns": named}).degrees.lon_lat.tolist() == [[6.1, 46.2]]
 
 
 @pytest.mark.parametrize(
@@ -80,7 +83,7 @@ def test_the_order_of_two_numbers(tmp_path, caplog):
     ],
 )
 def test_mgrs_gives_the_middle_of_its_square(tmp_path, caplog, cell, east_north, said):
-    (lon_lat,) = read(written(tmp_path, f"name,ref\na,{cell}\n")).degrees.lon_lat
+    (lon_lat,) = read(written(tmp_path, f"name,MGRS\na,{cell}\n")).degrees.lon_lat
     np.testing.assert_allclose(in_crs(32632, lon_lat), east_north, atol=0.6)
     assert said in caplog.text and bool(said) == bool(caplog.text)
 
@@ -95,10 +98,10 @@ def test_mgrs_gives_the_middle_of_its_square(tmp_path, caplog, cell, east_north,
         ("n,WKT\na,POINT (279500 5120300)", "users.crs"),
         ("n,WKT\na,SRID=4326;POINT (6 46)\nb,SRID=4258;POINT (6 46)", "another SRID"),
         ("n,coordinates\na,279500 5120300", "users.crs"),
-        ("from,to\n46.20 6.14,46.21 6.15", "users.columns.position"),
-        ("n,gps,people\na,n/a,900\nb,46.20 6.14,5\nc,46.21 6.15,5", "line 2: .* not two coordinates"),
-        ("n,Wo,people\na,,900\nb,46.20 6.14,5", "line 2: .* is empty"),
-        ("a,b\n100.25,200.75", "no columns for x and y"),
+        ("from,to\n46.20 6.14,46.21 6.15", "position: NAME"),
+        ("n,gps,people\na,n/a,900\nb,46.20 6.14,5\nc,46.21 6.15,5", "line 2: has no position"),
+        ("n,gps\na,46.20 6.14\nb,46.21", "line 3: .* not two coordinates"),
+        ("a,b\n100.25,200.75", "no column has a known name"),
         ("POINT (6.1 46.2),5\nPOINT (6.2 46.2),5", "no header"),
     ],
 )
@@ -110,7 +113,7 @@ def test_a_position_that_cannot_be_read_is_refused(tmp_path, text, cause):
 @pytest.mark.parametrize(
     ("crs", "lon_lat", "header", "scale"),
     [
-        (32632, (6.143, 46.201), "UTM Easting,UTM Northing", 1),
+        (32632, (6.143, 46.201), "Easting,Northing", 1),
         (32632, (6.143, 46.201), "x (km),y (km)", 1e-3),
         (32632, (6.143, 46.201), "Longitude,Latitude", 1),
         (2263, (-73.98, 40.75), "x,y", 1),
@@ -130,15 +133,17 @@ def test_any_crs_with_its_units_and_axes(tmp_path, crs, lon_lat, header, scale):
     assert pyproj.CRS(crs).name in users.summary
 
 
-def test_the_origin_says_whether_x_is_north(tmp_path):
+def test_where_x_may_be_north_the_order_is_asked_for(tmp_path):
     east, north = in_crs(2180, (21.01, 52.23))
-    users = read(written(tmp_path, f"X,Y\n{north},{east}"), "crs: 'EPSG:2180'").in_map(Origin(52.23, 21.01))
-    assert np.abs(users.samples.xy).max() < 0.01
+    path = written(tmp_path, f"X,Y\n{north},{east}")
+    with pytest.raises(InputError, match=r'north is first, write users\.order: "lat_lon"'):
+        read(path, "crs: 'EPSG:2180'")
+    np.testing.assert_allclose(read(path, "{crs: 'EPSG:2180', order: lat_lon}").degrees.lon_lat, [[21.01, 52.23]])
 
 
 def test_a_grid_is_not_taken_for_metres_from_the_origin(tmp_path):
     path = written(tmp_path, UTM)
-    as_grid, as_metres = advice(path)
+    as_grid, as_metres = answers(path, "EPSG:32632")
     assert read(path, as_grid).degrees.lon_lat[0].tolist() == pytest.approx([6.142, 46.2], abs=0.01)
     assert read(path, as_metres).samples.xy[0].tolist() == [279_500, 5_120_300]
     with pytest.raises(InputError, match="outside the region of"):
@@ -158,8 +163,8 @@ BLOCKS = shapely.MultiPolygon([shapely.box(6.14, 46.2, 6.143, 46.201), shapely.b
 @pytest.mark.parametrize(
     "text",
     [
-        collection((BLOCKS, {"households": 200, "residents": 1000, "demand": 500})),
-        f'WKT,residents,demand\n"{BLOCKS.wkt}",1000,500',
+        collection((BLOCKS, {"households": 200, "population": 1000, "demand": 500})),
+        f'WKT,population,demand\n"{BLOCKS.wkt}",1000,500',
     ],
 )
 def test_a_polygon_is_counted_once_and_spread(tmp_path, text):
@@ -185,15 +190,7 @@ def test_an_outline_around_points_does_not_count_them_again(tmp_path):
 
 def test_polygons_need_a_head_count(tmp_path):
     path = written(tmp_path, collection((BLOCKS, {"P1": 1000})))
-    with pytest.raises(InputError, match=r"if one of 'P1' counts people, name it in users\.columns\.weight"):
-        read(path)
-    assert read(path, "columns: {weight: P1}").samples.total_weight == pytest.approx(1000)
-
-
-def test_of_a_whole_country_only_the_area_is_read(tmp_path, caplog):
-    area = (6.1, 46.1, 6.2, 46.3)
-    near = "lat,lon,people\n46.2,6.15,900\n46.5,6.6,100\n"
-    assert read(written(tmp_path, near), within=area).samples.total_weight == 1000
-    country = near + "46.8,9.5,10\n47.4,9.3,20\n46.0,8.95,30\n"
-    assert read(written(tmp_path, country), within=area).samples.total_weight == 900
-    assert "left out 4 places with 160 people" in caplog.text
+    use_it, leave_it = answers(path)
+    assert read(path, use_it).samples.total_weight == pytest.approx(1000)
+    with pytest.raises(InputError, match="belong under 'area'"):
+        read(path, leave_it)

@@ -3,7 +3,7 @@ import zipfile
 
 import openpyxl
 import pytest
-from support.user_files import LON_LAT, advice, read
+from support.user_files import LON_LAT, answers, read
 
 from uav_placement.model.errors import InputError
 
@@ -67,36 +67,31 @@ def test_the_sheet_is_chosen_or_asked_for(book):
     users = read(book(Notes=notes, Sites=[HEADER, *ROWS], Old=few, hidden=["Old"]))
     assert users.summary.startswith("Read 2,000 people at 3 places from sites.xlsx, sheet 'Sites'")
     path = book(May=[HEADER, *ROWS], June=few)
-    assert read(path, advice(path)[0]).samples.total_weight == 2000
+    assert read(path, answers(path)[0]).samples.total_weight == 2000
     assert read(path, "layer: june").samples.total_weight == 25
     with pytest.raises(InputError, match="the sheets are 'May', 'June'"):
         read(path, "layer: July")
 
 
-def test_merged_cells(book):
+def test_merged_cells_are_never_misread(book):
     rows = [
-        ["Site", "Longitude", "Latitude", "Households", None, "Individuals", None],
-        [None, None, None, "New", "Total", "New", "Total"],
-        ["A", *LON_LAT[0], 1, 180, 5, 900],
-        ["A, east", *LON_LAT[1], 1, None, 5, None],
-        ["B", *LON_LAT[2], 1, 15, 5, 75],
-        ["B, hosts", None, None, 1, 5, 5, 25],
+        ["Site", "Longitude", "Latitude", "Individuals", None],
+        [None, None, None, "New", "Total"],
+        ["A", *LON_LAT[0], 5, 900],
     ]
-    merged = ["A1:A2", "B1:B2", "C1:C2", "D1:E1", "F1:G1", "G3:G4", "B5:B6", "C5:C6"]
-    users = read(book(merged, Sites=rows))
-    assert users.samples.weight.tolist() == [450, 450, 75, 25]
-    assert users.degrees.lon_lat.tolist() == [*LON_LAT, LON_LAT[2]]
+    with pytest.raises(InputError, match="row 2: has no position"):
+        read(book(["A1:A2", "B1:B2", "C1:C2", "D1:E1"], Sites=rows))
+    with pytest.raises(InputError, match=r"row 3: column 'People': is empty.* merged"):
+        read(book(["D2:D3"], Sites=[HEADER, *ROWS]))
 
 
 def test_a_formula_needs_its_stored_result(book):
-    def with_result(result):
-        path = book(Sites=[HEADER, [*ROWS[0][:3], "=380*5"]])
-        return with_changes(path, "xl/worksheets/sheet1.xml", b"</f>", b"</f>" + result)
-
-    assert read(with_result(b"<v>1900</v>")).samples.total_weight == 1900
-    for result in (b"", b"<v>0</v>"):
-        with pytest.raises(InputError, match=r"row 2: column 'People': '=380\*5' is a formula whose result is not"):
-            read(with_result(result))
+    path = book(Sites=[HEADER, [*ROWS[0][:3], "=380*5"]])
+    with pytest.raises(InputError, match=r"row 2: column 'People': is empty.* formula"):
+        read(path)
+    path = book(Sites=[HEADER, ROWS[0]])
+    with_changes(path, "xl/worksheets/sheet1.xml", b"<v>1900", b"<f>380*5</f><v>1900")
+    assert read(path).samples.total_weight == 1900
 
 
 def test_dates_and_times(book):
@@ -107,11 +102,11 @@ def test_dates_and_times(book):
     assert read(book(Sites=rounds)).crowd().at(0).weight.tolist() == [1900, 25]
 
 
-def test_a_damaged_or_old_workbook_is_named(book, tmp_path):
-    with pytest.raises(InputError, match=r"sites\.xlsx: a damaged workbook"):
+def test_a_damaged_workbook_is_named(book, tmp_path):
+    with pytest.raises(InputError, match=r"sites\.xlsx: not a workbook, or a damaged"):
         read(with_changes(book(Sites=[HEADER, *ROWS]), "xl/worksheets/sheet1.xml", b"</sheetData>", b""))
     (tmp_path / "sites.xls").write_bytes(b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(600))
-    with pytest.raises(InputError, match=r"an old .*Excel .*XLSX"):
+    with pytest.raises(InputError, match=r"sites\.xls: not a workbook, or a damaged"):
         read(tmp_path / "sites.xls")
 
 
@@ -131,6 +126,7 @@ def test_open_document(tmp_path):
     body = f"<office:body><office:spreadsheet>{sheets}</office:spreadsheet></office:body>"
     with zipfile.ZipFile(tmp_path / "sites.ods", "w") as archive:
         archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
         archive.writestr("content.xml", f"<office:document-content {names}>{body}</office:document-content>")
     users = read(tmp_path / "sites.ods")
     assert (users.degrees.lon_lat.tolist(), users.samples.weight.tolist()) == (LON_LAT, [1900, 25, 75])

@@ -1,13 +1,11 @@
-"""Reads a small file of users as a mission would, and follows the advice in its messages."""
-
-import re
+"""Reads a small file of users as a mission would, and answers its questions."""
 
 import pytest
 import yaml
 
+from uav_placement.files.geodata.people.question import OPEN, Question
+from uav_placement.files.geodata.people.reader import read_users
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.geodata.people.users import read_users
-from uav_placement.model.errors import InputError
 from uav_placement.model.schema import build
 
 PLACES = ["46.201,6.143", "46.212,6.155", "46.187,6.134"]
@@ -20,7 +18,7 @@ def sites(header, *cells):
 
 
 def read(path, keys="{}", **options):
-    return read_users(path, build(UserSettings, yaml.safe_load(keys)), **options)
+    return read_users(path, build(UserSettings, yaml.safe_load(keys) if isinstance(keys, str) else keys), **options)
 
 
 def written(folder, text):
@@ -29,8 +27,14 @@ def written(folder, text):
     return path
 
 
-def advice(path, keys="{}"):
-    """The keys that the refusal of this file suggests, in its order."""
-    with pytest.raises(InputError) as refusal:
-        read(path, keys)
-    return re.findall(r"""users\.(?!csv)(\w+: (?:\{.*?\}|\[.*?\]|".*?"|[\w:]+))""", str(refusal.value))
+def answers(path, *values):
+    """The keys that the question about this file offers, in its order. `values` fill in what each leaves open."""
+
+    def filled(value, unused):
+        if isinstance(value, dict):
+            return {key: filled(each, unused) for key, each in value.items()}
+        return next(unused, None) if value is OPEN else value
+
+    with pytest.raises(Question) as asked:
+        read(path)
+    return [filled(answer, iter(values)) for answer in asked.value.answers.values()]

@@ -1,27 +1,23 @@
-"""The options of `init` that stand for keys of the mission, which does not exist yet."""
+"""The options and the questions of `init`. They stand for keys of the mission, which does not exist yet."""
+
+from __future__ import annotations
 
 import argparse
+import json
 import re
 import shlex
-from dataclasses import fields
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from uav_placement.model.errors import InputError
 
+if TYPE_CHECKING:
+    from uav_placement.files.geodata.people.question import Answer, Question
+
 _SECTIONS = ("users", "area", "terrain", "buildings", "origin")
-_OWN_OPTIONS = {
-    "crs": "--crs CRS",
-    "layer": "--layer NAME",
-    "band": "--band N",
-    "unit": "--unit UNIT",
-    "no_data": "--no-data MARK",
-    "order": "--order lat_lon|lon_lat",
-    "moving": "--moving true|false",
-}
-_KEY_AND_VALUE = re.compile(
-    r"""\b([a-z]+)\.([a-z_]+)(?:: (true|false|lat_lon|lon_lat|per_\w+|\[[^\]]*\]|"[^"]*"|-?\d[\d.e+]*\b))?"""
-)
-_TEXT_KEYS = ("crs", "layer")  # a sheet may be called 2024
+_OWN_OPTIONS = ("crs", "layer", "band", "unit", "no_data", "decimal_mark", "order", "moving")
+_ROLES = {"lat": "latitude", "lon": "longitude", "x": "metres east", "y": "metres north", "weight": "head count"}
+_TEXT_KEYS = ("crs", "layer", "decimal_mark")  # a sheet may be called 2024
 
 
 def add_key_options(parser: argparse.ArgumentParser) -> None:
@@ -39,6 +35,7 @@ def add_key_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-data", type=_mark, action="append", metavar="MARK", help="what FILE writes for a missing head count"
     )
+    parser.add_argument("--decimal-mark", choices=(".", ","), metavar=".|,", help="of the numbers in FILE")
     parser.add_argument("--order", choices=("lat_lon", "lon_lat"), help="of two coordinates in one cell")
     parser.add_argument(
         "--moving", type=_truth, metavar="true|false", help="whether times describe movement, or visits to sites"
@@ -91,48 +88,58 @@ def other_keys(args: argparse.Namespace) -> dict[str, dict[str, Any]]:
     return sections
 
 
-def as_options(advice: str) -> list[str]:
-    """The options that stand for the keys that a message names."""
+def as_options(answer: Answer) -> str:
+    """The options that give an answer to a reader's question."""
+    from uav_placement.files.geodata.people.question import OPEN, placeholder
+
+    def text(key: str, value: Any) -> str:
+        return placeholder(key) if value is OPEN else json.dumps(value) if isinstance(value, bool) else str(value)
+
     options = []
-    for section, key, value in _KEY_AND_VALUE.findall(advice):
-        if key in ("file", "columns") or key not in _keys_of(section):
-            continue
-        if section == "users" and key in _OWN_OPTIONS and not value.startswith("["):
-            option, placeholder = _OWN_OPTIONS[key].split()
-            options.append(f"{option}={shlex.quote(_unquoted(value))}" if value else f"{option} {placeholder}")
+    for key, value in answer.items():
+        if key == "columns":
+            options += [f"--column {shlex.quote(f'{role}={text(role, name)}')}" for role, name in value.items()]
+        elif isinstance(value, list):
+            options.append(f"--set {shlex.quote(f'users.{key}={json.dumps(value, ensure_ascii=False)}')}")
         else:
-            options.append(f"--set {shlex.quote(f'{section}.{key}={_unquoted(value) or key.upper()}')}")
-    options += _column_options(advice)
-    if re.search(r"(an|the) 'area'", advice):
-        options += ["--area FILE", "--around LAT LON METRES"]
-    elif "'origin'" in advice:
-        options.append("--set origin.lat=LAT --set origin.lon=LON")
-    return list(dict.fromkeys(options))
+            options.append(f"--{key.replace('_', '-')} {shlex.quote(text(key, value))}")
+    return " ".join(options)
 
 
-def _column_options(advice: str) -> list[str]:
-    options = []
-    for pairs in re.findall(r"users\.columns: \{([^}]*)\}", advice):
-        named = re.findall(r"(\w+): (.*?)(?:, (?=\w+: )|$)", pairs)
-        options.append(" ".join(f"--column {shlex.quote(f'{role}={_unquoted(name)}')}" for role, name in named))
-    roles = re.findall(r"users\.columns\b(?:\.(\w+))?", advice)
-    return options or [f"--column {role or 'ROLE'}=NAME" for role in roles]
+def ask(question: Question) -> Answer:
+    """At a terminal. Raises `EOFError` if the user gives up."""
+    from uav_placement.files.geodata.people.question import OPEN
+
+    def filled(key: str, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {role: filled(role, name) for role, name in value.items()}
+        if value is not OPEN:
+            return value
+        if key == "crs":
+            print("Which coordinate system? Type its code, such as EPSG:32632.")
+            return input().strip()
+        return _choice(f"Which column holds the {_ROLES.get(key, key)}?", question.columns)
+
+    print(question.problem)
+    return filled("users", question.answers[_choice("Which is true?", list(question.answers))])
 
 
-def _keys_of(section: str) -> list[str]:
-    from typing import get_args, get_type_hints
+def merged_columns(earlier: dict[str, Any], answered: dict[str, Any]) -> dict[str, Any]:
+    """A mission names one kind of position, so a new one takes the place of the old."""
+    from uav_placement.files.geodata.people.columns import POSITION_ROLES
 
-    from uav_placement.files.mission import MissionFile
-
-    if section not in _SECTIONS:
-        return []
-    hint = get_type_hints(MissionFile)[section]
-    settings, *_ = get_args(hint) or (hint,)
-    return [field.name for field in fields(settings)]
+    if len(answered.keys() & POSITION_ROLES) > 1 or "position" in answered:
+        earlier = {role: name for role, name in earlier.items() if role not in POSITION_ROLES}
+    return earlier | answered
 
 
-def _unquoted(name: str) -> str:
-    return name[1:-1] if re.fullmatch(r"""(["']).*\1""", name) else name
+def _choice(prompt: str, choices: Sequence[str]) -> str:
+    numbered = {str(number): choice for number, choice in enumerate(choices, start=1)}
+    print(prompt, *(f"  {number}. {choice}" for number, choice in numbered.items()), sep="\n")
+    while True:
+        print("Type its number, or press Ctrl-C to stop: ", end="", flush=True)
+        if (typed := input().strip()) in numbered:
+            return numbered[typed]
 
 
 def _mark(text: str) -> float | str:

@@ -50,7 +50,10 @@ def starting_scenario(mission: Mission, seed: int) -> Scenario:
     crowd = mission_crowd(mission, seed)
     if crowd is None:
         raise InputError(f"{mission.path}: it has no users; give --users FILE, or 'users.file' or 'users.generate'")
-    return mission.scenario(crowd.at(0.0))
+    users = crowd.at(0.0)
+    if not users.total_weight:
+        raise InputError(f"{mission.path}: users: there is nobody to serve at the start of the mission")
+    return mission.scenario(users)
 
 
 def check_outputs(mission: Mission, output: Path | None, picture: Path | None = None) -> None:

@@ -17,7 +17,13 @@ from pathlib import Path
 from uav_placement.model.errors import RunError
 
 _REQUIREMENT = re.compile(r"(?P<name>[\w.-]+) ?\(?>=(?P<floor>[\d.]+)")
-_LIBRARY_OF_MODULE = {"dateutil": "python-dateutil", "serial": "pyserial", "yaml": "PyYAML"}
+_LIBRARY_OF_MODULE = {
+    "bs4": "beautifulsoup4",
+    "dateutil": "python-dateutil",
+    "python_calamine": "python-calamine",
+    "serial": "pyserial",
+    "yaml": "PyYAML",
+}
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,17 @@
 
 import argparse
 import shlex
+import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from uav_placement.cli import init_options
 from uav_placement.cli.arguments import DEFAULT_MISSION
 from uav_placement.cli.placement_text import thin_cover_lines
 from uav_placement.model.errors import InputError
+
+if TYPE_CHECKING:
+    from uav_placement.files.mission import Mission
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -30,19 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from uav_placement.files.atomic import write_text
-    from uav_placement.files.mission.starter import starter_mission
-    from uav_placement.files.mission.starter_keys import starter_keys
 
     if args.output.exists():
         raise InputError(f"{args.output}: exists already; choose another name with -o")
-    source_keys, other_keys = init_options.source_keys(args), init_options.other_keys(args)
-    try:
-        keys = starter_keys(args.file, source_keys, other_keys, args.area, args.terrain, args.buildings)
-        text, mission = starter_mission(args.output, keys)
-    except InputError as error:
-        if options := init_options.as_options(str(error)):
-            raise InputError(f"{error}\nAs options of init: {'; '.join(options)}") from None
-        raise
+    text, mission = _mission(args)
     write_text(args.output, text)
     print(mission.users_summary)
     if mission.recorded_users:
@@ -51,3 +47,29 @@ def run(args: argparse.Namespace) -> int:
     print(f"Wrote {args.output}. Check its radio and fleet, then:")
     print(f"  uav-placement plan {shlex.quote(str(args.output))} --plot plan.png")
     return 0
+
+
+def _mission(args: argparse.Namespace) -> "tuple[str, Mission]":
+    """Reads the files again after each answer that the user gives at the terminal."""
+    from uav_placement.files.geodata.people.question import Question
+    from uav_placement.files.mission.starter import starter_keys, starter_mission
+
+    source_keys, other_keys = init_options.source_keys(args), init_options.other_keys(args)
+    while True:
+        try:
+            keys = starter_keys(args.file, source_keys, other_keys, args.area, args.terrain, args.buildings)
+            return starter_mission(args.output, keys)
+        except Question as question:
+            refusal = InputError(question.text(lambda answer: f"add {init_options.as_options(answer)}"))
+            if not (sys.stdin and sys.stdin.isatty()):
+                raise refusal from None
+            try:
+                answer = init_options.ask(question)
+            except EOFError:
+                raise refusal from None
+        except InputError as error:
+            raise InputError(f"{error}\n(init takes any key as an option, written like --set users.band=2)") from None
+        given = source_keys | other_keys.pop("users", {})
+        if columns := init_options.merged_columns(given.get("columns", {}), answer.get("columns", {})):
+            answer = answer | {"columns": columns}
+        source_keys = given | answer

@@ -23,6 +23,7 @@ class Degrees:
     lon_lat: Floats
     places: Sequence[str]
     advice_if_too_far: str = ""
+    advice_if_swapped: str = ""
 
     def __post_init__(self) -> None:
         lon, lat = np.abs(self.lon_lat.T)
@@ -53,7 +54,7 @@ class Degrees:
         for row in np.flatnonzero(away_m > FARTHEST_M)[:1]:
             problem = f"is {away_m[row] / 1000:,.0f} km from the origin ({origin.lat:g}, {origin.lon:g})"
             if distance_m(origin, lon, lat)[row] <= FARTHEST_M:
-                problem += "; latitude and longitude look swapped"
+                problem += "; ".join(filter(None, ("; latitude and longitude look swapped", self.advice_if_swapped)))
             elif lat[row] == lon[row] == 0:
                 problem += "; a receiver without a fix writes this, so remove it"
             elif min(distance_m(origin, -lat, lon)[row], distance_m(origin, lat, -lon)[row]) <= FARTHEST_M:

@@ -1,13 +1,14 @@
 """The mission file's keys, and the checks that need no other file."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.mission.network import RosSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,
@@ -30,6 +31,11 @@ from uav_placement.optimizers.solve import check_planner
 
 _MOST_VEHICLES = 10_000
 _FARTHEST_USUAL_PAD_M = 50_000.0  # nearer pads suit any origin, so they do not show that a mission is in a grid
+
+
+@dataclass(frozen=True)
+class RosSettings:
+    remote_users: bool = False  # whether other computers may publish users' positions
 
 
 @dataclass(frozen=True)
@@ -59,6 +65,12 @@ class MissionFile:
     @property
     def zones(self) -> tuple[tuple[Point2, ...] | ZonesFile, ...]:
         return (self.no_fly,) if isinstance(self.no_fly, ZonesFile) else self.no_fly or ()
+
+
+def beside(mission: Path, name: str) -> Path:
+    """A mission written on Windows has backslashes."""
+    path = mission.parent / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises for an unknown user)
+    return path if "\\" not in name or os.path.lexists(path) else Path(str(path).replace("\\", "/"))
 
 
 def check_keys(written: MissionFile) -> None:

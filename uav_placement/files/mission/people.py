@@ -8,12 +8,11 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.settings import UserSettings
 from uav_placement.files.geodata.people.users_file import UsersFile
-from uav_placement.files.geodata.people.wording import head_count
+from uav_placement.files.geodata.people.wording import counted, head_count
 from uav_placement.files.geodata.population.clipping import Population
 from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.mission.fence_files import FenceFiles
-from uav_placement.files.mission.keys import MissionFile, keys_in_metres
-from uav_placement.files.mission.paths import beside
+from uav_placement.files.mission.keys import MissionFile, beside, keys_in_metres
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats
 from uav_placement.model.users import Users
@@ -27,7 +26,7 @@ _OUT_OF_REACH_M = 5000.0  # from the area's box
 def read_mission_users(path: Path, written: MissionFile, fences: FenceFiles) -> UsersFile | None:
     if written.users.file is None:
         return None
-    from uav_placement.files.geodata.people.users import read_users  # slow to import
+    from uav_placement.files.geodata.people.reader import read_users  # slow to import
 
     prefers_metres = written.origin is None and not fences and bool(keys_in_metres(written))
     within = fences.area_bounds or _bounds_of_metres(written)
@@ -82,10 +81,11 @@ def near_the_base(users: UsersFile | None) -> Floats | None:
 def users_summary(settings: UserSettings, users: UsersFile | None) -> str:
     if users:
         return " ".join(users.summary.splitlines())
-    if (made_up := settings.generate) is None:
-        return "Read no people: the mission takes its users from the live topics"
-    motion = "standing" if made_up.mobility == "static" else "moving"
-    return f"Read no people: the mission makes up {made_up.count:,} users; {made_up.layout}; {motion}"
+    if (generated := settings.generate) is None:
+        return "The mission takes its users from the live topics."
+    layout = "in clusters" if generated.layout == "clustered" else "spread evenly"
+    motion = " They move." * (generated.mobility != "static")
+    return f"Generated {counted(generated.count, 'user')} {layout}.{motion}"
 
 
 def _bounds_of_metres(written: MissionFile) -> Bounds | None:

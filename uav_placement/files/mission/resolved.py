@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.mission.network import RosSettings
+from uav_placement.files.mission.keys import RosSettings
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.model.errors import InputError

@@ -1,20 +1,30 @@
-"""The commented mission that `init` writes."""
+"""The commented mission that `init` writes for a file of users, or for a fence."""
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from uav_placement.files.geodata.ground.settings import BuildingSettings
+from uav_placement.files.geodata.people.columns import Header, hxl_tags
+from uav_placement.files.geodata.people.head_counts import unknown_numbers
+from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.table import WORKBOOK_SUFFIXES, Table, as_text
+from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.geodata.population.raster import is_raster
+from uav_placement.files.geodata.shapes.features import read_shapes
+from uav_placement.files.geodata.zones.fences import encloses
 from uav_placement.files.mission import Mission, MissionFile, resolve_mission
-from uav_placement.files.mission.starter_keys import Keys
+from uav_placement.files.text import note, without_notes
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import build
 
+Keys = dict[str, dict[str, Any]]  # by section
+
 _TEMPLATE = """\
 # A uav_placement mission. Positions are metres from the origin: x east, y north, z up.
-# A line that starts with "# key:" is an option; docs/mission.md explains every key.
+# A line that starts with "# key:" is an option; docs/reference/mission.md explains every key.
 format: 1
 
 {origin}
@@ -50,14 +60,65 @@ planner: {{optimizer: auto}}
 """
 _ALTITUDE = {"min": 20, "max": 100, "legal_max": 120}
 _COUNT = 4
-_MADE_UP = {"count": 200, "mobility": "random_waypoint"}
+_GENERATED = {"count": 200, "mobility": "random_waypoint"}
 _IN_A_TOWN = "urban  # or free_space, suburban, dense_urban, high_rise"
 _AMONG_BUILDINGS = "free_space  # the others hold a mean loss for buildings, which would count twice"
 
 
+def starter_keys(
+    source: Path,
+    source_keys: dict[str, Any],
+    other_keys: Keys,
+    area: Path | None = None,
+    terrain: Sequence[Path] = (),
+    buildings: Path | None = None,
+) -> Keys:
+    """`source_keys` say how to read `source`. Files are named as they were given."""
+    keys: Keys = {}
+    has_area = area is not None or bool(other_keys.get("area", {}).keys() & {"min", "polygon"})
+    reading = source_keys | other_keys.get("users", {})
+    if not has_area and _is_area(source, other_keys.get("area", {}) | reading):
+        keys["area"] = {"file": str(source)} | {key: reading[key] for key in ("layer", "crs") if key in reading}
+        other_keys = {section: given for section, given in other_keys.items() if section != "users"}
+    else:
+        keys["users"] = {"file": str(source)} | source_keys
+    if area:
+        keys["area"] = {"file": str(area)}
+    if terrain:
+        keys["terrain"] = {"file": [str(tile) for tile in terrain] if len(terrain) > 1 else str(terrain[0])}
+    if buildings:
+        keys["buildings"] = {"file": str(buildings)}
+    return keys | {section: keys.get(section, {}) | given for section, given in other_keys.items()}
+
+
+def _is_area(source: Path, keys: dict[str, Any]) -> bool:
+    """Polygons are, unless they have a head count."""
+    layer, crs, weight = keys.get("layer"), keys.get("crs"), keys.get("columns", {}).get("weight")
+    if weight or is_raster(source, layer) or source.suffix.lower() in WORKBOOK_SUFFIXES:
+        return False
+    with without_notes():
+        shapes = read_shapes(source, "users", layer, crs)
+    features = shapes.features if shapes else []
+    if source.suffix.lower() == ".plan" or any(feature.binding for feature in features):
+        return True
+    if not features or not all(encloses(feature) and not feature.times for feature in features):
+        return False
+    if weight is False:
+        return True
+    names = list(dict.fromkeys(str(name) for feature in features for name in feature.properties))
+    header = Header(source, names, hxl_tags(names))
+    if header.candidates("weight", ColumnNames()):
+        return False
+    rows = [[as_text(feature.properties.get(name)) for name in names] for feature in features]
+    if doubts := unknown_numbers(Table(header, rows, [])):
+        advice = f"if {listing(doubts)} counts people, give --column weight=NAME"
+        note(source, f"its polygons are taken for the area; {advice}")
+    return True
+
+
 def starter_mission(path: Path, keys: Keys) -> tuple[str, Mission]:
     """The text of a mission at `path`, and what reading its files gave. `keys` name them from the working directory."""
-    defaults = {"users": {"generate": _MADE_UP}, "altitude": _ALTITUDE, "fleet": {"count": _COUNT}}
+    defaults = {"users": {"generate": _GENERATED}, "altitude": _ALTITUDE, "fleet": {"count": _COUNT}}
     written = build(MissionFile, defaults | keys)
     mission = resolve_mission(Path(path.name), written)
     if mission.recorded_users and not mission.recorded_users.at(0.0).total_weight:
@@ -95,8 +156,9 @@ def _origin_lines(mission: Mission, keys: Keys) -> str:
 
 def _ground_lines(keys: Keys) -> str:
     terrain = (
-        "# The ground is taken as flat. For hills, write `terrain: {file: dem.tif}`; see docs/ground-files.md.\n"
-        "# Over more than 1 km, real vehicles need that, or `terrain: flat`."
+        "# The ground is taken as flat. For hills, write `terrain: {file: dem.tif}`.\n"
+        "# docs/reference/ground-files.md lists the formats.\n"
+        "# Over more than 1 km, real vehicles need such a map, or `terrain: flat`."
     )
     buildings = "# For walls and roofs, write `buildings: {file: footprints.geojson}`."
     if "terrain" in keys:
@@ -110,8 +172,8 @@ def _ground_lines(keys: Keys) -> str:
 def _users_lines(mission: Mission, keys: Keys) -> str:
     if mission.recorded_users is None or mission.users.file is None:
         return (
-            "# Made-up users, until you have a file: write `users: {file: users.csv}`, or leave it out for live ones.\n"
-            f"users: {{generate: {_in_braces(_MADE_UP)}}}"
+            "# Generated users. For your own, write `users: {file: users.csv}`, or leave the key out for live ones.\n"
+            f"users: {{generate: {_in_braces(_GENERATED)}}}"
         )
     first = mission.recorded_users.at(0.0)
     lines = [f"  {key}: {_quoted(value)}" for key, value in keys["users"].items()]
@@ -148,6 +210,8 @@ def _in_braces(section: dict[str, Any]) -> str:
 
 def _quoted(value: object) -> str:
     """JSON is YAML too."""
+    if isinstance(value, dict):
+        return _in_braces(value)
     if isinstance(value, list):
         return f"[{', '.join(map(_quoted, value))}]"
     if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:

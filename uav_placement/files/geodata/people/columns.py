@@ -1,52 +1,57 @@
-"""Which column holds what, from names as people write them. The head count has rules of its own."""
+"""Which column holds what: the one that the mission names, or the one with a known name or HXL tag."""
 
-import difflib
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
+from uav_placement.files.geodata.people.question import OPEN, Question
 from uav_placement.files.geodata.people.settings import ColumnNames
 from uav_placement.files.geodata.people.wording import listing, words
-from uav_placement.model.errors import InputError
 
-# For each role, the names that say it outright, then those that will do when there is no better.
-_NAMES = {
-    "x": ("x", "east easting xcoord xcoordinate coordx xpos posx positionx xposition pointx rechtswert"),
-    "y": ("y", "north northing ycoord ycoordinate coordy ypos posy positiony yposition pointy hochwert"),
-    "lat": ("lat latitude", "breite breitengrad latitud latitudine lattitude 緯度 纬度 широта"),
-    "lon": ("lon lng long longitude", "lange laenge langengrad laengengrad longitud longitudine 経度 经度 долгота"),
-    "id": (
-        "id userid user uid",
-        "deviceid device trackid track personid person ue ueid node nodeid phone imsi imei callsign",
-        "name username label",
+POSITION_ROLES = ("lon", "lat", "x", "y", "position")
+SITE_NAMES = ("name", "sitename", "site", "username", "label", "名称")  # unlike an id, several sites may share one
+DATE_NAMES = ("date", "datum", "fecha", "日付")
+_IDS = ("id", "userid", "user", "uid", "deviceid", "device", "trackid", "track", "personid", "person", "siteid")
+_IDS_OF_RADIOS = ("ue", "ueid", "node", "nodeid", "imsi", "imei", "callsign")
+# Without case, accents, spaces and units. Of one role's groups, the first that a table has counts.
+_NAMES: dict[str, Sequence[str]] = {
+    "x": ("x", "east easting posx xcoord rechtswert"),
+    "y": ("y", "north northing posy ycoord hochwert"),
+    "lat": ("#geo+lat", "lat latitude", "gpslat gpslatitude breite breitengrad latitud 緯度 纬度 широта"),
+    "lon": (
+        "#geo+lon",
+        "lon lng long longitude",
+        "gpslon gpslng gpslongitude lange langengrad longitud 経度 经度 долгота",
     ),
-    "time": ("time t timestamp datetime", "when seconds elapsed epoch unixtime zeit zeitstempel", "date datum"),
-    "demand_mbps": ("demand", "datarate bitrate bandwidth throughput traffic mbps"),
+    "position": ("#geo+coord", "wkt geometry geom mgrs coordinates geopoint latlon latlng lonlat", "position gps"),
+    "id": (*_IDS, *_IDS_OF_RADIOS, "#loc+code", "#loc+name", *SITE_NAMES),
+    "time": ("#date", "time t timestamp datetime 日時", " ".join(DATE_NAMES)),
+    "weight": (
+        "#population",
+        " ".join(
+            f"#{tag}{group}" for tag in ("population", "affected", "inneed") for group in ("", "+idps", "+refugees")
+        ),
+        "people persons individuals population pop headcount totalpopulation numberofpeople numberofindividuals "
+        "personen einwohner personnes nombredepersonnes personas 人数 人口 население",
+        "weight",
+        "users count",
+    ),
+    "demand_mbps": ("demand", "datarate bitrate bandwidth throughput traffic"),
 }
-# A longer name counts when one of its words is here, as in "GPS latitude".
-_KEYWORDS = {
-    "x": {"easting", "eastings"},
-    "y": {"northing", "northings"},
-    "lat": {"lat", "latitude"},
-    "lon": {"lon", "lng", "longitude"},
-    "time": {"time", "timestamp", "datetime"},
-    "demand_mbps": {"demand"},
-}
-_SPELLED_OUT = {"latitude", "longitude"}  # "lat" is also short for latrine
-_OTHER_QUANTITIES = {"density", "share", "percent", "pct", "error", "accuracy", "zone", "per", "id", "name", "type"}
-_LENGTHS = dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048}
-_ANGLES = dict.fromkeys(("deg", "degree", "degrees", "dd", "decimal", "wgs84"), 1.0)
-_ANGLES |= {"rad": 57.29577951308232, "radians": 57.29577951308232, "e7": 1e-7}
+_HXL_TAG = re.compile(r"#[A-Za-z]\w*(\s*\+[A-Za-z]\w*)*")
+_NEUTRAL_ATTRIBUTES = {"ind", "total", "num"}
+_LENGTHS = dict.fromkeys(("m", "meters", "metres"), 1.0) | {"km": 1e3, "ft": 0.3048, "feet": 0.3048}
+_ANGLES = dict.fromkeys(("deg", "degrees", "dd", "wgs84"), 1.0) | {"rad": 57.29577951308232, "e7": 1e-7}
+_DURATIONS = dict.fromkeys(("s", "sec", "seconds", "utc"), 1.0) | {"ms": 1e-3, "h": 3600.0, "hours": 3600.0}
 _UNITS = {
     "x": _LENGTHS,
     "y": _LENGTHS,
     "lat": _ANGLES,
     "lon": _ANGLES,
-    "time": dict.fromkeys(("s", "sec", "secs", "seconds", "utc", "iso"), 1.0)
-    | {"ms": 1e-3, "min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0},
+    "time": _DURATIONS | {"min": 60.0, "minutes": 60.0},
     "demand_mbps": {"mbps": 1.0, "mbit": 1.0, "kbps": 1e-3, "kbit": 1e-3, "gbps": 1e3, "gbit": 1e3, "bps": 1e-6},
 }
-_PAIRS = (("lat", "lon"), ("x", "y"))
-POSITION_ROLES = ("lon", "lat", "x", "y", "position")
 
 
 @dataclass(frozen=True)
@@ -59,93 +64,78 @@ class Column:
     def scale(self) -> float:
         return self.unit or 1.0
 
-
-def names_a_pair(cells: Sequence[str], named: ColumnNames) -> bool:
-    """Whether these cells name both columns of a position."""
-    pairs = ([_candidates(cells, role, named) for role in pair] for pair in _PAIRS)
-    return any(one and other and one != other for one, other in pairs)
+    @property
+    def plain_name(self) -> str:
+        return "".join(words(self.name))
 
 
-def match_columns(
-    header: Sequence[str], named: ColumnNames, prefers_metres: bool = False, tags: Sequence[str] = ()
-) -> dict[str, Column]:
-    """The column of each role that has one. HXL `tags` outrank the header. Only one kind of position is kept."""
-    found = {role: _candidates(tags, role, named) or _candidates(header, role, named) for role in (*_NAMES, "position")}
-    if named.id is None:  # #name and #phone are those of a site's contact
-        found["id"] = _candidates(header, "id", named)
-    for role, indices in found.items():
-        if getattr(named, role) and not indices:
-            raise not_a_column(role, getattr(named, role), header)
-    columns = {}
-    for role in (*_position_roles(found, named, prefers_metres), "id", "time", "demand_mbps"):
-        if len(found[role]) > 1:
-            names = listing([header[index] for index in found[role]])
-            raise InputError(f"{names} could each be the {role}; say which in users.columns.{role}")
-        for index in found[role]:
-            units = [unit for word in words(header[index]) if (unit := _UNITS.get(role, {}).get(word))]
-            columns[role] = Column(index, header[index], units[0] if units else None)
-    return columns
+@dataclass(frozen=True)
+class Header:
+    path: Path
+    names: Sequence[str]
+    tags: Sequence[str]  # each column's tag of the Humanitarian Exchange Language, or ""
+
+    def candidates(self, role: str, named: ColumnNames) -> list[int]:
+        """The columns that fit the role best."""
+        if (wanted := getattr(named, role)) is not None:
+            return [] if wanted is False else self.called(wanted)
+        taken = {index for name in vars(named).values() if name for index in self.called(name)}
+        labels = {index: self._labels(index, role) for index in range(len(self.names)) if index not in taken}
+        groups = ([index for index in labels if labels[index] & set(group.split())] for group in _NAMES[role])
+        return next(filter(None, groups), [])
+
+    def called(self, wanted: str | int) -> list[int]:
+        return called(self.names, wanted) or called(self.tags, wanted)
+
+    def position_roles(self, named: ColumnNames, prefers_metres: bool = False) -> tuple[str, ...]:
+        """The roles that give a position, or none."""
+        kinds: list[tuple[str, ...]] = [("lon", "lat"), ("x", "y"), ("position",)]
+        if prefers_metres:
+            kinds[:2] = kinds[1::-1]
+        kinds = [roles for roles in kinds if any(getattr(named, role) for role in roles)] or kinds
+        return next((roles for roles in kinds if all(self.candidates(role, named) for role in roles)), ())
+
+    def column(self, role: str, named: ColumnNames) -> Column | None:
+        found, wanted = self.candidates(role, named), getattr(named, role)
+        if wanted and not found:
+            raise self.which(role, f"users.columns.{role} names '{wanted}', but no column is called so")
+        if len(found) > 1:
+            names = [self.names[index] for index in found]
+            problem = f"{listing(names)} could each be the {role}"
+            if len(set(names)) < len(names):
+                raise self.which(role, f"{problem}; give them different names")
+            answers = {f"it is '{name}'": {"columns": {role: name}} for name in names}
+            if role == "weight":
+                answers["they count different people"] = {"columns": {role: " + ".join(names)}}
+            raise Question(self.path, problem, answers)
+        if not found:
+            return None
+        name = self.names[found[0]]
+        return Column(found[0], name, next(filter(None, map(_UNITS.get(role, {}).get, words(name))), None))
+
+    def which(self, role: str, problem: str) -> Question:
+        return Question(self.path, problem, {f"another column holds the {role}": {"columns": {role: OPEN}}}, self.names)
+
+    def is_known(self, index: int) -> bool:
+        """Whether the column's name or tag gives it a role other than the head count."""
+        roles = _NAMES.keys() - {"weight"}
+        return any(self._labels(index, role) & set(" ".join(_NAMES[role]).split()) for role in roles)
+
+    def _labels(self, index: int, role: str) -> set[str]:
+        name = "".join(word for word in words(self.names[index]) if word not in _UNITS.get(role, {}))
+        if not self.tags[index]:
+            return {name}
+        hashtag, *attributes = re.findall(r"\w+", self.tags[index].lower())
+        tag = "+".join([f"#{hashtag}", *(each for each in attributes if each not in _NEUTRAL_ATTRIBUTES)])
+        # Under the name "Population", the tag #population+f says that it is not everybody.
+        return {tag} if role == "weight" and attributes else {tag, name}
 
 
-def called(header: Sequence[str], wanted: str | int) -> list[int]:
-    """The columns that a mission means by this name."""
-    exact = [index for index, name in enumerate(header) if name == str(wanted)]
-    return exact or [index for index, name in enumerate(header) if name and words(name) == words(str(wanted))]
+def called(names: Sequence[str], wanted: str | int) -> list[int]:
+    """Those that a mission means by this name."""
+    exact = [index for index, name in enumerate(names) if name == str(wanted)]
+    return exact or [index for index, name in enumerate(names) if name and words(name) == words(str(wanted))]
 
 
-def not_a_column(role: str, name: object, header: Sequence[str]) -> InputError:
-    return InputError(f"users.columns.{role} names '{name}', but the columns are {listing(header)}")
-
-
-def overlooked(header: Sequence[str], columns: dict[str, Column], named: ColumnNames) -> list[str]:
-    """Advice for each unused column whose name is close to that of a role that has none."""
-    used = {column.index for column in columns.values()}
-    return [
-        unused_advice(name, role)
-        for role in ("time", "demand_mbps")
-        if role not in columns and getattr(named, role) is None
-        for index, name in enumerate(header)
-        if index not in used and len(words(name)) <= 3
-        if any(difflib.get_close_matches(word, " ".join(_NAMES[role][:2]).split(), 1, 0.82) for word in words(name))
-    ]
-
-
-def unused_advice(name: str, role: str) -> str:
-    return f"the column '{name}' is not used; if it is the {role}, name it in users.columns.{role}"
-
-
-def _position_roles(found: dict[str, list[int]], named: ColumnNames, prefers_metres: bool) -> tuple[str, ...]:
-    if named.position:
-        return ("position",)
-    wants_metres = named.x or named.y or (prefers_metres and not (named.lat or named.lon))
-    for one, other in reversed(_PAIRS) if wants_metres else _PAIRS:
-        if found[one] and found[other] and found[one] != found[other]:
-            return one, other
-    return ()
-
-
-def _candidates(header: Sequence[str], role: str, named: ColumnNames) -> list[int]:
-    """The columns that fit the role best."""
-    wanted = getattr(named, role)
-    if wanted is False:
-        return []
-    if wanted is not None:
-        return called(header, wanted)
-    taken = [words(str(name)) for name in vars(named).values() if name]
-    free = {index: parts for index, name in enumerate(header) if (parts := words(name)) not in taken}
-    bare = {
-        index: "".join([word for word in parts if word not in _UNITS.get(role, {})] or parts)
-        for index, parts in free.items()
-    }
-    for names in _NAMES.get(role, ()):
-        if fitting := [index for index, name in bare.items() if name in names.split()]:
-            return fitting
-    if role in ("x", "y") and _candidates(header, "lat", named):  # a grid's coordinates beside degrees
-        return []
-    fitting = [
-        index
-        for index, parts in free.items()
-        if len(parts) <= 4 and _KEYWORDS.get(role, set()) & set(parts) and not _OTHER_QUANTITIES & set(parts)
-    ]
-    spelled_out = [index for index in fitting if _SPELLED_OUT & set(free[index])]
-    return spelled_out or fitting
+def hxl_tags(cells: Sequence[str]) -> list[str]:
+    return [cell if _HXL_TAG.fullmatch(cell) else "" for cell in cells]

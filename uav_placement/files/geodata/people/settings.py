@@ -57,6 +57,7 @@ class UserSettings:
     unit: Literal["per_cell", "per_km2", "per_ha", "per_sq_mile"] | None = None  # of a raster's numbers
     only_inside: bool = False  # people who stand at points count only inside the area, as a raster's do
     no_data: Any = None  # what the file writes for a head count that it lacks: a number, a text, or a list of them
+    decimal_mark: Literal[".", ","] | None = None
     moving: bool | None = None  # whether times describe movement, or visits
     columns: ColumnNames = ColumnNames()
     generate: GeneratedUsers | None = None

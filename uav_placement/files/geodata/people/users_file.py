@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass, replace
 
-from uav_placement.files.geodata.people.times.traces import Snapshots, Traces
+from uav_placement.files.geodata.people.traces import Snapshots, Traces
 from uav_placement.files.geodata.places import Degrees
-from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.users import Crowd, StillCrowd, Users
-
-_ORDERS = {"lat_lon": ("latitude or northing", "lon_lat"), "lon_lat": ("longitude or easting", "lat_lon")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,25 +28,3 @@ class UsersFile:
         if self.time_s is None:
             return StillCrowd(self.samples)
         return Traces(self.samples, self.time_s) if self.samples.ids else Snapshots(self.samples, self.time_s)
-
-
-@dataclass(frozen=True, eq=False)
-class EitherOrder(UsersFile):
-    """A file that does not say which coordinate comes first. The origin may."""
-
-    order: str  # the value of users.order that stands for this reading
-    usual: UsersFile
-    other: UsersFile
-
-    def in_map(self, origin: Origin | None) -> UsersFile:
-        if self.degrees is None or self.other.degrees is None or origin is None:
-            return self
-        if self.other.degrees.usual_distance_m(origin) < self.degrees.usual_distance_m(origin) / 2:
-            return self.other.in_map(origin)
-        first, other_order = _ORDERS[self.order]
-        note(
-            self.degrees.path,
-            f"nothing says which coordinate comes first, so it is taken to be the {first}; "
-            f"write users.order: {self.order} if that is right, and users.order: {other_order} if not",
-        )
-        return self.usual.in_map(origin)

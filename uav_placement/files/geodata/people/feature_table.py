@@ -8,11 +8,9 @@ from pathlib import Path
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.people.columns import POSITION_ROLES, called, match_columns
-from uav_placement.files.geodata.people.count_names import names_people
+from uav_placement.files.geodata.people.columns import POSITION_ROLES, Header, hxl_tags
 from uav_placement.files.geodata.people.settings import ColumnNames
-from uav_placement.files.geodata.people.tables.hxl import tags_among
-from uav_placement.files.geodata.people.tables.table import Table
+from uav_placement.files.geodata.people.table import Table, as_text
 from uav_placement.files.geodata.people.wording import counted
 from uav_placement.files.geodata.shapes.features import Shapes
 from uav_placement.files.geodata.shapes.geometry import Feature
@@ -26,7 +24,7 @@ _TRACK_ID, _TRACK_TIME, _OWN_ID = "of the track", "at the point", "feature id"
 def tabulate(path: Path, shapes: Shapes, named: ColumnNames) -> tuple[Table, ColumnNames]:
     """Also the names of its columns, which for tracks are the table's own."""
     if not shapes.features and not shapes.skipped:
-        raise InputError("holds no points or tracks")
+        raise InputError(f"{path}: holds no points or tracks")
     kept = _users_among(path, shapes.features, named)
     if shapes.skipped and any(feature.kind != "polygon" for feature in kept):
         note(
@@ -35,42 +33,43 @@ def tabulate(path: Path, shapes: Shapes, named: ColumnNames) -> tuple[Table, Col
     keys = _keys(kept)
     named = replace(named, **dict.fromkeys(POSITION_ROLES, False))
     has_tracks = any(feature.times for feature in kept) and named.time is not False
-    name_column = match_columns(keys, replace(named, time=False)).get("id")
+    name_column = Header(path, keys, hxl_tags(keys)).column("id", named)
     rows, places = [], []
     geometries: list[Point2 | BaseGeometry] = []
     for parts in _by_place(kept):
         feature = parts[0]
-        cells = [_cell(feature.properties.get(key)) for key in keys]
+        cells = [as_text(feature.properties.get(key)) for key in keys]
         name = cells[name_column.index] if name_column else ""
         track_id = f"{name} ({feature.place})" if name else feature.place
         if has_tracks and feature.times:
-            for number, (point, time) in enumerate(_timed_points(feature), start=1):
+            for number, (point, time) in enumerate(_timed_points(path, feature), start=1):
                 rows.append([*cells, track_id, time])
                 places.append(f"{feature.place}, point {number}")
                 geometries.append(point)
         else:
             rows.append([*cells, track_id, ""] if has_tracks else cells)
             places.append(feature.place)
-            geometries.append(_geometry(parts))
+            geometries.append(_geometry(path, parts))
     if has_tracks:
         keys += [_TRACK_ID, _TRACK_TIME]
         named = replace(named, id=_TRACK_ID, time=_TRACK_TIME)
     elif name_column is None and _OWN_ID in keys and named.id is None:
         named = replace(named, id=_OWN_ID)
-    table = Table(path, keys, tags_among(keys), rows, places, layer=shapes.layer, shapes=geometries, crs=shapes.crs)
+    header, part = Header(path, keys, hxl_tags(keys)), f"layer '{shapes.layer}'" if shapes.layer else ""
+    table = Table(header, rows, places, part=part, shapes=geometries, crs=shapes.crs)
     return replace(table, has_tracks=has_tracks, is_whole=not shapes.skipped), named
 
 
 def _users_among(path: Path, features: Sequence[Feature], named: ColumnNames) -> list[Feature]:
     """Points and tracks; else polygons that have a head count; else lines; else polygons that may have one."""
     if any(feature.binding for feature in features):
-        raise InputError("a fence, not users; give it as the mission's 'area: {file: ...}'")
+        raise InputError(f"{path}: a fence, not users; give it as the mission's 'area: {{file: ...}}'")
     polygons = [feature for feature in features if feature.kind == "polygon"]
     lines = [feature for feature in features if feature.kind == "line"]
     if kept := [feature for feature in features if feature.kind == "point" or feature.times]:
-        kept += _without_points(_peopled(polygons, _keys(kept), named), kept)
+        kept += _without_points(path, _peopled(path, polygons, _keys(kept), named), kept)
     else:
-        kept = _peopled(polygons, _keys(polygons), named, all_or_none=True) or lines or polygons
+        kept = polygons if _peopled(path, polygons, _keys(polygons), named) else lines or polygons
         if kept is lines:
             note(path, "its lines have no times, so each of their points is a user who stands still")
     if left_out := len(features) - len(kept):
@@ -78,23 +77,21 @@ def _users_among(path: Path, features: Sequence[Feature], named: ColumnNames) ->
     return kept
 
 
-def _peopled(polygons: list[Feature], keys: list[str], named: ColumnNames, all_or_none: bool = False) -> list[Feature]:
+def _peopled(path: Path, polygons: list[Feature], keys: list[str], named: ColumnNames) -> list[Feature]:
     """Those with a head count under one of these keys."""
-    if named.weight is None:
-        counts = [key for key in keys if names_people(key)]
-    else:
-        counts = [keys[index] for name in str(named.weight).split(" + ") for index in called(keys, name)]
-    peopled = [each for each in polygons if any(_cell(each.properties.get(key)) for key in counts)]
-    return polygons if peopled and all_or_none else peopled
+    header = Header(path, keys, hxl_tags(keys))
+    names = str(named.weight).split(" + ") if named.weight else [named.weight]
+    counts = [keys[index] for name in names for index in header.candidates("weight", replace(named, weight=name))]
+    return [each for each in polygons if any(as_text(each.properties.get(key)) for key in counts)]
 
 
-def _without_points(polygons: list[Feature], users: Sequence[Feature]) -> list[Feature]:
+def _without_points(path: Path, polygons: list[Feature], users: Sequence[Feature]) -> list[Feature]:
     """A polygon around points, or with a point for its label, counts the same people again."""
     if not polygons:
         return []
     points = shapely.STRtree(shapely.points([point for user in users for point in user.parts[0]]))
     taken = {user.place for user in users}
-    taken |= {each.place for each in polygons if len(points.query(_geometry([each]), predicate="intersects"))}
+    taken |= {each.place for each in polygons if len(points.query(_geometry(path, [each]), predicate="intersects"))}
     return [each for each in polygons if each.place not in taken]
 
 
@@ -106,27 +103,23 @@ def _by_place(features: Sequence[Feature]) -> list[list[Feature]]:
     return list(groups.values())
 
 
-def _geometry(parts: Sequence[Feature]) -> Point2 | BaseGeometry:
+def _geometry(path: Path, parts: Sequence[Feature]) -> Point2 | BaseGeometry:
     if parts[0].kind != "polygon":
         points = [point for part in parts for point in part.parts[0]]
         if not points:
-            raise InputError(f"{parts[0].place}: has no points")
+            raise InputError(f"{path}: {parts[0].place}: has no points")
         return points[0] if len(points) == 1 else shapely.MultiPoint(points)
     if any(len(ring) < 3 for part in parts for ring in part.parts):
-        raise InputError(f"{parts[0].place}: a polygon needs three corners or more")
+        raise InputError(f"{path}: {parts[0].place}: a polygon needs three corners or more")
     return shapely.MultiPolygon([shapely.Polygon(part.parts[0], part.parts[1:]) for part in parts])
 
 
-def _timed_points(track: Feature) -> list[tuple[Point2, str]]:
+def _timed_points(path: Path, track: Feature) -> list[tuple[Point2, str]]:
     points = track.parts[0]
     if len(track.times) != len(points):
-        raise InputError(f"{track.place}: {len(points)} points, but {len(track.times)} times")
+        raise InputError(f"{path}: {track.place}: {len(points)} points, but {len(track.times)} times")
     return list(zip(points, track.times, strict=True))
 
 
 def _keys(features: Sequence[Feature]) -> list[str]:
-    return list(dict.fromkeys(key for each in features for key, value in each.properties.items() if _cell(value)))
-
-
-def _cell(value: object) -> str:
-    return str(value) if isinstance(value, str | int | float) else ""
+    return list(dict.fromkeys(key for each in features for key, value in each.properties.items() if as_text(value)))

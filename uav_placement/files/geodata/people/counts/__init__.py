@@ -1,1 +1,0 @@
-"""How many people a row stands for."""

@@ -1,1 +1,0 @@
-"""Files as rows of text under a header."""

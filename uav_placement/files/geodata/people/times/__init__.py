@@ -1,1 +1,0 @@
-"""Whether rows are traces, snapshots or visits."""
