@@ -26,6 +26,7 @@ from uav_placement.model.scenario import Objective
 from uav_placement.model.schema import setting, suggestion
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
+from uav_placement.optimizers.registry import find_optimizer
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
@@ -80,10 +81,10 @@ def check_keys(written: MissionFile) -> None:
         raise InputError(f"terrain: expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}")
     _check_wind(written)
     try:
-        check_planner(written.planner)
+        find_optimizer(written.planner.optimizer)
     except InputError as error:
-        is_located = str(error).startswith("planner")
-        raise InputError(str(error) if is_located else f"planner.optimizer: {error}") from None
+        raise InputError(f"planner.optimizer: {error}") from None
+    check_planner(written.planner)
     gateway = written.backhaul.gateway if written.backhaul else None
     for key, points in (("fleet", [each.pad for each in written.fleet.roster]), ("backhaul.gateway", gateway or 0)):
         if np.abs(points).max() > FARTHEST_M:

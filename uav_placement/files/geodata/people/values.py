@@ -13,7 +13,7 @@ import numpy as np
 
 from uav_placement.files.geodata.people.columns import DATE_NAMES, Column
 from uav_placement.files.geodata.people.question import Question
-from uav_placement.files.geodata.people.table import StoredNumber, Table
+from uav_placement.files.geodata.people.user_table import StoredNumber, Table
 from uav_placement.model.arrays import Floats
 
 _LOCALES = {".": "en", ",": "de"}
