@@ -1,13 +1,14 @@
 """The mission file's keys, and the checks that need no other file."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.mission.network import RosSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,
@@ -25,11 +26,17 @@ from uav_placement.model.scenario import Objective
 from uav_placement.model.schema import setting, suggestion
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
+from uav_placement.optimizers.registry import find_optimizer
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
 _MOST_VEHICLES = 10_000
 _FARTHEST_USUAL_PAD_M = 50_000.0  # nearer pads suit any origin, so they do not show that a mission is in a grid
+
+
+@dataclass(frozen=True)
+class RosSettings:
+    remote_users: bool = False  # whether other computers may publish users' positions
 
 
 @dataclass(frozen=True)
@@ -61,6 +68,12 @@ class MissionFile:
         return (self.no_fly,) if isinstance(self.no_fly, ZonesFile) else self.no_fly or ()
 
 
+def beside(mission: Path, name: str) -> Path:
+    """A mission written on Windows has backslashes."""
+    path = mission.parent / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises for an unknown user)
+    return path if "\\" not in name or os.path.lexists(path) else Path(str(path).replace("\\", "/"))
+
+
 def check_keys(written: MissionFile) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
         raise InputError(f"fleet: more than {_MOST_VEHICLES} vehicles")
@@ -68,10 +81,10 @@ def check_keys(written: MissionFile) -> None:
         raise InputError(f"terrain: expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}")
     _check_wind(written)
     try:
-        check_planner(written.planner)
+        find_optimizer(written.planner.optimizer)
     except InputError as error:
-        is_located = str(error).startswith("planner")
-        raise InputError(str(error) if is_located else f"planner.optimizer: {error}") from None
+        raise InputError(f"planner.optimizer: {error}") from None
+    check_planner(written.planner)
     gateway = written.backhaul.gateway if written.backhaul else None
     for key, points in (("fleet", [each.pad for each in written.fleet.roster]), ("backhaul.gateway", gateway or 0)):
         if np.abs(points).max() > FARTHEST_M:
