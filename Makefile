@@ -37,14 +37,14 @@ $(VENV)/bin/python:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
 
 $(VENV)/.demo: setup.py | $(VENV)/bin/python
-	$(VENV)/bin/pip install --quiet --editable '.[$(ROS_EXTRA)view]' $(KEEP_NUMPY)
+	$(VENV)/bin/pip install --quiet --editable '.$(if $(ROS_DISTRO),,[ros])' $(KEEP_NUMPY)
 	touch $@
 
 $(VENV)/.test: setup.py | $(VENV)/bin/python
-	$(VENV)/bin/pip install --quiet --editable '.[$(ROS_EXTRA)view,bag,dask,test,lint]' $(KEEP_NUMPY)
+	$(VENV)/bin/pip install --quiet --editable '.[$(ROS_EXTRA)bag,dask,test,lint]' $(KEEP_NUMPY)
 	touch $@
 
 $(OLDEST_VENV)/.test: setup.py Makefile
 	$(OLDEST_PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(OLDEST_VENV)
-	$(OLDEST_VENV)/bin/pip install --quiet --editable '.[view,bag,dask,test]' $(FLOORS) $(if $(ROS_DISTRO),,$(JAZZY_WHEELS))
+	$(OLDEST_VENV)/bin/pip install --quiet --editable '.[bag,dask,test]' $(FLOORS) $(if $(ROS_DISTRO),,$(JAZZY_WHEELS))
 	touch $@

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 import yaml
 from joblib import Parallel, delayed
-from random_hills import judge_over_hills
-from random_missions import STUCK_S, judge, judge_large, mission_from
+from support.missions import mission_from
+from support.random_hills import judge_over_hills
+from support.random_missions import STUCK_S, judge, judge_large
 
 from uav_placement.fleet.tally import FlightTally
 from uav_placement.sim.fast_time import Simulation

@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 
 from fleet import walkers
 from graph_hundred import cpu_seconds, hundred

@@ -13,8 +13,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
 from support.browser import chromium, console_errors, set_screen
 
 # Resolves to the milliseconds between frames, and the bytes that came over the wire.

@@ -18,6 +18,8 @@ from pathlib import Path
 
 import numpy as np
 import yaml
+from support.relay import LOOPBACK, bound_socket
+from support.sitl import RADIO_PROFILE, px4
 
 from uav_placement.files.mission import load_mission
 from uav_placement.fleet.lost_link import LostLinkRoute
@@ -28,10 +30,6 @@ from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.framing import FrameReader
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.sim.builtin.fleet import builtin_vehicles
-
-sys.path.append(str(Path(__file__).parents[1] / "test"))
-from support.relay import LOOPBACK, bound_socket
-from support.sitl import RADIO_PROFILE, px4
 
 BAUD, BUFFER_BYTES = 57_600, 2048
 BYTES_PER_S = BAUD / 10

@@ -6,15 +6,11 @@ import math
 import os
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
-
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
-
 from support.flights import descendants_of, operating, wait_for
 
 from uav_placement.files.mission import load_mission

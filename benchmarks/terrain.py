@@ -13,9 +13,9 @@ import pymap3d
 import pyproj
 import rasterio
 import shapely
-from random_missions import mission_from
 from scipy.ndimage import gaussian_filter, map_coordinates
 from seed_runs import add_seed_arguments, chosen_seeds, summarize
+from support.missions import mission_from
 
 from uav_placement import PlannerSettings, Users, evaluate, solve
 from uav_placement.fleet.tally import FlightTally

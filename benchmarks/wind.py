@@ -2,19 +2,16 @@
 
 import argparse
 import logging
-import math
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from random_missions import mission_from
 from seed_runs import add_seed_arguments, chosen_seeds
+from support.missions import downwind, mission_from
 
-from uav_placement.model.users import Users
+from uav_placement.model.users import StillCrowd, Users
 from uav_placement.model.wind import Wind
 from uav_placement.sim.fast_time import Imperfections, Simulation
 
@@ -22,7 +19,6 @@ WIND_M_S = 7.0
 RESERVE = 0.2
 DURATION_S = 3600
 MAX_AIRSPEED_M_S = 10  # about that of the quadrotor in PX4's SIH, as it comes
-PX4_STATION_M = 700.0
 # Whether the mission states the wind, and whether the autopilots estimate it. The last is the control.
 KNOWLEDGE = {
     "in the mission": (True, False),
@@ -31,25 +27,13 @@ KNOWLEDGE = {
 }
 
 
-def downwind(wind, distance_m, aside_deg=0.0):
-    east, north = Wind(1.0, wind.from_deg + aside_deg).velocity
-    return east * distance_m, north * distance_m
-
-
-class StandingCrowds:
-    def __init__(self, centres):
-        self._users = Users.at_points([(x + dx, y) for x, y in centres for dx in (-20, 0, 20)])
-
-    def at(self, time_s):
-        return self._users
-
-
 def simulated_landings(seed, is_stated, is_estimated):
     """Three crowds: two more or less downwind, and one anywhere. Returns each landing's true charge."""
     rng = np.random.default_rng(seed)
     wind = Wind(WIND_M_S, round(rng.uniform(0, 360)))
     asides_deg = (rng.uniform(-40, -10), rng.uniform(10, 40), rng.uniform(60, 300))
-    crowd = StandingCrowds([downwind(wind, rng.uniform(1700, 2500), aside_deg) for aside_deg in asides_deg])
+    centres = [downwind(wind, rng.uniform(1700, 2500), aside_deg) for aside_deg in asides_deg]
+    crowd = StillCrowd(Users.at_points([(x + dx, y) for x, y in centres for dx in (-20, 0, 20)]))
     document = {
         "area": {"min": [-2600, -2600], "max": [2600, 2600]},
         "radio": {"link": "range", "radius_m": 300},
@@ -78,47 +62,6 @@ def simulated_landings(seed, is_stated, is_estimated):
     return charges
 
 
-@dataclass
-class Px4Flight:
-    wind: Wind
-    station: tuple = ()  # where it was when it left
-    estimate: tuple | None = None  # of the wind, then
-    endurance_s: float = 0.0  # then
-    leaving_charge: float = 0.0
-    landing_charge: float = 0.0
-    from_pad_m: float = math.inf
-
-
-def px4_mission(wind):
-    from support.flights import small_mission
-
-    fleet = {"battery_wh": 55, "reserve": RESERVE, "max_airspeed_m_s": MAX_AIRSPEED_M_S}
-    area = {"min": [-900, -900], "max": [900, 900]}
-    return small_mission(1, fleet=fleet, area=area, wind={"speed_m_s": wind.speed_m_s, "from_deg": wind.from_deg})
-
-
-def fly_px4(directory, wind, aside_deg=0.0, speed=8):
-    """One PX4 serves a crowd downwind until its battery sends it home."""
-    from support.flights import crowds, operating, wait_for
-
-    seen = Px4Flight(wind)
-    with operating(directory, px4_mission(wind)) as (site, operator):
-        operator.users = crowds(downwind(wind, PX4_STATION_M, aside_deg))
-        flight = site.fly("px4-sih", "--speed", speed)
-        wait_for(lambda: operator.heard("leaving with") or flight.poll() is not None, "it to leave for home", 600)
-        assert operator.heard("leaving with"), flight.output()
-        state = operator.state("uav1")
-        seen.station, seen.estimate = state.position, state.wind_m_s
-        seen.endurance_s, seen.leaving_charge = state.endurance_s, state.battery
-        # The simulated battery is full again once it disarms, so the last charge in the air is what counts.
-        wait_for(lambda: not operator.state("uav1").airborne, "its landing", 600)
-        seen.from_pad_m = math.hypot(*operator.state("uav1").position[:2])
-        operator.order("fleet/return")
-        assert flight.wait(120) == 0, flight.output()
-        seen.landing_charge = min(float(row["battery"]) for row in site.rows("tracks") if row["battery"])
-    return seen
-
-
 def report(label, by_seed):
     charges = [charge for each in by_seed for charge in each]
     mean = np.mean([np.mean(each) for each in by_seed])
@@ -135,7 +78,8 @@ def simulate(seeds, jobs):
 
 def px4(seeds, jobs):
     """One after another, whatever `jobs` is: they share PX4's ports."""
-    sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "test"))
+    from support.px4_in_wind import fly_px4
+
     from uav_placement.nodes.ros import keep_discovery_local
 
     keep_discovery_local()

@@ -1,4 +1,4 @@
-"""Fly drones as temporary base stations. docs/api.md describes these names, which later releases keep."""
+"""Fly drones as temporary base stations. docs/reference/api.md describes these names, which later releases keep."""
 
 from importlib import import_module
 from typing import Any

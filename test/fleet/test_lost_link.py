@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from lost_links import judge
 from support.fast_flights import all_on_their_pads, crowd, document, fly
 from support.missions import mission_from
+from support.random_link_losses import judge
 from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.cli.main import main

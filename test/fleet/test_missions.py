@@ -8,8 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from random_missions import judge, judge_mission, random_mission
 from support.fast_flights import all_on_their_pads, coverage, crowd, document, fly
+from support.random_missions import judge, judge_mission, random_mission
 
 from uav_placement.cli.main import main
 from uav_placement.fleet.state import Order, Phase

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 import shapely
-from random_hills import judge_over_hills
 from support.grounds import airspace_over, over, ridge, terrain, town
 from support.missions import mission_from
+from support.random_hills import judge_over_hills
 from support.rig import Rig, fault
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation

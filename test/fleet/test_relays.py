@@ -235,12 +235,13 @@ def test_relays_that_wait_for_each_other_over_a_link_too_long_to_plan_with_are_p
 
 
 @pytest.mark.parametrize(("late_s", "is_taken"), [(0.0, True), (12.0, False)])
-def test_a_plan_is_not_taken_if_one_late_vehicle_would_break_the_chain(late_s, is_taken, monkeypatch):
-    monkeypatch.setattr("uav_placement.fleet.dispatch.stations.tracking._LATE_S", late_s)
+def test_a_plan_is_not_taken_if_one_late_vehicle_would_break_the_chain(late_s, is_taken):
     # The far one outruns its link if the near one does not start with it.
     ends, plan = [at(35), at(130)], np.array([at(95), at(190)], float)
     tracker = tracker_for(ends, ends, [(160, 0)])
-    tracker = replace(tracker, scenario=replace(tracker.scenario, radio=Radio(link="range", radius_m=45)))
+    tracker = replace(
+        tracker, scenario=replace(tracker.scenario, radio=Radio(link="range", radius_m=45)), late_s=late_s
+    )
     assert np.isfinite(tracker.worth(plan)) == is_taken
 
 

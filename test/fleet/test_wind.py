@@ -8,7 +8,6 @@ import pytest
 import shapely
 import yaml
 from support.missions import mission_from
-from wind import StandingCrowds
 
 from uav_placement.cli.main import main
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
@@ -23,6 +22,7 @@ from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.power import RotaryWing
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.heights import Heights
+from uav_placement.model.users import StillCrowd, Users
 from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Airframe
 from uav_placement.sim.fast_time import Imperfections, Simulation
@@ -198,7 +198,7 @@ def test_the_airframe_slows_against_a_wind_and_is_carried_off_by_a_stronger_one(
 def test_it_lands_with_its_reserve_however_the_wind_is_known(stated, is_estimated, faults):
     mission = mission_from(document(stated, return_after_s=5000) | {"faults": faults})
     flaws = Imperfections(wind=WESTERLY, estimates_wind=is_estimated)
-    simulation = Simulation(mission, StandingCrowds([(900, 0)]), imperfections=flaws)
+    simulation = Simulation(mission, StillCrowd(Users.at_points([(880, 0), (900, 0), (920, 0)])), imperfections=flaws)
     airframe, farthest_m = simulation.aircraft["uav1"].airframe, 0
     for _ in simulation.run(5000):
         farthest_m = max(farthest_m, airframe.position[0])

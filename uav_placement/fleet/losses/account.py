@@ -1,4 +1,4 @@
-"""Samples a flight's losses as it goes. docs/losses.md has the method."""
+"""Samples a flight's losses as it goes. docs/reference/outputs.md has the method."""
 
 import math
 from collections.abc import Sequence

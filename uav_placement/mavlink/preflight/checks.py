@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 
 from uav_placement.fleet.onboard.take_off_check import LEVEL_GROUND_M, has_charge, height_datum, is_plausible_height
-from uav_placement.fleet.pads import pad_objection
+from uav_placement.fleet.pads import crowded_groups, crowding_advice, pad_objection
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.connection import Connection, arming_objection
 from uav_placement.mavlink.preflight import CONFIGURE, CheckResult, go_if, parameter_rules
@@ -169,6 +169,8 @@ def _check_pads(homes: Mapping[str, Point3], fleet: FleetSettings) -> CheckResul
     found = f"{gap_m:.1f} m between {one} and {other}"
     if gap_m < _LEAST_PAD_SPACING_M:
         return CheckResult("pad spacing", "no-go", found, "one could land on the other; move them apart")
+    if crowded_groups(homes, fleet.clearance_m):
+        return CheckResult("pad spacing", "caution", found, crowding_advice(fleet.clearance_m))
     remedy = f"vehicles under {fleet.clearance_m:g} m apart take off and land one at a time, which takes longer"
     return CheckResult("pad spacing", go_if(gap_m >= fleet.clearance_m, "caution"), found, remedy)
 

@@ -29,7 +29,6 @@ _SMALL_GAIN_UNDER_INTERFERENCE = 0.3  # of the whole fleet's, since such plans g
 _LASTING_WORTH = 3.0  # times the whole forecast
 _DEEPEST_DIP = 0.1  # of the service, while a backhaul is rearranged
 _DIP_LOOK_S = 8.0
-_LATE_S = 12.0  # as when a route waits for airspace
 _LINK_TOLERANCE_M = 2.0  # for a hover's wobble
 
 
@@ -47,6 +46,7 @@ class Tracker:
     motion: Motion
     travel_cost: float
     full_network: Network | None = None
+    late_s: float = 12.0  # how late any one vehicle may be, as when its route waits for airspace
 
     def improved(self, plan: Floats, rng: np.random.Generator, far_sites: Floats) -> Floats:
         """Anneals: each UAV in turn takes one of the sites around it, by chance at first, and at last the best."""
@@ -132,8 +132,8 @@ class Tracker:
     def _dips_later(self, plan: Floats, waits_s: Floats) -> bool:
         """Relays that take turns can be on the move for longer than the forecast looks, and any one may be late."""
         uavs = np.arange(len(plan))
-        times_s = np.arange(0.0, (waits_s + self.motion.arrivals_s(uavs, plan)).max() + _LATE_S + 1, _DIP_LOOK_S)
-        delays_s = _LATE_S * np.eye(len(plan) + 1, len(plan))
+        times_s = np.arange(0.0, (waits_s + self.motion.arrivals_s(uavs, plan)).max() + self.late_s + 1, _DIP_LOOK_S)
+        delays_s = self.late_s * np.eye(len(plan) + 1, len(plan))
         moments = np.vstack(
             [self.motion.tracks(uavs, plan, times_s, waits_s + late_s).swapaxes(0, 1) for late_s in delays_s]
         )

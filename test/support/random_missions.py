@@ -1,15 +1,12 @@
 """Random missions in fast time, judged from the vehicles' true positions by code that the fleet does not use."""
 
 import math
-import tempfile
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 
 import numpy as np
 import shapely
-import yaml
 
-from uav_placement.files.mission import load_mission
+from support.missions import mission_from
 from uav_placement.model.faults import GROUND_FAULTS, VEHICLE_FAULTS
 from uav_placement.model.wind import Wind
 from uav_placement.sim.airframe import Mode
@@ -19,13 +16,6 @@ from uav_placement.sim.mobility import mission_crowd
 STUCK_S = 600
 RECOVERY_S = 180
 FAULTS = tuple(kind for kind in (*VEHICLE_FAULTS, *GROUND_FAULTS) if kind != "echo")  # fast time has no packets
-
-
-def mission_from(document):
-    with tempfile.TemporaryDirectory() as directory:
-        path = Path(directory, "mission.yaml")
-        path.write_text(yaml.safe_dump(document))
-        return load_mission(path)
 
 
 def random_mission(seed, kinds=FAULTS, fleet_sizes=(2, 30)):

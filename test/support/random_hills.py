@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import shapely
-from random_missions import FAULTS, judge_mission, mission_from, random_mission
 
+from support.missions import mission_from
+from support.random_missions import FAULTS, judge_mission, random_mission
 from uav_placement.fleet.pads import check_pads
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.grid import Grid
