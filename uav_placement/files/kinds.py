@@ -57,10 +57,6 @@ def kind_of(path: Path) -> FileKind | None:
     return _KINDS.get(path.suffix.lower())
 
 
-def is_workbook(path: Path) -> bool:
-    return kind_of(path) is WORKBOOK
-
-
 def is_zip(path: Path) -> bool:
     """Workbooks are zip archives too."""
     return kind_of(path) in (ZIP, WORKBOOK) or path.suffix.lower() == ".ods"

@@ -55,12 +55,6 @@ def read_text(path: Path, shown: Path | None = None) -> str:
     return re.sub(r"\r+\n|\r", "\n", text)
 
 
-def read_start(path: Path) -> str:
-    """Enough of the text to tell its format by, without leading space."""
-    with path.open("rb") as file:
-        return _decoded(file.read(65_536)).lstrip(" \t\r\n")
-
-
 def _decoded(raw: bytes) -> str:
     # It tries UTF-8 before it asks charset-normalizer, which alone takes some short UTF-8 files for other encodings.
     from bs4 import UnicodeDammit

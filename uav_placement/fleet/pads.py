@@ -29,7 +29,7 @@ def flight_airspace(airspace: Airspace, fleet: FleetSettings) -> Airspace:
     inside = airspace.shrunk(margin_m, fleet.height_margin_m)
     parts = [part for part in shapely.get_parts(inside.area) if not part.is_empty]
     if not parts:
-        raise InputError(f"area: nothing is left {margin_m:g} m inside its edges and the no-fly zones")
+        raise InputError(f"nothing is left {margin_m:g} m inside its edges and the no-fly zones", key="area")
     pads = shapely.points([vehicle.pad for vehicle in fleet.roster])
     return replace(inside, area=min(parts, key=lambda part: float(shapely.distance(part, pads).sum())))
 
@@ -94,6 +94,6 @@ def check_pads(airspace: Airspace, fleet: FleetSettings) -> None:
         if objection := pad_objection(airspace, fleet, vehicle.pad):
             x, y = vehicle.pad
             raise InputError(
-                f"fleet.base: {vehicle.name}'s pad at ({x:.0f}, {y:.0f}) {objection}; "
-                "move the base or lower fleet.pad_spacing_m"
+                f"{vehicle.name}'s pad at ({x:.0f}, {y:.0f}) {objection}; move the base or lower fleet.pad_spacing_m",
+                key="fleet.base",
             )

@@ -2,7 +2,14 @@
 
 
 class InputError(ValueError):
-    """A file, key, row or argument is wrong. The command line exits with 2."""
+    """A file, key, row or argument is wrong. The command line exits with 2.
+
+    `key` is the mission's key that is at fault, such as `fleet.vehicles[0].url`. It leads the message.
+    """
+
+    def __init__(self, text: str, key: str = "") -> None:
+        super().__init__(f"{key}: {text}" if key else text)
+        self.key = key
 
 
 class RunError(RuntimeError):

@@ -44,22 +44,22 @@ def build(cls: type[T], data: object, key: str = "") -> T:
     """
     data = {} if data is None else data
     if not isinstance(data, Mapping):
-        raise InputError(f"{key or 'top level'}: expected keys and values, got {data!r}")
+        raise InputError(f"expected keys and values, got {data!r}", key or "top level")
     fields = {field.name: field for field in dataclasses.fields(cls) if field.init}  # type: ignore[arg-type]
     hints = typing.get_type_hints(cls)
     values = {}
     for name, value in data.items():
         path = f"{key}.{name}" if key else str(name)
         if name not in fields:
-            raise InputError(f"{path}: unknown key; {suggestion(name, fields)}")
+            raise InputError(f"unknown key; {suggestion(name, fields)}", path)
         values[name] = _convert(hints[name], value, path, fields[name].metadata)
     for name, field in fields.items():
         if name not in values and field.default is field.default_factory is dataclasses.MISSING:
-            raise InputError(f"{key or 'top level'}: the key '{name}' is missing")
+            raise InputError(f"the key '{name}' is missing", key or "top level")
     try:
         return cls(**values)
     except InputError as error:
-        raise InputError(f"{key}: {error}" if key else str(error)) from None
+        raise (InputError(str(error), key) if key else error) from None
 
 
 def _convert(hint: Any, value: Any, key: str, limits: Mapping[str, Any]) -> Any:
@@ -77,18 +77,18 @@ def _convert(hint: Any, value: Any, key: str, limits: Mapping[str, Any]) -> Any:
     if kind is Literal or limits.get("choices"):
         choices = arguments or tuple(limits["choices"]())
         if value not in choices:
-            raise InputError(f"{key}: unknown value {value!r}; {suggestion(value, map(str, choices))}")
+            raise InputError(f"unknown value {value!r}; {suggestion(value, map(str, choices))}", key=key)
         return value
     if kind is tuple:
         return _convert_list(arguments, value, key, limits)
     if kind is dict:
         if not isinstance(value, Mapping):
-            raise InputError(f"{key}: expected keys and values, got {value!r}")
+            raise InputError(f"expected keys and values, got {value!r}", key=key)
         return {str(name): _convert(arguments[1], item, f"{key}.{name}", limits) for name, item in value.items()}
     if hint in (int, float):
         return _convert_number(hint, value, key, limits)
     if not isinstance(value, hint):
-        raise InputError(f"{key}: expected {'true or false' if hint is bool else 'text'}, got {value!r}")
+        raise InputError(f"expected {'true or false' if hint is bool else 'text'}, got {value!r}", key=key)
     return value
 
 
@@ -106,11 +106,11 @@ def _shape_of_value(value: object) -> str:
 
 def _convert_list(hints: tuple[Any, ...], value: Any, key: str, limits: Mapping[str, Any]) -> tuple[Any, ...]:
     if _shape_of_value(value) != "list":
-        raise InputError(f"{key}: expected a list, got {value!r}")
+        raise InputError(f"expected a list, got {value!r}", key=key)
     if hints[-1] is Ellipsis:
         hints = (hints[0],) * len(value)
     if len(value) != len(hints):
-        raise InputError(f"{key}: expected {len(hints)} values, got {len(value)}")
+        raise InputError(f"expected {len(hints)} values, got {len(value)}", key=key)
     return tuple(_convert(hint, value[index], f"{key}[{index}]", limits) for index, hint in enumerate(hints))
 
 
@@ -121,8 +121,8 @@ def _convert_number(hint: type, value: Any, key: str, limits: Mapping[str, Any])
     except (ValueError, OverflowError):
         number = math.nan
     if not math.isfinite(number) or (hint is int and not number.is_integer()):
-        raise InputError(f"{key}: expected a {'whole ' if hint is int else ''}number, got {value!r}")
+        raise InputError(f"expected a {'whole ' if hint is int else ''}number, got {value!r}", key=key)
     for limit, keeps in (("at_least", number.__ge__), ("above", number.__gt__), ("at_most", number.__le__)):
         if limits.get(limit) is not None and not keeps(float(limits[limit])):
-            raise InputError(f"{key}: must be {limit.replace('_', ' ')} {limits[limit]:g}, got {number:g}")
+            raise InputError(f"must be {limit.replace('_', ' ')} {limits[limit]:g}, got {number:g}", key=key)
     return int(number) if hint is int else number

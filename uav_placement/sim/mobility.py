@@ -85,4 +85,6 @@ def _draw(
         missing = missing[~shapely.intersects_xy(area, *points[missing].T)]
         if len(missing) == 0:
             return points
-    raise InputError("users.generate: the area is too thin, or cluster_spread_m too wide, to draw users inside it")
+    raise InputError(
+        "the area is too thin, or cluster_spread_m too wide, to draw users inside it", key="users.generate"
+    )

@@ -22,7 +22,7 @@ _REMOTE = re.compile(r"://|^/vsi(?!(zip|gzip|tar)/(?!/?vsi))")
 
 def refuse_remote(name: str, key: str) -> None:
     if _REMOTE.search(name):
-        raise InputError(f"{key}: {name}: only local files are read; download it first")
+        raise InputError(f"{name}: only local files are read; download it first", key=key)
 
 
 def local_file(path: Path, key: str) -> Path:
@@ -31,5 +31,5 @@ def local_file(path: Path, key: str) -> Path:
         if not path.is_dir():  # some formats are folders
             path.open("rb").close()
     except (OSError, ValueError) as error:
-        raise InputError(f"{key}: {path}: cannot read: {getattr(error, 'strerror', error)}") from None
+        raise InputError(f"{path}: cannot read: {getattr(error, 'strerror', error)}", key=key) from None
     return path.absolute()

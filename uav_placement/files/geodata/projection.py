@@ -60,7 +60,7 @@ def named_projection(crs: str | None, key: str) -> Projection | None:
     """For the mission's own `crs` keys."""
     projection = projection_of(crs) if crs else None
     if crs and projection is None:
-        raise InputError(f"{key}: {crs!r} is no coordinate system of a map; write it like EPSG:32632")
+        raise InputError(f"{crs!r} is no coordinate system of a map; write it like EPSG:32632", key=key)
     return projection
 
 

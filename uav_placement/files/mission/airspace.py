@@ -26,7 +26,7 @@ def area_and_zones(
 ) -> tuple[BaseGeometry, tuple[BaseGeometry, ...]]:
     if fences and origin is None:
         raise InputError(
-            f"origin: the zones of {fences.paths[0].name} lie too far apart to give one; add 'lat' and 'lon'"
+            f"the zones of {fences.paths[0].name} lie too far apart to give one; add 'lat' and 'lon'", key="origin"
         )
     area = _area(written, origin, fences, users_xy)
     _refuse_degrees(area, "area")
@@ -53,7 +53,9 @@ def _area(written: MissionFile, origin: Origin | None, fences: FenceFiles, users
     area = as_drawn([given.polygon or ()], "area.polygon")
     if not area.is_valid:
         reason = shapely.is_valid_reason(area).lower()
-        raise InputError(f"area.polygon: the polygon crosses itself ({reason}); list its corners in order around it")
+        raise InputError(
+            f"the polygon crosses itself ({reason}); list its corners in order around it", key="area.polygon"
+        )
     return area
 
 
@@ -80,26 +82,30 @@ def airspace_over(
     if airspace.free.area >= 1:
         return airspace
     if Airspace(area, zones).free.area < 1:
-        raise InputError("no_fly: the zones cover the whole area")
+        raise InputError("the zones cover the whole area", key="no_fly")
     raise InputError(
-        "altitude: slopes and buildings leave no room between the floor and the ceiling anywhere in the area; "
-        "raise altitude.max, or lower altitude.min or altitude.clearance"
+        "slopes and buildings leave no room between the floor and the ceiling anywhere in the area; "
+        "raise altitude.max, or lower altitude.min or altitude.clearance",
+        key="altitude",
     )
 
 
 def _refuse_degrees(shape: BaseGeometry, key: str) -> None:
     if shape.envelope.area < 1:
-        raise InputError(f"{key}: less than a square metre. Corners are metres from the origin; degrees need a 'file'")
+        raise InputError("less than a square metre. Corners are metres from the origin; degrees need a 'file'", key=key)
 
 
 def check_users_are_near(path: Path, airspace: Airspace, xy: Floats, origin: Origin | None) -> None:
     if origin and (away_m := float(np.abs(xy).max())) > FARTHEST_M:
         raise InputError(
-            f"users: x and y are metres from the origin, but reach {away_m / 1000:,.0f} km; "
-            "for UTM or another grid, give users.crs, such as EPSG:32632"
+            f"x and y are metres from the origin, but reach {away_m / 1000:,.0f} km; "
+            "for UTM or another grid, give users.crs, such as EPSG:32632",
+            key="users",
         )
     if not shapely.intersects_xy(airspace.area, *xy.T).any():
         gap_m = airspace.area.distance(shapely.multipoints(xy))
         if gap_m > FARTHEST_M:
-            raise InputError(f"area: the nearest user is {gap_m / 1000:,.0f} km away; are both in the same frame?")
+            raise InputError(
+                f"the nearest user is {gap_m / 1000:,.0f} km away; are both in the same frame?", key="area"
+            )
         note(path, f"no user is inside the area; the nearest is {gap_m:,.0f} m outside")

@@ -76,34 +76,39 @@ def beside(mission: Path, name: str) -> Path:
 
 def check_keys(written: MissionFile) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
-        raise InputError(f"fleet: more than {_MOST_VEHICLES} vehicles")
+        raise InputError(f"more than {_MOST_VEHICLES} vehicles", key="fleet")
     if isinstance(written.terrain, str) and written.terrain != "flat":
-        raise InputError(f"terrain: expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}")
+        raise InputError(
+            f"expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}", key="terrain"
+        )
     _check_wind(written)
     try:
         find_optimizer(written.planner.optimizer)
     except InputError as error:
-        raise InputError(f"planner.optimizer: {error}") from None
+        raise InputError(str(error), key="planner.optimizer") from None
     check_planner(written.planner)
     gateway = written.backhaul.gateway if written.backhaul else None
     for key, points in (("fleet", [each.pad for each in written.fleet.roster]), ("backhaul.gateway", gateway or 0)):
         if np.abs(points).max() > FARTHEST_M:
-            raise InputError(f"{key}: a position is off the globe; positions are metres from the origin")
+            raise InputError("a position is off the globe; positions are metres from the origin", key=key)
     names = [vehicle.name for vehicle in written.fleet.roster]
     for index, fault in enumerate(written.faults):
         if fault.uav is not None and fault.uav not in names:
-            raise InputError(f"faults[{index}].uav: no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}")
+            raise InputError(
+                f"no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}", key=f"faults[{index}].uav"
+            )
 
 
 def _check_wind(written: MissionFile) -> None:
     if written.fleet.wind:
-        raise InputError("fleet.wind: 'wind' is a section of its own; move it out of 'fleet'")
+        raise InputError("'wind' is a section of its own; move it out of 'fleet'", key="fleet.wind")
     weakest = min(written.fleet.roster, key=lambda vehicle: vehicle.max_airspeed_m_s)
     if written.wind and written.wind.speed_m_s >= weakest.max_airspeed_m_s:
         raise InputError(
-            f"wind.speed_m_s: {weakest.name} cannot hold its place in {written.wind.speed_m_s:g} m/s, since its "
+            f"{weakest.name} cannot hold its place in {written.wind.speed_m_s:g} m/s, since its "
             f"max_airspeed_m_s is {weakest.max_airspeed_m_s:g}; wait for less wind, or state what it can do "
-            "in fleet.max_airspeed_m_s"
+            "in fleet.max_airspeed_m_s",
+            key="wind.speed_m_s",
         )
 
 

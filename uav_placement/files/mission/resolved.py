@@ -76,5 +76,5 @@ class Mission:
 
         airspace, text = usable_in_stated_wind(self.airspace, self.fleet)
         if airspace is None:
-            raise InputError(f"wind: {text}; wait for less wind, or use larger batteries")
+            raise InputError(f"{text}; wait for less wind, or use larger batteries", key="wind")
         return airspace, text

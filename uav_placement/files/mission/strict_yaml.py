@@ -9,8 +9,6 @@ import yaml
 from uav_placement.files.text import check_format, read_text
 from uav_placement.model.errors import InputError
 
-_KEY_PATH = re.compile(r"([\w.\[\]-]+): ")
-
 
 class _Loader(yaml.SafeLoader):
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
@@ -54,9 +52,9 @@ class MissionYaml:
         check_format(path, self.keys)
 
     def locate(self, error: InputError) -> InputError:
-        """The error with the file, and with the line when its message starts with a key."""
-        key_path, node, line = _KEY_PATH.match(str(error)), self._root, None
-        for step in re.findall(r"[\w-]+", key_path[1]) if key_path else ():
+        """The error with the file, and with the line of its key."""
+        node, line = self._root, None
+        for step in re.findall(r"[\w-]+", error.key):
             if isinstance(node, yaml.MappingNode):
                 children = {str(key.value): (key, value) for key, value in node.value}
             elif isinstance(node, yaml.SequenceNode):

@@ -65,7 +65,9 @@ class BuildingsFile:
         outlines = [[_polygon(part) for part in parts if _is_outline(part)] for parts in records]
         if others := outlines.count([]):
             if others == len(records):
-                raise InputError(f"buildings.file: {self.path}: holds points or lines, but footprints are polygons")
+                raise InputError(
+                    f"{self.path}: holds points or lines, but footprints are polygons", key="buildings.file"
+                )
             note(self.path, f"{others:,} point(s) or line(s) are left out, as footprints are polygons")
         shapes = [parts[0] if len(parts) == 1 else shapely.MultiPolygon(parts) for parts in outlines if parts]
         in_map = shapely.transform(shapes, partial(projection.to_map, origin)) if shapes else []
@@ -98,7 +100,7 @@ class BuildingsFile:
         except InputError as error:
             if str(error).startswith(("buildings.layer: ", "buildings.crs: ")):
                 raise
-            raise InputError(f"buildings.file: {error}") from None
+            raise InputError(f"{error}", key="buildings.file") from None
 
     def _table_layers(self) -> list[Layer]:
         """A CSV file may hold its footprints in a column named WKT."""

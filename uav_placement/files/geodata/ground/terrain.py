@@ -133,14 +133,16 @@ class ElevationMap:
             # Near the sea, a wrong datum looks the same.
             is_doubtful = abs(around[2, 2] - origin.ground_amsl) < 110
             raise InputError(
-                f"terrain.unit: {facts}; {advice}" + (f". Or the datums differ. {datums}" * int(is_doubtful))
+                f"{facts}; {advice}" + (f". Or the datums differ. {datums}" * int(is_doubtful)), key="terrain.unit"
             )
         if agrees(around / METRES_PER["ft"]):
             facts += ", which looks like feet"
         elif abs(around[2, 2] - origin.ground_amsl) <= _MOST_DOUBTED_M:
             note(self.tiles[0].path, f"{facts}. Heights above the ground follow the map. {datums}")
             return
-        raise InputError(f"origin.alt_amsl: {facts}. {datums}. Correct the one that is wrong, or leave alt_amsl out")
+        raise InputError(
+            f"{facts}. {datums}. Correct the one that is wrong, or leave alt_amsl out", key="origin.alt_amsl"
+        )
 
 
 def _finest_first(sides_m: dict[ElevationTile, Floats]) -> list[ElevationTile]:

@@ -78,7 +78,7 @@ def open_tile(path: Path, settings: TerrainSettings) -> ElevationTile:
         metres_per_unit = METRES_PER[settings.unit] if settings.unit else _own_unit_m(path, raster, projection)
         tile = ElevationTile(path, projection, raster.transform, raster.shape, partial(_read, path, metres_per_unit))
     if not (np.abs(tile.outline[0]) <= (360, 90)).all():
-        raise InputError(f"terrain.crs: {path}: in {projection.crs.name}, its coordinates are no place on Earth")
+        raise InputError(f"{path}: in {projection.crs.name}, its coordinates are no place on Earth", key="terrain.crs")
     return tile
 
 
@@ -105,7 +105,7 @@ def _opened(path: Path) -> Iterator[Any]:
             with rasterio.open(local_file(path, "terrain.file")) as raster:
                 yield raster
     except (RasterioError, RasterioIOError) as error:
-        raise InputError(f"terrain.file: {path}: {_why_unreadable(path, error)}") from None
+        raise InputError(f"{path}: {_why_unreadable(path, error)}", key="terrain.file") from None
 
 
 def _why_unreadable(path: Path, error: Exception) -> str:
@@ -131,14 +131,14 @@ def _check_kind(path: Path, raster: Any) -> None:
         if raster.dtypes[0] == "uint8" and raster.scales[0] == 1:
             note(path, "its values are single bytes, as a shaded picture's are; they are read as heights")
         return
-    raise InputError(f"terrain.file: {path}: {problem}")
+    raise InputError(f"{path}: {problem}", key="terrain.file")
 
 
 def _projection(path: Path, raster: Any, settings: TerrainSettings) -> Projection:
     given = named_projection(settings.crs, "terrain.crs")
     projection = (projection_of(raster.crs.to_wkt()) if raster.crs else None) or given
     if projection is None:
-        raise InputError(f"terrain.file: {path}: states no CRS; give terrain.crs, such as EPSG:32632")
+        raise InputError(f"{path}: states no CRS; give terrain.crs, such as EPSG:32632", key="terrain.file")
     if any(axis.name.lower() == "ellipsoidal height" for axis in projection.crs.axis_info):
         note(path, "its heights are above the ellipsoid, but autopilots use mean sea level; convert it before flying")
     return projection
@@ -176,7 +176,8 @@ def _read(path: Path, metres_per_unit: float, rows: slice, columns: slice) -> Fl
     metres[is_void] = np.nan
     if (metres > _HIGHEST_LAND_M).any():
         raise InputError(
-            f"terrain.unit: {path}: heights reach {np.nanmax(metres):,.0f} m, which is above Everest; "
-            "if they are feet, set terrain.unit to ft or us_ft"
+            f"{path}: heights reach {np.nanmax(metres):,.0f} m, which is above Everest; "
+            "if they are feet, set terrain.unit to ft or us_ft",
+            key="terrain.unit",
         )
     return np.asarray(metres)

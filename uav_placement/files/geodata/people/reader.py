@@ -126,7 +126,7 @@ def _users_file(
     if is_clipped:
         outside = float(people[rows.counts & ~counts].sum()) if table.is_whole else None
         return Population.of(samples, degrees, f"{source}; standing", cell_m=0.0, people_outside=outside)
-    users = UsersFile(samples, None if rows.time_s is None else rows.time_s[owners], degrees, names, "")
+    users = UsersFile(samples, None if rows.time_s is None else rows.time_s[owners], degrees, "")
     return replace(users, summary=_summary(users, source))
 
 

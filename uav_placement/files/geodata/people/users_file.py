@@ -16,7 +16,6 @@ class UsersFile:
     samples: Users
     time_s: Floats | None  # None when everybody stands still
     degrees: Degrees | None
-    columns: dict[str, str]  # the file's name for each role that it has
     summary: str  # what was read, in one line
 
     def in_map(self, origin: Origin | None) -> "UsersFile":

@@ -1,6 +1,6 @@
 """People who are spread over the ground count only inside the mission's area."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import shapely
 from shapely.geometry.base import BaseGeometry
@@ -26,7 +26,7 @@ class Population(UsersFile):
             summary += "; only the area was read"
         elif people_outside > 0.5:
             summary += f"; {counted(people_outside, 'more person is', 'more people are')} outside the area"
-        return cls(samples, None, degrees, {}, summary, source, cell_m, people_outside)
+        return cls(samples, None, degrees, summary, source, cell_m, people_outside)
 
     def inside(self, area: BaseGeometry) -> "Population":
         """After `in_map`. A cell is inside when its middle is."""
@@ -35,5 +35,4 @@ class Population(UsersFile):
         outside = self.people_outside
         if outside is not None:
             outside += float(self.samples.weight[~is_inside].sum())
-        clipped = self.of(self.samples.subset(is_inside), None, self.source, self.cell_m, outside)
-        return replace(clipped, columns=self.columns)
+        return self.of(self.samples.subset(is_inside), None, self.source, self.cell_m, outside)

@@ -83,14 +83,16 @@ def choose_layer(path: Path, layers: Sequence[Layer], key: str, wanted: str | No
     if wanted is not None:
         by_name = {layer.name: layer for layer in layers}
         if wanted not in by_name:
-            raise InputError(f"{key}.layer: {path}: has no layer {wanted!r}; {suggestion(wanted, list(by_name))}")
+            raise InputError(
+                f"{path}: has no layer {wanted!r}; {suggestion(wanted, list(by_name))}", key=f"{key}.layer"
+            )
         return by_name[wanted]
     filled = [layer for layer in layers if layer.count] or layers[:1]
     if len(filled) == 1:
         return filled[0]
     likely = [layer for layer in filled if layer.name.lower() in usual]
     if len(likely) != 1:
-        raise InputError(f"{key}.layer: {path}: has several layers; name one of: {_listing(filled)}")
+        raise InputError(f"{path}: has several layers; name one of: {_listing(filled)}", key=f"{key}.layer")
     return likely[0]
 
 

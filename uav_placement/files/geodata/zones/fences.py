@@ -56,7 +56,9 @@ class FenceFile:
         for name in names:
             if name.strip().casefold() not in places:
                 known = self.names_for_mission(self.shapes)
-                raise InputError(f"{key}: {self.path}: no shape or folder is named {name!r}; {suggestion(name, known)}")
+                raise InputError(
+                    f"{self.path}: no shape or folder is named {name!r}; {suggestion(name, known)}", key=key
+                )
         return {place for name in names for place in places[name.strip().casefold()]}
 
     def names_for_mission(self, features: Sequence[Feature]) -> list[str]:

@@ -53,7 +53,7 @@ def zones_of_file(file: FenceFile, skip: Sequence[str], site: Site) -> list[shap
     skipped = file.named(skip, "no_fly.skip")
     shapes = [feature for feature in file.shapes if feature.place not in skipped]
     if not shapes:
-        raise InputError(f"no_fly.skip: {file.path}: names every shape, so no zone is left")
+        raise InputError(f"{file.path}: names every shape, so no zone is left", key="no_fly.skip")
     zones, inclusions = list[Feature](), list[Feature]()
     for feature in _near(file, shapes, site):
         check_flags(feature, file.place(feature))
