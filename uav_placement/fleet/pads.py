@@ -1,11 +1,13 @@
 """The part of the airspace that the fleet can reach from its pads, and where a pad may be."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
 import shapely
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
@@ -15,6 +17,9 @@ from uav_placement.model.site.heights import Heights
 
 CORNER_CUT_M = 2.0
 _PAD_GROUP_M = 200.0
+# With no link, vehicles land on close pads in turn by the clock, and each wait is minutes longer than the last.
+MOST_FROM_CLOSE_PADS = 5
+_CLOSE_SHARE = 0.9  # of the clearance, so that pads paced out at the clearance are never close by their GPS
 
 
 @lru_cache(maxsize=8)
@@ -24,7 +29,7 @@ def flight_airspace(airspace: Airspace, fleet: FleetSettings) -> Airspace:
     inside = airspace.shrunk(margin_m, fleet.height_margin_m)
     parts = [part for part in shapely.get_parts(inside.area) if not part.is_empty]
     if not parts:
-        raise InputError(f"area: nothing is left {margin_m:g} m inside its edges and the no-fly zones")
+        raise InputError(f"nothing is left {margin_m:g} m inside its edges and the no-fly zones", key="area")
     pads = shapely.points([vehicle.pad for vehicle in fleet.roster])
     return replace(inside, area=min(parts, key=lambda part: float(shapely.distance(part, pads).sum())))
 
@@ -49,6 +54,25 @@ def gate_distance_m(pad: Point3, homes: Sequence[Point3], clearance_m: float) ->
     return max((gap_m for gap_m in gaps_m if gap_m < _PAD_GROUP_M), default=0.0) + 2 * clearance_m
 
 
+def crowded_groups(homes: Mapping[str, Point3], clearance_m: float) -> list[list[str]]:
+    """The groups of vehicles on close pads that are too large to be in the air together."""
+    if len(homes) <= MOST_FROM_CLOSE_PADS:
+        return []
+    pads = [home[:2] for home in homes.values()]
+    count, labels = connected_components(cdist(pads, pads) < _CLOSE_SHARE * clearance_m)
+    groups: list[list[str]] = [[] for _ in range(count)]
+    for name, label in zip(homes, labels, strict=True):
+        groups[label].append(name)
+    return [group for group in groups if len(group) > MOST_FROM_CLOSE_PADS]
+
+
+def crowding_advice(clearance_m: float) -> str:
+    return (
+        f"only {MOST_FROM_CLOSE_PADS} vehicles from close pads fly at once, because more could not land in turn "
+        f"if their links were lost; move the pads {clearance_m:g} m apart"
+    )
+
+
 def pad_objection(airspace: Airspace, fleet: FleetSettings, pad: Point2) -> str:
     """Why no vehicle can fly from this pad, or nothing."""
     heights = route_heights(airspace, fleet)
@@ -70,6 +94,6 @@ def check_pads(airspace: Airspace, fleet: FleetSettings) -> None:
         if objection := pad_objection(airspace, fleet, vehicle.pad):
             x, y = vehicle.pad
             raise InputError(
-                f"fleet.base: {vehicle.name}'s pad at ({x:.0f}, {y:.0f}) {objection}; "
-                "move the base or lower fleet.pad_spacing_m"
+                f"{vehicle.name}'s pad at ({x:.0f}, {y:.0f}) {objection}; move the base or lower fleet.pad_spacing_m",
+                key="fleet.base",
             )

@@ -1,13 +1,14 @@
 """The mission file's keys, and the checks that need no other file."""
 
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
 from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.mission.network import RosSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,
@@ -25,11 +26,17 @@ from uav_placement.model.scenario import Objective
 from uav_placement.model.schema import setting, suggestion
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
+from uav_placement.optimizers.registry import find_optimizer
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
 _MOST_VEHICLES = 10_000
 _FARTHEST_USUAL_PAD_M = 50_000.0  # nearer pads suit any origin, so they do not show that a mission is in a grid
+
+
+@dataclass(frozen=True)
+class RosSettings:
+    remote_users: bool = False  # whether other computers may publish users' positions
 
 
 @dataclass(frozen=True)
@@ -61,36 +68,47 @@ class MissionFile:
         return (self.no_fly,) if isinstance(self.no_fly, ZonesFile) else self.no_fly or ()
 
 
+def beside(mission: Path, name: str) -> Path:
+    """A mission written on Windows has backslashes."""
+    path = mission.parent / os.path.expanduser(name)  # noqa: PTH111 (Path's own raises for an unknown user)
+    return path if "\\" not in name or os.path.lexists(path) else Path(str(path).replace("\\", "/"))
+
+
 def check_keys(written: MissionFile) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
-        raise InputError(f"fleet: more than {_MOST_VEHICLES} vehicles")
+        raise InputError(f"more than {_MOST_VEHICLES} vehicles", key="fleet")
     if isinstance(written.terrain, str) and written.terrain != "flat":
-        raise InputError(f"terrain: expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}")
+        raise InputError(
+            f"expected `flat`, or keys such as `{{file: dem.tif}}`; got {written.terrain!r}", key="terrain"
+        )
     _check_wind(written)
     try:
-        check_planner(written.planner)
+        find_optimizer(written.planner.optimizer)
     except InputError as error:
-        is_located = str(error).startswith("planner")
-        raise InputError(str(error) if is_located else f"planner.optimizer: {error}") from None
+        raise InputError(str(error), key="planner.optimizer") from None
+    check_planner(written.planner)
     gateway = written.backhaul.gateway if written.backhaul else None
     for key, points in (("fleet", [each.pad for each in written.fleet.roster]), ("backhaul.gateway", gateway or 0)):
         if np.abs(points).max() > FARTHEST_M:
-            raise InputError(f"{key}: a position is off the globe; positions are metres from the origin")
+            raise InputError("a position is off the globe; positions are metres from the origin", key=key)
     names = [vehicle.name for vehicle in written.fleet.roster]
     for index, fault in enumerate(written.faults):
         if fault.uav is not None and fault.uav not in names:
-            raise InputError(f"faults[{index}].uav: no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}")
+            raise InputError(
+                f"no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}", key=f"faults[{index}].uav"
+            )
 
 
 def _check_wind(written: MissionFile) -> None:
     if written.fleet.wind:
-        raise InputError("fleet.wind: 'wind' is a section of its own; move it out of 'fleet'")
+        raise InputError("'wind' is a section of its own; move it out of 'fleet'", key="fleet.wind")
     weakest = min(written.fleet.roster, key=lambda vehicle: vehicle.max_airspeed_m_s)
     if written.wind and written.wind.speed_m_s >= weakest.max_airspeed_m_s:
         raise InputError(
-            f"wind.speed_m_s: {weakest.name} cannot hold its place in {written.wind.speed_m_s:g} m/s, since its "
+            f"{weakest.name} cannot hold its place in {written.wind.speed_m_s:g} m/s, since its "
             f"max_airspeed_m_s is {weakest.max_airspeed_m_s:g}; wait for less wind, or state what it can do "
-            "in fleet.max_airspeed_m_s"
+            "in fleet.max_airspeed_m_s",
+            key="wind.speed_m_s",
         )
 
 

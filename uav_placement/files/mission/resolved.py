@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_placement.files.geodata.people.settings import UserSettings
-from uav_placement.files.mission.network import RosSettings
+from uav_placement.files.mission.keys import RosSettings
 from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.model.errors import InputError
@@ -76,5 +76,5 @@ class Mission:
 
         airspace, text = usable_in_stated_wind(self.airspace, self.fleet)
         if airspace is None:
-            raise InputError(f"wind: {text}; wait for less wind, or use larger batteries")
+            raise InputError(f"{text}; wait for less wind, or use larger batteries", key="wind")
         return airspace, text
