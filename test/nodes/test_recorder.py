@@ -15,6 +15,7 @@ from uav_placement.files.records.flight_reader import read_record
 
 CROWDS = crowds((-100, 60), (100, 60))
 TABLES = ("tracks", "metrics", "events", "phases", "users")
+RESTARTED = ": the recorder was restarted; the record has a gap here"
 
 
 def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(tmp_path):
@@ -31,7 +32,8 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
             if how == signal.SIGKILL:
                 with (site.out / "tracks.csv").open("a") as file:
                     file.write("111.5,ua")
-            wait_for(lambda number=number: site.logs().count("recorder was restarted") == number, "the restart")
+            # Heard, and not only logged: a recorder that ends before it is discovered takes its event with it.
+            wait_for(lambda number=number: operator.events.count(RESTARTED) == number, "the restart")
             since_s = operator.planner.time_s
             wait_for(lambda since_s=since_s: float(site.rows("metrics")[-1]["time"]) > since_s + 10, "new rows")
 
@@ -42,10 +44,9 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
         ordered = site.command("order", "return", "--timeout", "2")
         assert flight.wait(90) == 0 and "ordering each bridge" in ordered.output()
         used_wh = float(re.findall(r"energy ([\d.]+) Wh", flight.output())[-1])
-    assert all((site.out / f"{name}.csv").read_text().startswith(text) for name, text in written.items())
+    assert [name for name, text in written.items() if not (site.out / f"{name}.csv").read_text().startswith(text)] == []
     record, summary = read_record(site.out), site.summary()
-    events = Counter((event.uav, event.text) for event in record.events)
-    assert all(count <= operator.events.count(f"{uav}: {text}") for (uav, text), count in events.items())
+    assert Counter(f"{event.uav}: {event.text}" for event in record.events) - Counter(operator.events) == {}
     assert (
         [alarm["text"] for alarm in summary["alarms"]] == [event.text for event in record.events if event.alarm] != []
     )
@@ -55,7 +56,7 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
 
     heard, unheard = (record.tracks[name].time_s for name in site.names)
     assert not ((unheard > 60) & (unheard < 95)).any()
-    assert all(later - earlier <= 1 for earlier, later in pairwise(heard[heard < 105]))
+    assert [(earlier, later) for earlier, later in pairwise(heard[heard < 105]) if later - earlier > 1] == []
     printed = flight.output() + site.logs() + (site.out / "events.csv").read_text()
     assert "Last position x = " in printed and not re.search(r"47\.39|8\.54\d\d", printed)
 
