@@ -4,11 +4,13 @@ import math
 
 import pytest
 import shapely
-from support.rig import AIRSPACE, Rig
+from support.rig import AIRSPACE, Rig, fault
 
+from uav_placement.fleet.conformance import Breach
 from uav_placement.fleet.ground_paths import GroundPaths
 from uav_placement.fleet.pads import check_pads
 from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.state import AlarmKind
 from uav_placement.model.errors import InputError
 from uav_placement.model.power import RotaryWing
 
@@ -37,6 +39,28 @@ def test_with_no_planner_it_comes_home_on_its_own_battery_sums():
     rig.follow((400, 0, 50), (400, 300, 50))
     lowest = min(rig.run(1).battery for _ in range(900))
     assert 0.2 <= lowest < 0.4 and math.hypot(*rig.track[-1]) < 2 and AIRSPACE.contains_xy(rig.track).all()
+
+
+def alarms_after_a_lost_link(lost_at_s, until_s):
+    rig = Rig(fault("link_loss", lost_at_s), battery_wh=40)
+    rig.follow((-200, 0, 50))
+    rig.run(until_s)
+    return [event.kind for event in rig.events if event.alarm], rig
+
+
+def test_an_unheard_vehicle_is_not_said_to_fly_on_a_low_battery_long_after_its_landing_was_due():
+    kinds, rig = alarms_after_a_lost_link(60, 900)
+    assert rig.is_on_its_pad() and kinds == [AlarmKind.LINK, AlarmKind.OVERDUE]
+    assert "it should have landed by now" in rig.alarms() and "battery" not in rig.alarms()
+
+
+def test_an_unheard_vehicle_that_may_still_fly_is_said_to_be_low():
+    kinds, rig = alarms_after_a_lost_link(540, 600)
+    assert kinds == [AlarmKind.LINK, AlarmKind.FORCED_RETURN] and "its battery must be low by now" in rig.alarms()
+
+
+def test_each_breach_has_an_alarm_of_its_own():
+    assert Breach.__members__.keys() <= AlarmKind.__members__.keys()
 
 
 def test_the_shortest_way_round_a_wall():

@@ -9,8 +9,8 @@ from support.computers import computers, needs_namespaces
 from support.flights import Site, small_mission, wait_for
 
 from uav_placement.cli.main import main
-from uav_placement.nodes.gateway.settings import PORT
-from uav_placement.nodes.startup.roles import claim_role
+from uav_placement.nodes.gateway.gateway_settings import PORT
+from uav_placement.nodes.ros import claim_role
 
 PROGRAM = (sys.executable, Path(__file__).parents[1] / "support/ros_program.py")
 REQUESTS = ("fleet/start", "uav1/start", "fleet/mark", "planner/set_parameters", "waypoints")

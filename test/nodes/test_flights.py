@@ -175,7 +175,7 @@ def test_a_second_ctrl_c_leaves_hardware_to_its_failsafes(tmp_path):
 
 def test_ctrl_c_on_a_companion_names_the_one_vehicle_that_it_sends_home(tmp_path):
     with by_hand(tmp_path, 2, "4") as (site, operator):
-        address = f"{LOOPBACK}:{free_port()}"
+        address = f"{LOOPBACK}:{(port := free_port())}"
         flight = site.fly(
             "hardware", "--bridge", "uav2", "--key", site.key(), "--listen", address, "--connect", address
         )
@@ -183,6 +183,7 @@ def test_ctrl_c_on_a_companion_names_the_one_vehicle_that_it_sends_home(tmp_path
         os.killpg(flight.pid, signal.SIGINT)
         assert flight.wait(60) == 0
     assert "Sending uav2 home" in flight.output()
+    assert f"on UDP port {port} of {LOOPBACK}. This computer joins the fleet at {address}." in flight.output()
 
 
 def test_a_bridge_alone_checks_every_route(tmp_path):

@@ -1,4 +1,4 @@
-"""The commands of docs/px4-gazebo.md, with real PX4 and real Gazebo, judged by Gazebo's own poses."""
+"""The commands of docs/rehearse.md, with real PX4 and real Gazebo, judged by Gazebo's own poses."""
 
 import json
 import math
@@ -23,7 +23,7 @@ from uav_placement.files.mission import load_mission
 needs_gazebo = pytest.mark.skipif(not shutil.which("gz"), reason="Gazebo's gz is not on PATH")
 pytestmark = needs_px4
 
-PAGE = "docs/px4-gazebo.md"
+PAGE = "docs/rehearse.md"
 HERE = [(-110, 70), (110, 70), (0, -120)]
 THERE = [(-120, -60), (120, -50), (0, 140)]
 

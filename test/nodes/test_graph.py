@@ -7,8 +7,7 @@ from support.missions import mission_from
 from uav_placement.cli.main import main
 from uav_placement.files.shipped import config_directory
 from uav_placement.nodes.ros import local_discovery
-from uav_placement.nodes.startup.graph import Flight, describe, processes
-from uav_placement.nodes.startup.ports import free_ports
+from uav_placement.nodes.startup.graph import Flight, describe, free_ports, processes
 from uav_placement.sim.processes import applied
 
 DEMO = str(config_directory() / "demo.yaml")

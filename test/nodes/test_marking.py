@@ -1,5 +1,6 @@
 """How the markings are asked for, answered, kept and forgotten. test_page.py flies with the real topic."""
 
+import time
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -16,11 +17,10 @@ from uav_placement.fleet.markings import Markings, Spot, Zone
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.marking import registrar
-from uav_placement.nodes.marking.keeper import MarkingsKeeper
-from uav_placement.nodes.marking.service import read_change
-from uav_placement.nodes.planner import PlannerNode
-from uav_placement.nodes.sharing.commons import Commons
+from uav_placement.nodes.marking_service import MarkingServer, read_change
+from uav_placement.nodes.marking_topic import BridgeMarkings, markings_publisher
+from uav_placement.nodes.mission_node import SharedEndpoints
+from uav_placement.nodes.planner import plan_for_markings
 
 MARKED = Markings(7, (Zone("zone1", ((100, 50), (200, 50), (200, 150))),), (Spot("spot2", (9, 9), 5, 5),), 2)
 
@@ -32,7 +32,7 @@ class Process:
     bridges_behind = GroundNode.bridges_behind
 
     def __init__(self, mission):
-        self.mission, self.commons, self.sent, self.events = mission, Commons(), [], []
+        self.mission, self.shared, self.sent, self.events = mission, SharedEndpoints(), [], []
         self.resolve_topic_name, self.announce, self.mission_time_s = str, self.events.append, float
         self.get_name = str
         self.create_service = lambda *arguments, **options: None
@@ -47,10 +47,10 @@ class Process:
 def test_a_bridge_passes_them_on_but_not_into_the_next_flight(tmp_path):
     def start():
         node, enforced = Process(scripted_mission(tmp_path)), []
-        return node, enforced, MarkingsKeeper(node, "east", enforced.append)
+        return node, enforced, BridgeMarkings(node, "east", enforced.append)
 
     ground = Process(None)
-    publish = registrar.markings_publisher(ground, "planner")
+    publish = markings_publisher(ground, "planner")
     publish(MARKED)
     publish(Markings(6))
     node, enforced, keeper = start()
@@ -70,33 +70,29 @@ def test_a_bridge_passes_them_on_but_not_into_the_next_flight(tmp_path):
     assert enforced[-1] == ()
 
 
-def test_the_answer_names_the_bridges_that_do_not_hold_a_zone(tmp_path, monkeypatch):
-    monkeypatch.setattr(registrar, "ORDER_LIFETIME_S", -1)
-    monkeypatch.setattr(registrar, "_REPEAT_S", 0)
+def test_the_answer_names_the_bridges_that_do_not_hold_a_zone(tmp_path):
     node = Process(scripted_mission(tmp_path))
-    node.names, node.markings, node.is_heard = ["new", "old", "unheard"], Markings(), bool
+    node.names, node.markings, node.is_heard = ["quick", "slow", "unheard"], Markings(), bool
     node.vehicles = lambda reckoned=False: vehicles_at(0)
-    node.statuses = {"new": SimpleNamespace(markings_revision=7), "old": SimpleNamespace(markings_revision=0)}
-    desk, change = registrar.Registrar(node), Change(zone=(700, 50, 800, 50, 800, 150))
-    desk.tick()
+    node.statuses = {"quick": SimpleNamespace(markings_revision=7), "slow": SimpleNamespace(markings_revision=0)}
+    server, change = MarkingServer(node), Change(zone=(700, 50, 800, 50, 800, 150))
+    server.tick(time.monotonic())
     with pytest.raises(InputError, match="not yet heard"):  # or it would replace the zones that a bridge holds
-        desk._make(change)
+        server.make(change)
     node.markings = MARKED
-    desk.tick()
-    answer = desk._make(change)
-    node.statuses["new"].markings_revision = node.markings.revision
-    desk.tick()
-    assert list(node.markings.by_name) == ["zone1", "zone3", "spot2"] and not answer.result().accepted
-    assert answer.result().message.endswith("old, unheard: will learn of it once heard")
+    server.tick(time.monotonic() + 30)
+    answer = server.make(change)
+    node.statuses["quick"].markings_revision = node.markings.revision
+    server.tick(time.monotonic() + 60)
+    assert list(node.markings.by_name) == ["zone1", "zone3", "spot2"] and not answer.result(0).accepted
+    assert answer.result().message.endswith("slow, unheard: will learn of it once heard")
 
 
 def test_a_spot_does_not_hide_a_stale_feed(tmp_path):
     mission = scripted_mission(tmp_path)
-    planner = SimpleNamespace(mission=mission, markings=MARKED, _planned_for=Markings())
-    planner._settings, planner._policy, planner._solver = mission.planner, "follow", None
-    loop = planner._loop = PlannerNode._new_loop(planner)
+    loop = FleetLoop(mission.scenario(), mission.fleet, mission.planner)
     loop.set_users(0.0, USERS.subset([0]))
-    PlannerNode._plan_for_markings(planner, USERS)
+    plan_for_markings(loop, mission.airspace, Markings(), MARKED, USERS)
     loop.step(mission.fleet.feed_timeout_s + 1, [VehicleState("east"), VehicleState("west")])
     assert loop.feed_is_stale and loop.replanner.forecast.users is USERS
 
@@ -104,8 +100,7 @@ def test_a_spot_does_not_hide_a_stale_feed(tmp_path):
 def test_spots_alone_are_served_where_there_is_no_feed(tmp_path):
     mission = scripted_mission(tmp_path)
     loop = FleetLoop(mission.scenario(), mission.fleet, replace(mission.planner, evaluations=100))
-    planner = SimpleNamespace(mission=mission, markings=MARKED, _planned_for=Markings(), _loop=loop)
-    PlannerNode._plan_for_markings(planner, USERS)
+    plan_for_markings(loop, mission.airspace, Markings(), MARKED, USERS)
     states = [replace(state, home=(500.0, 300.0, 0.0), endurance_s=900.0) for state in vehicles_at(5)]
     for time_s in (100.0, 111.0):
         loop.step(time_s, states)

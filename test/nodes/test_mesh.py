@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 from support.relay import LOOPBACK
 
+from uav_placement.nodes.gateway.gateway_settings import listening_socket
 from uav_placement.nodes.gateway.mesh import OLDEST_DATAGRAM_S, SILENCE_S, Mesh
-from uav_placement.nodes.gateway.settings import listening_socket
 
 KEY = bytes(range(32))
 ORDER = {"call": "start"}
@@ -20,10 +20,10 @@ class Network:
     def socket(self):
         return self._stack.enter_context(listening_socket((LOOPBACK, 0)))
 
-    def join(self, connect=None, key=KEY, opened=None):
+    def join(self, connect=None, key=KEY, opened=None, **settings):
         opened, offset_s = opened or self.socket(), 1e5 * len(self.meshes)
         address = connect and self.meshes[connect].getsockname()
-        mesh = Mesh(key, opened, address, self.complaints.append, clock=lambda: self.time_s + offset_s)
+        mesh = Mesh(key, opened, address, self.complaints.append, clock=lambda: self.time_s + offset_s, **settings)
         self.meshes[mesh] = opened
         return mesh
 
@@ -96,8 +96,8 @@ def test_no_changed_or_cut_message_is_taken(network, pair):
     whole = recorded_order(network, *pair)[-1]
     for at in range(len(whole)):
         changed = whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
-        pair[0]._socket.sendto(changed, pair[0].peers[0].address)
-        pair[0]._socket.sendto(whole[:at], pair[0].peers[0].address)
+        network.meshes[pair[0]].sendto(changed, pair[0].peers[0].address)
+        network.meshes[pair[0]].sendto(whole[:at], pair[0].peers[0].address)
         assert pair[1].poll() == []
     assert network.deliver(pair[1], [whole]) == [ORDER] and len(network.complaints) == 1
 
@@ -109,6 +109,15 @@ def test_a_copy_from_another_address_does_not_keep_a_computer_out(network):
     network.deliver(ground, network.withhold(ground))
     network.run(2, ground, companion)
     assert [peer.is_heard for peer in (*ground.peers, *companion.peers)] == [True, True]
+
+
+def test_another_release_is_named_once(network):
+    ground = network.join(own_release="1.0")
+    network.run(3, ground, network.join(ground, own_release="2.0"))
+    assert sorted(complaint.partition(";")[0] for complaint in network.complaints) == [
+        f"{LOOPBACK} runs release 1.0, not 2.0",
+        f"{LOOPBACK} runs release 2.0, not 1.0",
+    ]
 
 
 def test_another_key_gets_no_answer(network):

@@ -19,7 +19,7 @@ from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.model.user_feed import UserFeed
 from uav_placement.model.users import Users
 from uav_placement.nodes.messages.telemetry import odometry, satellite_fix
-from uav_placement.nodes.messages.users import read_snapshot, write_cloud
+from uav_placement.nodes.user_topics import read_snapshot, write_cloud
 
 
 @pytest.mark.parametrize("frame", ["", "map", "/map"])

@@ -4,22 +4,30 @@ import os
 import signal
 import threading
 import time
+from concurrent.futures import Future
 
+import pytest
 from std_srvs.srv import Trigger
 from support.flights import by_hand, operating, small_mission, wait_for
 
-from uav_placement.fleet.standing_order import StandingOrder
+from uav_placement.fleet.orders import FLEET, NO_ANSWER, SUPERSEDED, StandingOrder
 from uav_placement.fleet.state import Order, Reply
-from uav_placement.nodes.orders.calls import (
-    FLEET_ORDER,
-    Calls,
-    FleetOrderService,
-    answer_pings,
-    read_fleet_order,
-    with_reply,
-)
-from uav_placement.nodes.orders.delivery import OrderBook, OrderInbox, read_orders
+from uav_placement.nodes.orders.broadcast import OrderInbox, OrderOutbox, read_orders
+from uav_placement.nodes.orders.calls import Call, Calls, offer_orders
 from uav_placement.nodes.orders.operator import Operator
+
+
+def offer(node, name, answers):
+    """Returns the list of the orders that come, each with whether it is to the fleet."""
+    heard = []
+
+    def obey(order, is_to_fleet):
+        heard.append((order, is_to_fleet))
+        (answered := Future()).set_result(answers)
+        return answered
+
+    offer_orders(node, name, obey)
+    return heard
 
 
 def test_the_fleets_order_waits_for_a_bridge_that_is_late(tmp_path):
@@ -42,12 +50,12 @@ def test_the_fleets_order_waits_for_a_bridge_that_is_late(tmp_path):
 
 
 def test_a_bridge_takes_repeated_orders_once_and_in_turn():
-    book, taken = OrderBook(["uav1"]), {"uav1": [], "uav2": []}
+    outbox, taken = OrderOutbox(["uav1"]), {"uav1": [], "uav2": []}
     inboxes = [OrderInbox(name, lambda order, _, name=name: taken[name].append(order)) for name in taken]
     for order in (Order.HOLD, Order.RESUME, Order.HOLD):
-        book.give(order, StandingOrder().after(order), None)
+        outbox.give(order, StandingOrder().after(order), None)
         for inbox in inboxes:
-            inbox.hear(read_orders(book.to_message()))
+            inbox.hear(read_orders(outbox.to_message()))
     assert taken == {"uav1": [Order.HOLD, Order.RESUME, Order.HOLD], "uav2": []}
 
 
@@ -64,24 +72,43 @@ def test_a_call_goes_out_once_and_only_after_an_answered_ping(tmp_path):
     with operating(tmp_path, small_mission(1)) as (_, operator):
         serve("ping")
         serve("start")
-        calls = Calls(operator, ["uav1"], Order.START, 30)
-        wait_for(calls.is_done, "the answer")
-    assert calls.replies() == {"uav1": Reply(True, "start")}
+        call = Call(operator, "uav1", "start", Trigger, Trigger.Request(), 30)
+        wait_for(call.is_done, "the answer")
+    assert call.response.message == "start"
     assert heard[0] == "ping" and heard.count("start") == 1
 
 
+def test_other_programs_get_words_and_ours_get_each_vehicles_reply(tmp_path):
+    holding, taken = Reply.confirmed("holding"), Reply.refused("a pilot has it")
+    with operating(tmp_path, small_mission(1)) as (_, node):
+        offer(node, FLEET, answers := {"a": holding, "b": taken, "c": holding})
+        heard = offer(node, "b", {"b": taken})
+        response = node.order("fleet/hold")
+        assert (response.success, response.message) == (False, "a, c: confirmed: holding; b: refused: a pilot has it")
+        assert node.order("b/land").message == "refused: a pilot has it" and heard == [(Order.LAND, False)]
+        calls = Calls(node, [FLEET], Order.HOLD, 30, lambda: ["b"])
+        wait_for(calls.is_done, "the answer")
+        assert calls.replies() == answers and len(heard) == 1
+
+
+@pytest.mark.parametrize("is_known_to_be_silent", [False, True])
+def test_without_a_planner_an_order_goes_to_each_bridge_that_has_no_newer_one(tmp_path, is_known_to_be_silent):
+    flying = {"a": Reply.confirmed("flying")}
+    with operating(tmp_path, small_mission(1)) as (_, node):
+        heard = [offer(node, name, answers) for name, answers in ((FLEET, {}), ("a", flying), ("b", {}), ("c", {}))]
+        calls = Calls(node, [FLEET], Order.START, 30, lambda: ["a", "b", "c"])
+        calls.supersede(["b"])
+        wait_for(lambda: calls.is_done(has_planner=not is_known_to_be_silent), "the answers")
+    assert calls.replies() == flying | {"b": SUPERSEDED, "c": NO_ANSWER}
+    start = [(Order.START, True)]
+    assert heard == [[] if is_known_to_be_silent else start, start, [], start]
+
+
 def test_a_short_timeout_still_finds_a_bridge_whose_announcements_were_missed(tmp_path):
-    def answer(request, response):
-        return with_reply(response, Reply(True, read_fleet_order(request).value))
-
-    def announce():
-        bridge.create_service(FleetOrderService, f"uav1/{FLEET_ORDER}", answer)
-        answer_pings(bridge, "uav1")
-
+    landing = {"uav1": Reply.confirmed("landing")}
     with operating(tmp_path, small_mission(1)) as (_, bridge):
         operator, said = Operator(bridge.context, "", timeout_s=1), []
-        threading.Timer(4, announce).start()
-        reply = operator.order(Order.LAND, [], said.append)
+        threading.Timer(4, offer, (bridge, "uav1", landing)).start()
+        answers = operator.order(Order.LAND, [], said.append)
         operator.destroy_node()
-    assert reply == Reply(True, "uav1: land")
-    assert said == ["The planner does not answer; ordering each bridge."]
+    assert answers == landing and said == ["The planner does not answer; ordering each bridge."]

@@ -9,20 +9,16 @@ import time
 from contextlib import contextmanager, suppress
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from types import SimpleNamespace
 from urllib.error import URLError
 from urllib.request import ProxyHandler, build_opener
 
 from support.browser import Screen, chromium
 from support.flights import children_of, crowds, descendants_of, operating, small_mission, wait_for
 from support.launching import launch, needs_ros2
-from support.pages import sight_of
 from support.relay import LOOPBACK, free_port
 
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_reader import read_record
-from uav_placement.fleet.state import Order, VehicleState
-from uav_placement.nodes.page import delivery
 from uav_placement.sim.airframe import Mode
 from uav_placement.sim.builtin.fleet import builtin_vehicles
 
@@ -188,19 +184,3 @@ def test_launch_prints_the_link_and_a_second_page_joins_with_no_mission(tmp_path
         second_address, second_secret = link_of(second)
         wait_for(lambda: is_live(second_address), "the second page")
         assert second_secret != secret and leaks(secret, process, site.out, tmp_path / "ros") == []
-
-
-def test_without_a_planner_the_fleets_order_goes_to_each_bridge_that_has_no_newer_one(monkeypatch):
-    called = []
-
-    def calls(node, names, order, timeout_s, is_fleets=False):
-        called.append((names, is_fleets))
-        return SimpleNamespace(is_done=lambda: names != ["fleet"], replies=lambda: dict.fromkeys(names))
-
-    monkeypatch.setattr(delivery, "Calls", calls)
-    fleet = [VehicleState("a"), VehicleState("b")]
-    start = delivery.ServiceDelivery(None, Order.START, "fleet")
-    assert start.advance(sight_of(fleet)) is None
-    start.yield_to_newer(["b"])
-    reply = start.advance(sight_of(fleet, planner_age_s=9.0))
-    assert called == [(["fleet"], False), (["a"], True)] and "b: unconfirmed: a newer" in reply.message

@@ -3,7 +3,6 @@
 import math
 import os
 import signal
-import time
 from contextlib import ExitStack
 from itertools import combinations
 
@@ -16,7 +15,7 @@ from support.sitl import Pilot, Witness, needs_px4, px4
 from uav_placement.files.mission import load_mission
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.fleet.marking_changes import Change
-from uav_placement.nodes.marking.service import call_mark
+from uav_placement.nodes.marking_service import MarkCall
 from uav_placement.nodes.messages.status import PlannerStatus
 
 pytestmark = needs_px4
@@ -66,9 +65,9 @@ def test_a_zone_added_across_the_route_is_flown_round_and_outlives_the_planner(t
         flight, operator.users = site.fly("px4-sih", "--speed", "4"), crowds((480, 0))
         corners = [number for corner in zone.exterior.coords[:4] for number in corner]
         wait_for(lambda: operator.positions.get("uav1", (0,))[0] > 20, "the vehicle on its way", 200)
-        call = call_mark(operator, Change(zone=tuple(corners)), 10)
-        wait_for(lambda: call.advance(time.monotonic()), "an answer")
-        assert call.reply.accepted, call.reply
+        call = MarkCall(operator, Change(zone=tuple(corners)), 10)
+        wait_for(call.is_done, "an answer")
+        assert call.outcome.accepted, call.outcome
         draw_over(operator, [(480, 0)])
         assert operator.heard("braking: its route meets zone1")
         os.kill(next(pid for pid, command in children_of(flight).items() if "planner" in command), signal.SIGKILL)

@@ -11,14 +11,12 @@ from support.flights import by_hand, children_of, crowds, is_alive, operating, s
 
 from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles
 from uav_placement.fleet.onboard.sensing.whereabouts import Memory
-from uav_placement.fleet.standing_order import StandingOrder
-from uav_placement.fleet.state import Order, VehicleState
-from uav_placement.nodes.orders.objections import objection
+from uav_placement.fleet.orders import StandingOrder
+from uav_placement.fleet.state import Order
 
-HERE, THERE = [(-150, 100), (150, 100)], [(-150, -150), (100, -200)]
+THERE = [(-150, -150), (100, -200)]
 ON_DUTY = StandingOrder("a flight")
-HELD, SENT_HOME = ON_DUTY.after(Order.HOLD), ON_DUTY.after(Order.RETURN)
-FLYING = VehicleState("uav1", airborne=True)
+HELD = ON_DUTY.after(Order.HOLD)
 
 
 def kill_all(flight):
@@ -77,13 +75,12 @@ def test_resume_and_start_are_confirmed_only_if_they_will_happen(tmp_path):
         wait_for(lambda: operator.is_over((330, 330)), "the crowd")
         first, spare = sorted(site.names, key=lambda name: not operator.state(name).airborne)
         assert operator.order(f"{first}/return").success
-        wait_for(lambda: operator.state(spare).airborne and spare in operator.planner.stations, "the spare")
-        time.sleep(0.6)  # for the next heartbeat
+        wait_for(lambda: operator.phase(spare) == "flying", "the spare")
         for order in ("resume", "start"):
             assert answer(f"{first}/{order}").startswith("refused: the planner has no station for it")
+        wait_for(lambda: operator.state(spare).airborne, "its take-off")
 
         assert operator.order("fleet/hold").success
-        time.sleep(1.1)  # so that the planner has seen them hold, and has said what follows
         for order in ("resume", "start"):
             assert answer(f"{spare}/{order}") == "refused: the fleet is on hold; give resume to the whole fleet"
         assert f"{first}: confirmed: resumed; the planner has no station for it, and brings" in answer("fleet/resume")
@@ -111,15 +108,6 @@ def test_what_stands_after_several_orders(orders, held, sent_home):
     for order in orders.split():
         standing = standing.after(Order(order))
     assert (standing.held, standing.sent_home) == (held, sent_home) and standing.rank > ON_DUTY.rank
-
-
-@pytest.mark.parametrize("standing", [HELD, SENT_HOME])
-def test_no_standing_order_stops_a_way_down_or_taking_a_vehicle_back(standing):
-    for order in (Order.HOLD, Order.RETURN, Order.LAND, Order.ACKNOWLEDGE):
-        assert objection(order, True, FLYING, standing, misses_planner=True) == ""
-    assert objection(Order.RESUME, True, replace(FLYING, taken_by="a pilot"), standing, misses_planner=True) == ""
-    assert objection(Order.START, False, FLYING, standing.after(Order.START)) == ""
-    assert objection(Order.START, True, FLYING, replace(standing, flight="")) == ""  # bridges that run alone
 
 
 def test_another_run_inherits_only_a_recent_flight(tmp_path, monkeypatch):

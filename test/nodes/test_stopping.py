@@ -10,7 +10,7 @@ from uav_placement.nodes.ros import local_discovery
 from uav_placement.sim.processes import applied
 
 HOST = """
-import time, rclpy.node
+import os, time, rclpy.node
 from uav_placement.nodes import host
 
 class Busy(rclpy.node.Node):
@@ -25,15 +25,13 @@ class Busy(rclpy.node.Node):
     def close(self):
         time.sleep({closing_s})
 
-host._make = lambda kind, links, context: Busy(context)
-host._LONGEST_EXIT_S = {patience_s}
-host.main()
+os._exit(host.run_nodes(lambda context: [Busy(context)], longest_exit_s={patience_s}))
 """
 
 
 @pytest.mark.parametrize(("closing_s", "patience_s", "status"), [(0, 60, 0), (600, 1, -signal.SIGALRM)])
 def test_neither_overload_nor_a_hung_exit_keeps_a_process_alive(closing_s, patience_s, status):
-    command = [sys.executable, "-c", HOST.format(closing_s=closing_s, patience_s=patience_s), "busy"]
+    command = [sys.executable, "-c", HOST.format(closing_s=closing_s, patience_s=patience_s)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, env=applied(local_discovery())) as process:
         try:
             assert process.stdout.readline() == b"working\n"

@@ -8,111 +8,114 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from support.grounds import ridge
-from support.pages import sight_of
+from support.pages import snapshot_of
 from support.records import USERS, scripted_mission, vehicles_at
 
 from uav_placement.fleet.board import Assignment, Board, Task
-from uav_placement.fleet.state import Alarm, Event, Phase, VehicleState, alarm_text
-from uav_placement.model.site.ground import FLAT
-from uav_placement.model.site.origin import SIMULATED_ORIGIN
-from uav_placement.nodes.page import alarms
-from uav_placement.nodes.page.history import CoverageHistory
-from uav_placement.nodes.page.rows import VehicleRows, next_batteries
-from uav_placement.nodes.page.service import pack_users, view_service
+from uav_placement.fleet.orders import summarize_failures_first
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Phase, Reply, Taker, VehicleState
+from uav_placement.nodes.page.alarm_list import AlarmList
+from uav_placement.nodes.page.feed import CoverageHistory
+from uav_placement.nodes.page.map_layers import map_bounds, pack_users, view_service
 from uav_placement.nodes.page.sight import notice
-from uav_placement.nodes.page.site import map_bounds
+from uav_placement.nodes.page.vehicle_rows import next_batteries, vehicle_rows
 
 EAST, WEST = vehicles_at(30)
 LANDED = [replace(state, phase=Phase.WAITING, airborne=False) for state in (EAST, WEST)]
 BOARD = Board({"east": Assignment(Task.ON_STATION, None, 400, 460), "west": Assignment(Task.MOVING, None, 90, 150)})
 
 
-def text_at(x, cause="the link is lost", advice="Look for it"):
-    return alarm_text(cause, SIMULATED_ORIGIN, FLAT, x and (x, 0.0, 50.0), advice)
+LOST = Alarm(AlarmKind.LINK, "the link is lost")
+LOST_EVENT = Event(0, LOST.text, "east", True, True, LOST.kind)
 
 
 @pytest.fixture
-def book(monkeypatch):
+def alarms():
     """`see` moves on by two seconds, shows east with these alarms, and returns (over, acknowledged) of each listed."""
-    clock, book = SimpleNamespace(now=0.0), alarms.AlarmBook()
-    monkeypatch.setattr(alarms, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    clock = SimpleNamespace(now=0.0)
+    alarms = AlarmList(lambda: clock.now)
 
     def see(*present, unheard=(), after_s=2.0):
         clock.now += after_s
-        book.update(clock.now, [replace(EAST, alarms=present)], unheard)
-        return [(each["over"], each["acknowledged"]) for each in book.listed()]
+        alarms.update(clock.now, [replace(EAST, alarms=present)], unheard)
+        return [(each["over"], each["acknowledged"]) for each in alarms.listed()]
 
-    book.see = see
-    return book
-
-
-def test_an_alarm_stays_until_it_is_both_over_and_acknowledged(book):
-    book.hear(Event(0, text_at(1), "east", True, True))
-    for text in (text_at(50), text_at(None, "the link is lost: no heartbeat")):
-        assert book.see(Alarm(text, False)) == [(False, False)]
-    assert book.see() == book.see() == [(True, False)]
-    book.acknowledge(["west"], 99)
-    book.acknowledge(["east"], 0)  # from a page that had not shown it yet
-    assert book.see() == [(True, False)]
-    book.acknowledge(["east"], 1)
-    assert book.see() == []
+    alarms.see = see
+    return alarms
 
 
-def test_an_alarm_that_comes_again_is_new_and_one_acknowledged_elsewhere_is_quiet(book):
-    assert book.see(Alarm(text_at(1), True)) == [(False, True)]
-    assert book.see(Alarm(text_at(1), False), Alarm(text_at(1, advice="Get it down"), True)) == [
-        (False, False),
-        (False, True),
-    ]
-    assert book.see() == [(True, False)]
-    book.hear(Event(99, "operator's order: acknowledge"))
-    assert book.see() == []
+def test_an_alarm_stays_until_it_is_both_over_and_acknowledged(alarms):
+    alarms.hear(LOST_EVENT)
+    for text in (LOST.text, "no word of it is the same"):
+        assert alarms.see(LOST._replace(text=text)) == [(False, False)]
+    assert alarms.see() == alarms.see() == [(True, False)]
+    alarms.acknowledge(["west"], 99)
+    alarms.acknowledge(["east"], 0)  # from a page that had not shown it yet
+    assert alarms.see() == [(True, False)]
+    alarms.acknowledge(["east"], 1)
+    assert alarms.see() == []
 
 
-def test_an_alarm_too_short_for_a_status_is_kept_and_a_silent_bridge_ends_none(book):
-    book.hear(Event(0, text_at(1), "east", True, True))
+def test_an_alarm_that_comes_again_is_new_and_one_acknowledged_elsewhere_is_quiet(alarms):
+    assert alarms.see(LOST._replace(acknowledged=True)) == [(False, True)]
+    assert alarms.see(LOST, Alarm(AlarmKind.RESERVE, LOST.text, True)) == [(False, False), (False, True)]
+    assert alarms.see() == [(True, False)]
+    alarms.hear(Event(99, "", kind=EventKind.ACKNOWLEDGEMENT))
+    assert alarms.see() == []
+
+
+def test_an_alarm_too_short_for_a_status_is_kept_and_a_silent_bridge_ends_none(alarms):
+    alarms.hear(LOST_EVENT)
     for _ in range(10):
-        assert book.see(unheard={"east"}, after_s=0.25) == [(False, False)]
-    assert book.see() == [(True, False)]
+        assert alarms.see(unheard={"east"}, after_s=0.25) == [(False, False)]
+    assert alarms.see() == [(True, False)]
+
+
+def test_an_answer_puts_the_refusal_first():
+    answers = {f"uav{number}": Reply.confirmed("returning") for number in range(99)}
+    outcome = summarize_failures_first(answers | {"uav99": Reply.refused("a pilot has it; uav1: confirmed: no")})
+    assert outcome == (False, "uav99: refused: a pilot has it; uav1: confirmed: no; 99 vehicles: confirmed: returning")
 
 
 @pytest.mark.parametrize(
-    ("sight", "is_closing", "kind", "sounds"),
+    ("snapshot", "is_closing", "kind", "sounds"),
     [
-        (sight_of(), False, None, None),
-        (sight_of(sent_home=True), False, None, None),
-        (sight_of(status_ages_s={"east": 9.0, "west": 0.1}), False, None, None),
-        (sight_of(status_ages_s={"east": 9.0, "west": 9.0}), False, "fleet", True),
-        (sight_of(planner_age_s=9.0), False, "planner", True),
-        (sight_of(LANDED, planner_age_s=9.0), False, "planner", False),
-        (sight_of(planner_age_s=math.inf), False, "waiting", False),
-        (sight_of(LANDED, status_ages_s={"east": math.inf}, sent_home=True), False, "waiting", False),
-        (sight_of(LANDED, sent_home=True), True, "ended", False),
-        (sight_of(sent_home=True), True, "stopped", True),
+        (snapshot_of(), False, None, None),
+        (snapshot_of(sent_home=True), False, None, None),
+        (snapshot_of(status_ages_s={"east": 9.0, "west": 0.1}), False, None, None),
+        (snapshot_of(status_ages_s={"east": 9.0, "west": 9.0}), False, "fleet", True),
+        (snapshot_of(planner_age_s=9.0), False, "planner", True),
+        (snapshot_of(LANDED, planner_age_s=9.0), False, "planner", False),
+        (snapshot_of(planner_age_s=math.inf), False, "waiting", False),
+        (snapshot_of(LANDED, status_ages_s={"east": math.inf}, sent_home=True), False, "waiting", False),
+        (snapshot_of(LANDED, sent_home=True), True, "ended", False),
+        (snapshot_of(sent_home=True), True, "stopped", True),
     ],
 )
-def test_each_way_of_not_being_live_has_its_own_notice(sight, is_closing, kind, sounds):
-    said = notice(sight, is_closing) or {}
+def test_each_way_of_not_being_live_has_its_own_notice(snapshot, is_closing, kind, sounds):
+    said = notice(snapshot, is_closing) or {}
     assert (said.get("kind"), said.get("sounds")) == (kind, sounds)
 
 
 def test_rows(tmp_path):
     valley = ridge(-160.0)
-    rows = VehicleRows(scripted_mission(tmp_path, valley))
+    mission = scripted_mission(tmp_path, valley)
     east, west = vehicles_at(30, valley)
 
-    def shown(state, now=0.0, **changes):
-        row = rows.of(sight_of([state], board=BOARD, **changes), now)[0]
+    def shown(state, **changes):
+        row = vehicle_rows(mission, snapshot_of([state], board=BOARD, **changes))[0]
         return tuple(row[key] for key in ("flownBy", "doing", "height", "leavesIn", "linkAge", "check"))
 
     assert shown(east) == ("Planner", "on station", 50, 400, 0.1, "ok")
     assert shown(east, planner_age_s=9.0) == ("Planner", "flying", 50, None, 0.1, "ok")
-    taken = replace(west, phase=Phase.OVERRIDDEN, taken_by="a pilot", alarms=(Alarm("", False),))
+    taken = replace(west, phase=Phase.OVERRIDDEN, taken_by=Taker.PILOT, alarms=(Alarm(AlarmKind.PILOT, ""),))
     assert shown(taken) == ("PILOT", "taken over", 50, 90, 0.1, "alarm")
     lost = replace(west, phase=Phase.LOST)
-    assert shown(lost)[4] == 0.1 and shown(lost, now=12.0) == ("Unknown", "lost", 50, None, 12.1, "unknown")
+    assert shown(lost, link_ages_s={"west": 12.0}) == ("Unknown", "lost", 50, None, 12.1, "unknown")
     assert shown(east, link_ages_s={"east": 2.5})[4] == 2.6
-    assert "does not hold" in rows.of(sight_of([east], without_zones=["east"]), 0.0)[0]["note"]
+    assert "does not hold" in vehicle_rows(mission, snapshot_of([east], without_zones=["east"]))[0]["note"]
+    out_of_hand = [vehicle_rows(mission, snapshot_of([state]))[0]["outOfHand"] for state in (east, taken, lost)]
+    assert out_of_hand == [False, True, True]
     parked = replace(east, phase=Phase.WAITING, airborne=False)
     assert (shown(parked)[-1], shown(replace(parked, can_start=True))[-1]) == ("no-go", "go")
     assert shown(VehicleState("east"), status_ages_s={"east": math.inf})[2:] == (None, None, None, "unknown")
@@ -123,7 +126,7 @@ def test_the_next_battery_is_for_the_first_to_land(tmp_path):
 
     def due(vehicles, **changes):
         return [
-            (each["name"], each["in"]) for each in next_batteries(sight_of(vehicles, board=BOARD, **changes), fleet)
+            (each["name"], each["in"]) for each in next_batteries(snapshot_of(vehicles, board=BOARD, **changes), fleet)
         ]
 
     assert due([EAST, WEST]) == [("west", 150), ("east", 460)]

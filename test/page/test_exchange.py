@@ -3,8 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from uav_placement.nodes.page.exchange import Exchange
-from uav_placement.nodes.page.guards import Refusal
+from uav_placement.nodes.page.exchange import Exchange, Refusal
 
 
 def test_an_action_that_fails_is_answered_and_the_node_goes_on():

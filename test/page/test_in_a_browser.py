@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 from support.browser import Screen, chromium, console_errors, set_screen
-from support.pages import serving, sight_of
+from support.pages import serving, snapshot_of
 from support.records import HOSTILE, scripted_mission, vehicles_at
 
-from uav_placement.fleet.state import Alarm, Event, Reply
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, Reply
 from uav_placement.model.site.origin import Origin
 from uav_placement.report import palette
 
@@ -47,7 +47,7 @@ def test_an_alarm_is_text_sounds_after_a_gesture_and_moves_no_button(opened):
     page.reply = Reply.refused(HOSTILE)
     with page.turn:
         page.feed.hear(Event(30, HOSTILE, "east", warning=True))
-    page.show(sight_of([EAST, replace(WEST, problem=HOSTILE, alarms=(Alarm(HOSTILE, False),))]))
+    page.show(snapshot_of([EAST, replace(WEST, problem=HOSTILE, alarms=(Alarm(AlarmKind.PILOT, HOSTILE),))]))
     screen.wait_for("alarm-rows", HOSTILE)
     assert "SOUND IS OFF" in screen.text("sound") and screen.run("return beepedAt < 0")
     screen.press(".alarm")
@@ -94,7 +94,7 @@ def test_the_map_draws_moves_and_says_where_the_pointer_is(opened):
 def test_a_frozen_node_is_told_from_a_silent_planner(opened):
     page, screen = opened
     assert screen.text("notice") == ""
-    page.show(sight_of(planner_age_s=9.0))
+    page.show(snapshot_of(planner_age_s=9.0))
     screen.wait_for("notice", "The planner is silent")
     screen.press("#fleet-return")  # through the notice
     screen.wait_for("answers", "confirmed")
@@ -102,7 +102,7 @@ def test_a_frozen_node_is_told_from_a_silent_planner(opened):
         screen.wait_for("notice", "has frozen")
         assert screen.browser.find_element("id", "veil").size == {"width": 1024, "height": 768}
         assert screen.text("no-alarm") == "Alarms are not known"
-    page.show(sight_of())
+    page.show(snapshot_of())
     screen.wait(lambda: screen.text("notice") == "", "live page")
 
 

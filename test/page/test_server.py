@@ -2,28 +2,30 @@
 
 import gzip
 import json
+import math
 import socket
 from contextlib import ExitStack
 from dataclasses import replace
 from email.message import Message
 
 import pytest
-from support.pages import Delivery, serving, sight_of
+from support.pages import Delivery, serving, snapshot_of
 from support.records import scripted_mission, vehicles_at
 
-from uav_placement.fleet.state import Order, Phase, Reply
+from uav_placement.fleet.orders import Outcome
+from uav_placement.fleet.state import Order, Phase, Taker
 from uav_placement.model.errors import InputError, RunError
-from uav_placement.nodes.page import exchange, server
-from uav_placement.nodes.page.guards import Guard, Refusal
+from uav_placement.nodes.page import server
+from uav_placement.nodes.page.exchange import Exchange, Refusal
 from uav_placement.nodes.page.link import LOOPBACK, PageLink, reserve_page
+from uav_placement.nodes.page.server import Guard
 
 EAST, WEST = vehicles_at(30)
-PILOTS = {"phase": Phase.OVERRIDDEN, "taken_by": "a pilot", "problem": "it was switched to Position"}
+PILOTS = {"phase": Phase.OVERRIDDEN, "taken_by": Taker.PILOT, "problem": "it was switched to Position"}
 
 
 @pytest.fixture
-def page(tmp_path, monkeypatch):
-    monkeypatch.setattr(server, "_POLL_S", 0.002)
+def page(tmp_path):
     with serving(scripted_mission(tmp_path)) as page:
         yield page
 
@@ -107,13 +109,13 @@ def test_the_server_demands_confirmation(page, order):
 
 
 def test_each_vehicle_that_resume_takes_from_a_pilot_must_have_been_confirmed(page):
-    page.show(sight_of([replace(EAST, **PILOTS), WEST]))
+    page.show(snapshot_of([replace(EAST, **PILOTS), WEST]))
     assert page.order("resume", "west")[0] == 409  # a pilot may take it while the order travels
     assert page.order("resume", "west", confirmed=["resume west"])[0] == 200
     questions = page.order("resume")[1]["questions"]
     assert list(questions.values())[1:] == ["This takes east from a pilot (it was switched to Position)."]
     for west in (replace(WEST, **PILOTS), replace(WEST, phase=Phase.LOST)):  # while the question is on the screen
-        page.show(sight_of([replace(EAST, **PILOTS), west]))
+        page.show(snapshot_of([replace(EAST, **PILOTS), west]))
         status, answer = page.order("resume", confirmed=list(questions))
         assert status == 409 and len(answer["questions"]) == 3
     assert page.order("resume", confirmed=list(answer["questions"]))[0] == 200
@@ -123,7 +125,7 @@ def test_each_vehicle_that_resume_takes_from_a_pilot_must_have_been_confirmed(pa
 def test_a_resume_on_its_way_is_given_up_when_a_pilot_takes_over(page):
     page.reply = None
     assert page.order("resume", confirmed=["resume fleet"])[0] == 200
-    page.show(sight_of([replace(EAST, **PILOTS), WEST]))
+    page.show(snapshot_of([replace(EAST, **PILOTS), WEST]))
     assert page.deliveries[0].is_closed and "taken over" in page.state()["orders"][0]["answer"]
 
 
@@ -139,38 +141,42 @@ def test_a_zone_is_sent_only_once_it_is_sound_and_confirmed(page):
     status, answer = mark(zone=over_east)
     assert status == 409 and "will leave unless held: east." in answer["questions"]["zone"] and not sent
     assert mark(zone=over_east, confirmed=list(answer["questions"]))[0] == 200 and sent[0].zone == tuple(over_east)
-    page.show(sight_of(planner_age_s=9.0))
+    page.show(snapshot_of(planner_age_s=9.0))
     assert page.state()["orders"][0]["title"] == "Add no-fly zone" and mark(spot=[1, 2, 3])[0] == 503
 
 
-def test_an_answer_puts_the_refusal_first(page):
-    others = ", ".join(f"uav{number}" for number in range(99))
-    page.reply = Reply(False, f"{others}: confirmed: returning; uav99: refused: a pilot has it: Position; resume")
+def test_an_answer_is_shown_with_its_verdict(page):
+    page.reply = Outcome(False, "east: refused: a pilot has it")
     page.order("return")
-    page.show(page.sight)
+    page.show(page.snapshot)
     (given,) = page.state()["orders"]
-    assert given["answer"] == "uav99: refused: a pilot has it: Position; resume; 99 vehicles: confirmed: returning"
-    assert given["accepted"] is False
+    assert (given["accepted"], given["answer"]) == page.reply
 
 
-def test_an_order_is_never_given_late(page, monkeypatch):
-    for stamp in (page.state()["stamp"] - 60, None, float("nan"), 10**400):
-        assert page.order("hold", stamp=stamp)[0] == 410
-    monkeypatch.setattr(exchange, "_LONGEST_WAIT_S", 0.01)
-    with page.turn:
-        assert page.order("hold")[0] == 503
-    page.show(page.sight)
-    assert page.sent == []
+def test_an_order_is_never_given_late(tmp_path):
+    with serving(scripted_mission(tmp_path), exchange=Exchange(longest_wait_s=1.0)) as page:
+        for stamp in (page.state()["stamp"] - 60, None, float("nan"), 10**400):
+            assert page.order("hold", stamp=stamp)[0] == 410
+        with page.turn:
+            assert page.order("hold")[0] == 503
+        page.show(page.snapshot)
+        assert page.sent == []
 
 
-def test_dead_browsers_are_cut_off_and_shut_nobody_out(page, monkeypatch):
-    with ExitStack() as stack:
+def test_dead_browsers_shut_nobody_out(tmp_path):
+    with serving(scripted_mission(tmp_path), longest_connection_s=math.inf) as page, ExitStack() as stack:
         address = (LOOPBACK, page.server.link.port)
         dead = [stack.enter_context(socket.create_connection(address, 30)) for _ in range(server.MOST_CONNECTIONS + 3)]
         assert page.order("return")[0] == 200
         assert dead[0].recv(1) == b""
-        monkeypatch.setattr(server, "_LONGEST_CONNECTION_S", 0.0)
-        assert dead[-1].recv(1) == b""
+
+
+def test_a_dead_browser_is_cut_off(tmp_path):
+    with (
+        serving(scripted_mission(tmp_path), longest_connection_s=0.1) as page,
+        socket.create_connection((LOOPBACK, page.server.link.port), 30) as dead,
+    ):
+        assert dead.recv(1) == b""
 
 
 def test_two_flights_get_two_ports_and_two_secrets():

@@ -13,9 +13,10 @@ from uav_placement.nodes.page.server import PageServer
 from uav_placement.nodes.page.sight import Sight
 
 
-def sight_of(vehicles=None, **changes):
+def snapshot_of(vehicles=None, **changes):
     vehicles = vehicles_at(30) if vehicles is None else vehicles
-    live = {"status_ages_s": {state.name: 0.1 for state in vehicles}, "planner_age_s": 0.1, "coverage": 0.75}
+    ages = {"status_ages_s": {state.name: 0.1 for state in vehicles}, "planner_age_s": 0.1}
+    live = ages | {"link_ages_s": {state.name: 0.0 for state in vehicles}, "coverage": 0.75}
     return Sight(30.0, vehicles, **live | changes)
 
 
@@ -25,10 +26,10 @@ class Delivery:
     def __init__(self, order, target, reply):
         self.sent, self.reply, self.is_closed = (order.value, target), reply, False
 
-    def advance(self, sight):
+    def advance(self, snapshot):
         return self.reply
 
-    def yield_to_newer(self, names):
+    def supersede(self, names):
         pass
 
     def close(self):
@@ -38,27 +39,27 @@ class Delivery:
 class Page:
     """A thread stands in for the node, and can be stalled by holding `turn`."""
 
-    def __init__(self, mission):
-        self.server = PageServer(LOOPBACK, 0, new_secret())
+    def __init__(self, mission, **server_settings):
+        self.server = PageServer(LOOPBACK, 0, new_secret(), **server_settings)
         self.feed = PageFeed(self.server.exchange, mission, False, lambda: USERS, self._deliver)
-        self.sight, self.reply, self.deliveries = sight_of(), Reply.confirmed("done"), []
+        self.snapshot, self.reply, self.deliveries = snapshot_of(), Reply.confirmed("done"), []
         self.host, self.secret = f"{LOOPBACK}:{self.server.link.port}", self.server.link.secret
         self.turn, self.stopping = threading.Lock(), threading.Event()
-        self.show(self.sight)
+        self.show(self.snapshot)
 
     @property
     def sent(self):
         return [delivery.sent for delivery in self.deliveries]
 
-    def show(self, sight):
+    def show(self, snapshot):
         with self.turn:
-            self.sight = sight
-            self.feed.update(sight)
+            self.snapshot = snapshot
+            self.feed.update(snapshot)
 
     def run(self, period_s):
         while not self.stopping.wait(period_s):
             with self.turn:
-                self.feed.update(self.sight)
+                self.feed.update(self.snapshot)
 
     def request(self, method, path, body=None, headers=None):
         """A header of None is left out."""
@@ -91,8 +92,8 @@ class Page:
 
 
 @contextmanager
-def serving(mission, period_s=0.005):
-    page = Page(mission)
+def serving(mission, period_s=0.005, **server_settings):
+    page = Page(mission, **server_settings)
     node = threading.Thread(target=page.run, args=(period_s,))
     node.start()
     try:

@@ -1,4 +1,4 @@
-"""A user's program that follows docs/ros.md, with plain rclpy. It prints which of its requests were answered.
+"""A user's program that follows docs/reference/ros.md, with plain rclpy. It prints which of its requests were answered.
 
 usage: ros_program.py SECONDS REQUEST...
 It ends early if it has only services to call, and all have answered.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from uav_placement.files.fleet_key import HOW_TO_MAKE
 from uav_placement.model.errors import InputError
-from uav_placement.nodes.gateway.settings import PORT, GatewaySettings
+from uav_placement.nodes.gateway.gateway_settings import PORT, GatewaySettings
 
 DEFAULT_MISSION = Path("mission.yaml")
 

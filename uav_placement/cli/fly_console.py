@@ -14,12 +14,13 @@ from rich.text import Text
 from std_msgs.msg import Float64
 
 from uav_placement.cli.flight_summary import clock, event_line
-from uav_placement.fleet.state import Order, Phase, VehicleState
+from uav_placement.fleet.orders import FLEET, summarize
+from uav_placement.fleet.state import EventKind, Order, Phase, VehicleState
 from uav_placement.model.site.ground import Ground
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS
-from uav_placement.nodes.orders.calls import Calls, summarize
+from uav_placement.nodes.orders.calls import Calls
 from uav_placement.nodes.page.link import PageLink
 
 _STYLES = {Phase.LOST: "bold red", Phase.OVERRIDDEN: "bold yellow", Phase.HOLDING: "yellow", Phase.FLYING: "green"}
@@ -100,6 +101,7 @@ class FlightConsole(GroundNode):
             self._start_when_ready()
         if self._start_call and self._start_call.is_done():
             self._console.print(summarize(self._start_call.replies()).message, soft_wrap=True)
+            self._start_call.close()
             self._start_call = None
 
     def _start_when_ready(self) -> None:
@@ -110,7 +112,7 @@ class FlightConsole(GroundNode):
             return
         can_start = [state.can_start for state in vehicles]
         if all(can_start) or (any(can_start) and time.monotonic() - self._opened_at > _LONGEST_WAIT_FOR_ALL_S):
-            self._starts, self._start_call = False, Calls(self, ["fleet"], Order.START, 10.0)
+            self._starts, self._start_call = False, Calls(self, [FLEET], Order.START, 10.0)
 
     def interrupt(self) -> None:
         self._starts = False
@@ -120,7 +122,7 @@ class FlightConsole(GroundNode):
         self._last_event_s = max(self._last_event_s, event.time_s)
         if event.alarm:
             self._ring()
-        if event.warning or event.text not in {phase.value for phase in Phase}:
+        if event.warning or event.kind is not EventKind.PHASE:
             line = event_line(replace(event, time_s=self._last_event_s))
             self._console.print(Text(line, _EVENT_STYLES[event.level]), soft_wrap=True)
 

@@ -22,8 +22,7 @@ from uav_placement.files.terminal import unguarded
 from uav_placement.files.text import read_versioned_json
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.ros import require_ros, ros_context, spin_until
-from uav_placement.nodes.startup.graph import Flight, check_flight, processes
-from uav_placement.nodes.startup.in_the_air import NO_CHECK, has_vehicles_in_the_air
+from uav_placement.nodes.startup.graph import NO_CHECK, Flight, check_flight, has_vehicles_in_the_air, processes
 from uav_placement.sim.supervisor import Supervisor
 
 
@@ -50,6 +49,8 @@ def fly(flight: Flight, out: Path | None, gives_start: bool = False) -> int:
     sys.stdout.flush()
     console = terminal_console(cast(TextIO, _ForgivingOutput()))
     _say(console, f"Flying {flight.mission.path.name} on {flight.backend}. Record: {directory}")
+    if flight.gateway:
+        _say(console, flight.gateway.announcement)
     if flight.view:
         _say(console, flight.view.announcement)
     if flight.is_real and not gives_start:

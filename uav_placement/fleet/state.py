@@ -30,29 +30,91 @@ class Order(Enum):
     ACKNOWLEDGE = "acknowledge"
 
 
-@dataclass(frozen=True)
-class Reply:
-    """Its message starts with the verdict. Only a confirmed order counts as accepted."""
+class Verdict(str, Enum):
+    CONFIRMED = "confirmed"
+    UNCONFIRMED = "unconfirmed"
+    REFUSED = "refused"
 
-    accepted: bool
-    message: str
+
+class Reply(NamedTuple):
+    """One vehicle's answer to an order."""
+
+    verdict: Verdict
+    text: str
+
+    @property
+    def accepted(self) -> bool:
+        return self.verdict is Verdict.CONFIRMED
+
+    @property
+    def message(self) -> str:
+        return f"{self.verdict.value}: {self.text}"
 
     @staticmethod
     def confirmed(text: str) -> "Reply":
-        return Reply(True, f"confirmed: {text}")
+        return Reply(Verdict.CONFIRMED, text)
 
     @staticmethod
     def unconfirmed(text: str) -> "Reply":
-        return Reply(False, f"unconfirmed: {text}")
+        return Reply(Verdict.UNCONFIRMED, text)
 
     @staticmethod
     def refused(text: str) -> "Reply":
-        return Reply(False, f"refused: {text}")
+        return Reply(Verdict.REFUSED, text)
+
+
+class Taker(str, Enum):
+    """Who has taken an armed aircraft from us."""
+
+    NOBODY = "nobody"
+    PILOT = "a pilot"  # anyone else who has armed it, changed its mode, or given it a target
+    FAILSAFE = "a failsafe"  # one that has changed the mode
+    HOLDING_FAILSAFE = "a holding failsafe"  # it only stops it, in the mode that we fly it in, as at a fence
+
+    def __str__(self) -> str:
+        return self.value
+
+
+class AlarmKind(str, Enum):
+    """A vehicle has at most one alarm of each kind, whose cause and position may change while it lasts."""
+
+    MISHAP = "mishap"
+    FALL = "fall"
+    LINK = "link"
+    BRIDGE = "bridge"
+    PLANNER = "planner"
+    POSITION = "position"
+    HOME = "home"
+    HEIGHT = "height"
+    THRUST = "thrust"
+    SEPARATION = "separation"
+    RECORDING = "recording"
+    # Someone else has the vehicle.
+    PILOT = "pilot"
+    FAILSAFE = "failsafe"
+    HOLDING_FAILSAFE = "holding_failsafe"
+    # Its battery.
+    LOW_BATTERY = "low_battery"
+    RESERVE = "reserve"
+    # It is not where it should be.
+    RESERVATION = "reservation"
+    AREA = "area"
+    ZONE = "zone"
+    FLOOR = "floor"
+    CEILING = "ceiling"
+    # A failure has forced it along the ladder.
+    FORCED_HOLD = "forced_hold"
+    FORCED_ROUTE_HOME = "forced_route_home"
+    FORCED_RETURN = "forced_return"
+    FORCED_LANDING = "forced_landing"
+    LANDING_FAILED = "landing_failed"
+    OVERDUE = "overdue"
 
 
 class Alarm(NamedTuple):
+    kind: AlarmKind
     text: str
-    acknowledged: bool
+    acknowledged: bool = False
 
 
 def alarm_text(cause: str, origin: Origin | None, ground: Ground, position: Point3 | None, advice: str) -> str:
@@ -97,13 +159,18 @@ class VehicleState:
     drift_m: Point2 = (0.0, 0.0)  # how far the wind may have taken it from `position`, east and north
     off_course: str = ""  # the likely cause, if it has left its reservation
     mishap: str = ""  # why it is grounded until a start order names it
-    taken_by: str = ""
+    taken_by: Taker | None = None
     alarms: tuple[Alarm, ...] = ()
     wind_m_s: Point2 | None = None  # the air's velocity, east and north, as it expects it on its way home
 
     @property
     def is_position_stale(self) -> bool:
         return self.phase is Phase.LOST or bool(self.uncertainty_m)
+
+
+class EventKind(str, Enum):
+    PHASE = "phase"  # a vehicle has entered another
+    ACKNOWLEDGEMENT = "acknowledgement"  # of the whole fleet's alarms
 
 
 @dataclass(frozen=True)
@@ -115,6 +182,7 @@ class Event:
     uav: str = ""
     warning: bool = False
     alarm: bool = False  # an alarm is a warning too
+    kind: AlarmKind | EventKind | None = None  # for those that a node acts on; a record keeps only the text
 
     @property
     def level(self) -> str:

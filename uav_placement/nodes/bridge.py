@@ -4,14 +4,11 @@ import math
 import time
 from concurrent.futures import Future
 from dataclasses import replace
-from functools import partial
 from pathlib import Path as FilePath
 from typing import Any
 
-import rclpy.task
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Path
-from rclpy.callback_groups import ReentrantCallbackGroup
-from std_srvs.srv import Trigger
 
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
 from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles, handover_path
@@ -19,8 +16,8 @@ from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import with_zones
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.onboard.states import ARMED, State
+from uav_placement.fleet.orders import Answers, StandingOrder
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
 from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
@@ -28,17 +25,14 @@ from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.clocks import VehicleClock
-from uav_placement.nodes.marking.keeper import MarkingsKeeper
-from uav_placement.nodes.messages.frames import require_frame
+from uav_placement.nodes.marking_topic import BridgeMarkings
 from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, BridgeStatus, Heartbeat, lost_link_routes_from_message
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode, from_stamp
-from uav_placement.nodes.orders.calls import FLEET_ORDER, FleetOrderService, answer_pings, read_fleet_order, with_reply
-from uav_placement.nodes.orders.delivery import OrderInbox, read_orders
-from uav_placement.nodes.orders.objections import NO_STATION, objection
-from uav_placement.nodes.peers import Peers
-from uav_placement.nodes.sharing.heartbeats import listen_to_planner
-from uav_placement.nodes.sharing.status_feed import report_each_tick
-from uav_placement.nodes.startup.roles import claim_role
+from uav_placement.nodes.orders.broadcast import OrderInbox, read_orders
+from uav_placement.nodes.orders.calls import offer_orders
+from uav_placement.nodes.orders.order_handler import OrderHandler
+from uav_placement.nodes.ros import claim_role, require_frame
+from uav_placement.nodes.status_topics import Peers, report_each_tick
 from uav_placement.nodes.vehicle_topics import VehicleTopics
 from uav_placement.sim.crew import Crew
 
@@ -81,10 +75,11 @@ class BridgeNode(MissionNode):
             speed=self.speed,
             memory=memory.onboard,
         )
-        self._markings = MarkingsKeeper(self, uav, self._onboard.set_zones)
+        self._markings = BridgeMarkings(self, uav, self._onboard.set_zones)
         self._crew = None if self.is_real else Crew(uav, self._onboard, self.mission, memory.is_stood_down)
         self._state = VehicleState(uav)
-        self._inbox = OrderInbox(uav, self._obey_planner)
+        self._orders, self._inbox = OrderHandler(uav, self._onboard, self._give), OrderInbox(uav, self._obey_planner)
+        self._orders.update(time.monotonic(), replace(self._state, airborne=self._was_aloft))
         self._ticked_at = time.monotonic()
         self._vehicle_time_s = 0.0
         self._vehicle_clock = VehicleClock()
@@ -92,7 +87,6 @@ class BridgeNode(MissionNode):
         self._mission_rate = self.speed
         self._planner_time_s = 0.0
         self._standing = StandingOrder(self.flight_id)
-        self._is_surplus = False
         if not self._memory.is_inherited and memory != BridgeMemory():
             self._standing = memory.standing
             self._markings.take(memory.markings)
@@ -103,21 +97,17 @@ class BridgeNode(MissionNode):
 
         self._topics, self._peers = VehicleTopics(self, uav, self._readings), Peers(self, uav)
         self.create_subscription(Path, f"{uav}/waypoints", self._follow, LATCHED)
-        listen_to_planner(self, self._hear_planner)
-        self.commons.listen(self, "fleet/orders", NEWEST, read_orders, self._inbox.hear)
-        self.commons.listen(self, "fleet/lost_link_routes", 10, lost_link_routes_from_message, self._take_lost_link)
-        waits = ReentrantCallbackGroup()
-        for order in Order:
-            self.create_service(Trigger, f"{uav}/{order.value}", partial(self._serve, order), callback_group=waits)
-        self.create_service(FleetOrderService, f"{uav}/{FLEET_ORDER}", self._serve_fleets, callback_group=waits)
-        answer_pings(self, uav)
+        self.shared.listen(self, "fleet/heartbeat", NEWEST, _read_heartbeat, self._hear_planner)
+        self.shared.listen(self, "fleet/orders", NEWEST, read_orders, self._inbox.hear)
+        self.shared.listen(self, "fleet/lost_link_routes", 10, lost_link_routes_from_message, self._take_lost_link)
+        offer_orders(self, uav, self._obey_caller)
         report_each_tick(self, self._tick)
         # An upload moves one item with each poll, and a leg waits for its lost-link route.
-        self.commons.every(self, _FORWARDING_PERIOD_S, self._hurry_uploads)
-        self.commons.every(self, 1.0, lambda: self._topics.publish_health(self._state))
+        self.shared.every(self, _FORWARDING_PERIOD_S, self._hurry_uploads)
+        self.shared.every(self, 1.0, lambda: self._topics.publish_health(self._state))
 
     def interrupt(self) -> None:
-        self._obey(Order.RETURN, is_named=False)
+        self._orders.obey(Order.RETURN, self._standing, is_named=False)
 
     def may_stop(self) -> bool:
         return not (self._state.airborne or self._state.waypoints or self._readings.armed)
@@ -187,6 +177,7 @@ class BridgeNode(MissionNode):
         if is_over and state.phase is Phase.WAITING and not state.mishap:
             state = replace(state, problem="on the ground; the flight is over")
         self._state = state
+        self._orders.update(now, replace(state, airborne=True) if self._was_aloft else state)
         self._remember()
         self._announce_news()
         status = BridgeStatus(
@@ -202,6 +193,7 @@ class BridgeNode(MissionNode):
             markings_revision=self._markings.revision,
             position_age_s=round(max(now - fix.heard_at, 0.0), 2) if (fix := self._readings.fix) else None,
             was_aloft=self._was_aloft,
+            resume_id=self._orders.resume_id,
         )
         self._peers.tell(status, self._onboard.needs_peers, self._onboard.has_planner)
         self._topics.publish_status(status)
@@ -265,47 +257,24 @@ class BridgeNode(MissionNode):
         if route := routes.get(self._vehicle.name):
             self._onboard.offer_lost_link_route(route)
 
-    async def _serve(self, order: Order, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        return with_reply(response, await self._awaitable(self._obey(order, is_named=True)))
-
-    async def _serve_fleets(self, request: Any, response: Any) -> Any:
-        if (order := read_fleet_order(request)) is None:
-            return with_reply(response, Reply.refused("the request names no order"))
-        lifts_order = order in (Order.START, Order.RESUME)
-        if not (lifts_order and self._onboard.misses_planner):
+    def _obey_caller(self, order: Order, is_to_fleet: bool) -> Future[Answers]:
+        """An order to the fleet comes this way when the planner does not answer."""
+        if is_to_fleet and not (order in (Order.START, Order.RESUME) and self._orders.misses_planner):
             self._adopt(self._standing.after(order))
-        return with_reply(response, await self._awaitable(self._obey(order, is_named=False)))
-
-    def _awaitable(self, reply: Future[Reply]) -> Any:
-        answered: Any = rclpy.task.Future(executor=self.executor)
-        reply.add_done_callback(lambda done: answered.set_result(done.result()))
-        return answered
+        answers, reply = Future[Answers](), self._orders.obey(order, self._standing, is_named=not is_to_fleet)
+        reply.add_done_callback(lambda done: answers.set_result({self._vehicle.name: done.result()}))
+        return answers
 
     def _obey_planner(self, order: Order, standing: StandingOrder) -> Future[Reply]:
         self._adopt(standing)
-        return self._obey(order, is_named=False, is_from_planner=True)
+        return self._orders.obey(order, self._standing, is_named=False, from_planner=True)
 
-    def _obey(self, order: Order, is_named: bool, is_from_planner: bool = False) -> Future[Reply]:
+    def _give(self, order: Order, is_named: bool) -> Future[Reply]:
         self._aircraft.poll()
-        reply, is_surplus = Future[Reply](), self._is_surplus and self._onboard.has_planner
-        misses_planner = self._onboard.misses_planner and not is_from_planner
-        if reason := objection(
-            order, is_named, self._state, self._standing, misses_planner=misses_planner, is_surplus=is_surplus
-        ):
-            reply.set_result(Reply.refused(reason))
-            return reply
         if self._crew:
             self._crew.hear(order)
-        will_go_home = is_surplus and order in (Order.START, Order.RESUME)
-
-        def answer(done: Future[Reply]) -> None:
-            own = done.result()
-            note = f"; {NO_STATION}, and brings it home" if will_go_home and own.accepted else ""
-            reply.set_result(replace(own, message=own.message + note))
-
-        answered = self._onboard.order(order, is_named)
+        reply = self._onboard.order(order, is_named)
         self._remember()
-        answered.add_done_callback(answer)
         return reply
 
     def _adopt(self, standing: StandingOrder) -> None:
@@ -319,11 +288,20 @@ class BridgeNode(MissionNode):
             self._mission_time_s = None
         self._standing = standing
 
-    def _hear_planner(self, heartbeat: Heartbeat) -> None:
+    def _hear_planner(self, news: tuple[Heartbeat | None, str]) -> None:
+        (heartbeat, release), name = news, self._vehicle.name
+        self.check_release("the planner", release, self._event_time_s)
+        if heartbeat is None:
+            return
         self._onboard.hear_planner(heartbeat.encounters)
         self._planner_time_s = heartbeat.time_s
-        self._is_surplus = self._vehicle.name in heartbeat.surplus
         self._adopt(heartbeat.standing)
+        self._orders.hear_planner(name in heartbeat.surplus, heartbeat.resume_ids.get(name, 0))
         slack_s = max(self._mission_rate, self.speed)
         if self._mission_time_s is not None and heartbeat.time_s > self._mission_time_s + slack_s:
             self._mission_time_s = heartbeat.time_s
+
+
+def _read_heartbeat(message: DiagnosticStatus) -> tuple[Heartbeat | None, str]:
+    """With its sender's release, which is known even if the rest cannot be read."""
+    return Heartbeat.from_message(message), message.hardware_id

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 
 from uav_placement.fleet.markings import Markings
-from uav_placement.fleet.standing_order import StandingOrder
-from uav_placement.fleet.state import Alarm, Phase, VehicleState, alarm_text
-from uav_placement.nodes.marking.topic import Copy, listen_to_markings
+from uav_placement.fleet.orders import StandingOrder
+from uav_placement.fleet.state import Alarm, AlarmKind, Phase, VehicleState, alarm_text
+from uav_placement.nodes.marking_topic import MarkingsCopy, listen_to_markings
 from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, PlannerStatus
 from uav_placement.nodes.mission_node import NEWEST, MissionNode
-from uav_placement.nodes.sharing.status_feed import listen_to_bridges
+from uav_placement.nodes.status_topics import listen_to_bridges
 
 _BRIDGE_TIMEOUT_S = 3.0
 _SECOND_LOOK_S = 0.5
@@ -26,7 +26,7 @@ class GroundNode(MissionNode):
     def __init__(self, name: str, **node_arguments: Any) -> None:
         super().__init__(name, **node_arguments)
         self.names = [vehicle.name for vehicle in self.mission.fleet.roster]
-        self.planner_status = PlannerStatus()
+        self.planner_status, self._planner_heard_at = PlannerStatus(), -math.inf
         self._standing = StandingOrder(self.flight_id)
         self._roster = set(self.names)
         self._unread: dict[str, PackedStatus] = {}
@@ -38,7 +38,7 @@ class GroundNode(MissionNode):
         self.markings = Markings()
         listen_to_markings(self, self._hear_markings)
         listen_to_bridges(self, self._hear_bridges)
-        self.commons.listen(self, "fleet/status", NEWEST, PlannerStatus.from_message, self._hear_planner)
+        self.shared.listen(self, "fleet/status", NEWEST, PlannerStatus.from_message, self._hear_planner)
 
     @property
     def statuses(self) -> dict[str, BridgeStatus]:
@@ -48,6 +48,10 @@ class GroundNode(MissionNode):
                 self._statuses[name] = packed.status
         self._unread.clear()
         return self._statuses
+
+    @property
+    def planner_age_s(self) -> float:
+        return time.monotonic() - self._planner_heard_at
 
     def age_s(self, name: str) -> float:
         return time.monotonic() - self._heard_at.get(name, -math.inf)
@@ -116,7 +120,7 @@ class GroundNode(MissionNode):
     def silent_bridge_alarm(self, state: VehicleState) -> Alarm:
         advice = "Restore its computer or the network, or let its failsafe bring it home"
         text = alarm_text(_SILENT_BRIDGE, self.mission.origin, self.mission.airspace.ground, state.position, advice)
-        return Alarm(text, state.name in self.planner_status.acknowledged)
+        return Alarm(AlarmKind.BRIDGE, text, state.name in self.planner_status.acknowledged)
 
     def _is_surely_silent(self, name: str) -> bool:
         """A node that was itself stalled has not yet read what came meanwhile."""
@@ -146,10 +150,10 @@ class GroundNode(MissionNode):
                 self._heard_at[packed.name] = now
                 self._missed_at.pop(packed.name, None)
 
-    def _hear_markings(self, copy: Copy) -> None:
+    def _hear_markings(self, copy: MarkingsCopy) -> None:
         """The planner's word stands, so that a page that outlives a flight does not show its zones in the next."""
         if copy.is_planners or copy.markings.revision > self.markings.revision:
             self.markings = copy.markings
 
     def _hear_planner(self, status: PlannerStatus) -> None:
-        self.planner_status = status
+        self.planner_status, self._planner_heard_at = status, time.monotonic()

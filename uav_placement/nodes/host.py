@@ -10,7 +10,7 @@ import os
 import signal
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import import_module
@@ -39,13 +39,13 @@ _OPEN_TO_THE_NETWORK = "remote_users"
 _WITHOUT_MISSION = ("gateway", _OPEN_TO_THE_NETWORK)
 _SAME_KEYPRESS_S = 0.5  # a terminal and `ros2 launch` can both pass on one Ctrl-C
 _LINGER_S = 1.0  # so that the others hear of the landing before this bridge goes
-_LONGEST_EXIT_S = 10
 
 
 class _Stop:
     """SIGTERM stops at once. So does Ctrl-C, except that a real flight's nodes first bring the fleet home."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_exit_s: int) -> None:
+        self._longest_exit_s = longest_exit_s
         self._interrupted_at: float | None = None
         self._needed_at = 0.0
         self._now = self._told = self.is_terminated = False
@@ -55,7 +55,7 @@ class _Stop:
     def _hear(self, number: int, frame: FrameType | None) -> None:
         if number == signal.SIGTERM:
             self.is_terminated = True
-            signal.alarm(_LONGEST_EXIT_S)  # ends a process that hangs on its way out, when `fly` is no longer there to
+            signal.alarm(self._longest_exit_s)  # ends a process that hangs on its way out, even if `fly` has gone
         now = time.monotonic()
         self._interrupted_at = self._interrupted_at or now
         self._now |= number == signal.SIGTERM or now - self._interrupted_at > _SAME_KEYPRESS_S
@@ -74,10 +74,10 @@ class _Stop:
 
 
 @cache
-def _commons() -> Any:
-    from uav_placement.nodes.sharing.commons import Commons  # it needs ROS, which `--help` does not
+def _shared_endpoints() -> Any:
+    from uav_placement.nodes.mission_node import SharedEndpoints  # it needs ROS, which `--help` does not
 
-    return Commons()
+    return SharedEndpoints()
 
 
 def _make(kind: str, links: dict[str, Any], context: Any) -> Any:
@@ -86,7 +86,7 @@ def _make(kind: str, links: dict[str, Any], context: Any) -> Any:
         raise InputError(f"unknown node {kind!r}\n{__doc__}")
     module, cls = _NODES[name].rsplit(".", 1)
     node_class = getattr(import_module(f"uav_placement.nodes.{module}"), cls)
-    node_arguments = {"context": context} | ({} if name in _WITHOUT_MISSION else {"commons": _commons()})
+    node_arguments = {"context": context} | ({} if name in _WITHOUT_MISSION else {"shared": _shared_endpoints()})
     return node_class(uav, links, **node_arguments) if uav else node_class(**node_arguments)
 
 
@@ -99,14 +99,25 @@ def _run(arguments: list[str]) -> int:
     is_open = _OPEN_TO_THE_NETWORK in kinds
     if is_open and len(kinds) > 1:
         raise InputError(f"{_OPEN_TO_THE_NETWORK} is open to other computers, so it needs a process of its own")
-    stop, nodes, links = _Stop(), [], dict[str, Any]()
+    links: dict[str, Any] = {}
+
+    def make_nodes(context: Any) -> Iterator[Any]:
+        for kind in kinds:
+            yield _make(kind, links, context)
+        for link in links.values():
+            link.drop_backlog()
+
+    return run_nodes(make_nodes, is_open)
+
+
+def run_nodes(make_nodes: Callable[[Any], Iterable[Any]], is_open: bool = False, longest_exit_s: int = 10) -> int:
+    """Spins the nodes that are made for a context, until a signal or one of them ends that. Returns the exit status."""
+    stop, nodes = _Stop(longest_exit_s), []
     with ros_context(sys.argv, is_open) as context:
         try:
-            for kind in kinds:
-                nodes.append(_make(kind, links, context))
+            for node in make_nodes(context):
+                nodes.append(node)  # one by one, so that each is closed if a later one fails
             gc.freeze()  # or every full collection stalls the nodes to go through all that they have loaded
-            for link in links.values():
-                link.drop_backlog()
             spin_until(context, nodes, lambda: stop.is_due(nodes))
         finally:
             for node in nodes:

@@ -1,10 +1,10 @@
-"""What every node of a flight shares: its mission, its timers, and how it reports."""
+"""What every node of a flight has: its mission, its timers, its share of the process's topics, and how it reports."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
@@ -21,14 +21,15 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.nodes.clocks import RosTime
 from uav_placement.nodes.exposure import ExposureCheck
-from uav_placement.nodes.messages.frames import MAP_FRAME
 from uav_placement.nodes.messages.status import event_to_message, status
-from uav_placement.nodes.sharing.commons import Commons
+from uav_placement.nodes.ros import MAP_FRAME, release, release_warning
 
 try:
     from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 except ImportError:  # Humble
     from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
+
+T = TypeVar("T")
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -37,6 +38,55 @@ NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 _load_once = cache(load_mission)
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)
+
+
+class SharedEndpoints:
+    """The subscriptions, publishers and timers that a process has once, since a large fleet cannot afford one a node.
+
+    Each belongs to the first node that asks for it, so the nodes must be spun and destroyed together.
+    """
+
+    def __init__(self) -> None:
+        self._made: dict[Hashable, Any] = {}
+
+    def get(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._made:
+            self._made[key] = make()
+        made: T = self._made[key]
+        return made
+
+    def listen(
+        self, node: Any, topic: str, qos: Any, read: Callable[[DiagnosticStatus], T | None], hear: Callable[[T], None]
+    ) -> None:
+        """Each message is taken and read once. All who listen hear the result, unless it is None."""
+
+        def subscribe() -> list[Callable[[T], None]]:
+            listeners: list[Callable[[T], None]] = []
+
+            def tell_all(message: DiagnosticStatus) -> None:
+                if (result := read(message)) is not None:
+                    for listener in listeners:
+                        listener(result)
+
+            node.create_subscription(DiagnosticStatus, topic, tell_all, qos)
+            return listeners
+
+        self.get((node.resolve_topic_name(topic), read), subscribe).append(hear)
+
+    def every(self, node: Any, period_s: float, callback: Callable[[], None]) -> None:
+        """Callbacks of one period share a timer."""
+
+        def start() -> list[Callable[[], None]]:
+            callbacks: list[Callable[[], None]] = []
+
+            def call_all() -> None:
+                for each in callbacks:
+                    each()
+
+            node.every(period_s, call_all)
+            return callbacks
+
+        self.get(period_s, start).append(callback)
 
 
 def to_stamp(nanoseconds: int) -> Time:
@@ -48,12 +98,12 @@ def from_stamp(stamp: Time) -> int:
 
 
 class MissionNode(Node):
-    """`commons` is for the nodes of one process."""
+    """`shared` is for the nodes of one process."""
 
-    def __init__(self, name: str, commons: Commons | None = None, **node_arguments: Any) -> None:
+    def __init__(self, name: str, shared: SharedEndpoints | None = None, **node_arguments: Any) -> None:
         exposure = ExposureCheck()
         super().__init__(name, **node_arguments)
-        self.commons = commons or Commons()
+        self.shared = shared or SharedEndpoints()
         path = self.fixed_parameter("mission", "")
         if not path:
             raise InputError("the parameter 'mission' is missing: add --ros-args -p mission:=FILE")
@@ -117,6 +167,12 @@ class MissionNode(Node):
             self.get_logger().warning(text)
         else:
             self.get_logger().info(text)
+
+    def check_release(self, who: str, theirs: str, time_s: float) -> None:
+        """The nodes' messages are internal, so those of another release may be misread or dropped."""
+        if theirs != release():
+            warning = Event(time_s, release_warning(who, theirs, release()), warning=True)
+            self.shared.get(warning.text, lambda: self.announce(warning))  # once in this process
 
     def interrupt(self) -> None:
         """The first Ctrl-C of a real flight."""

@@ -3,35 +3,39 @@
 import math
 import time
 import uuid
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Point, Pose, PoseStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.parameter import Parameter
-from rclpy.task import Future
 from std_msgs.msg import Header
-from std_srvs.srv import Trigger
 
 from uav_placement.fleet.dispatch.loop import FleetLoop
 from uav_placement.fleet.markings import Markings, with_zones
+from uav_placement.fleet.orders import FLEET, Answers
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.state import Event, Order
+from uav_placement.fleet.state import Event, EventKind, Order
 from uav_placement.model.errors import InputError
+from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.marking.registrar import Registrar
-from uav_placement.nodes.marking.topic import Copy
-from uav_placement.nodes.messages.status import ROUTE_LIFETIME_S, Heartbeat, PlannerStatus, lost_link_routes_to_message
+from uav_placement.nodes.marking_service import MarkingServer
+from uav_placement.nodes.marking_topic import MarkingsCopy
+from uav_placement.nodes.messages.status import (
+    ROUTE_LIFETIME_S,
+    Heartbeat,
+    PackedStatus,
+    PlannerStatus,
+    lost_link_routes_to_message,
+)
 from uav_placement.nodes.mission_node import LATCHED, to_stamp
-from uav_placement.nodes.orders.calls import NO_ANSWER, answer_pings, with_reply
-from uav_placement.nodes.orders.delivery import OrderBook
-from uav_placement.nodes.startup.roles import claim_role
+from uav_placement.nodes.orders.broadcast import OrderOutbox
+from uav_placement.nodes.orders.calls import offer_orders
+from uav_placement.nodes.ros import claim_role
 from uav_placement.nodes.user_topics import UserTopics
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, with_optimizer
@@ -61,21 +65,18 @@ class PlannerNode(GroundNode):
         self._users = UserTopics(self, lambda text: self.announce(Event(self.mission_time_s(), text, warning=True)))
         self._started_at = time.monotonic()
         self._is_out = False
-        self._waiting_orders: list[tuple[Order, str, Any]] = []
+        self._waiting_orders: list[tuple[Order, str, Future[Answers]]] = []
         self._stamps: dict[str, dict[int, int]] = {name: {} for name in self.names}  # route ids by their stamps
-        self._orders = OrderBook(self.names)
+        self._orders = OrderOutbox(self.names)
         self._silent: dict[str, bool] = {}  # bridges, and whether the operator has acknowledged that
         self._paths = {name: self.create_publisher(Path, f"{name}/waypoints", LATCHED) for name in self.names}
         self._heartbeat = self.create_publisher(DiagnosticStatus, "fleet/heartbeat", 1)
         self._status = self.create_publisher(DiagnosticStatus, "fleet/status", 1)
         self._to_bridges = self.create_publisher(DiagnosticStatus, "fleet/orders", 1)
         self._lost_link = self.create_publisher(DiagnosticStatus, "fleet/lost_link_routes", 10)
-        waits = ReentrantCallbackGroup()
-        for order in Order:
-            self.create_service(Trigger, f"fleet/{order.value}", partial(self._obey, order), callback_group=waits)
-        self._registrar = Registrar(self)
-        self._planned_for = Markings()
-        answer_pings(self, "fleet")
+        self._marking_server, self._planned_for = MarkingServer(self), Markings()
+        self._resume_ids: dict[str, int] = {}  # in the statuses of the loop's last step
+        offer_orders(self, FLEET, self._obey)
         self.every(self.tick_s, self._tick)
         self.every(_HEARTBEAT_PERIOD_S, self._report)
 
@@ -105,11 +106,12 @@ class PlannerNode(GroundNode):
         users, fresh = self._users.read(time_s)
         if fresh:
             self._loop.set_users(time_s, users)
-        self._plan_for_markings(users)
+        plan_for_markings(self._loop, self.mission.airspace, self._planned_for, self.markings, users)
+        self._planned_for = self.markings
         # After a restart, a vehicle that has not been heard yet may be anywhere.
         if len(self.statuses) < len(self.names) and self._is_calling_roll:
             return
-        self._registrar.tick()
+        self._marking_server.tick(time.monotonic())
         if self._follow_standing_order():
             self.announce(Event(time_s, f"the bridges hold the fleet's last order: it is {self._duty_text}"))
         if time_s >= self._duration_s and not self._standing.time_is_up:
@@ -123,18 +125,19 @@ class PlannerNode(GroundNode):
             self._publish(name, route)
         for event in self._loop.take_events():
             self.announce(event)
+        before = self._resume_ids
+        self._resume_ids = {name: status.resume_id for name, status in self.statuses.items() if status.resume_id}
+        if self._resume_ids.items() - before.items():
+            self._send_heartbeat()  # an answer waits for it
 
-    def _plan_for_markings(self, users: Users) -> None:
-        before, self._planned_for = self._planned_for, self.markings
-        if self.markings.zones != before.zones:
-            self._loop.set_airspace(with_zones(self.mission.airspace, self.markings.zones))
-        if self.markings.spots != before.spots:
-            # At the feed's own last time, so that a spot does not make a stale feed look fresh.
-            self._loop.set_users(self._loop.replanner.forecast.time_s, users)
-
-    def _hear_markings(self, copy: Copy) -> None:
+    def _hear_markings(self, copy: MarkingsCopy) -> None:
         """Its own word comes back too, perhaps after it has made another change."""
         super()._hear_markings(copy._replace(is_planners=False))
+
+    def _hear_bridges(self, statuses: list[PackedStatus]) -> None:
+        super()._hear_bridges(statuses)
+        for packed in statuses[:1]:  # a batch comes from one process
+            self.check_release(f"the bridge of {packed.name}", packed.release, self._time_s)
 
     def _watch_bridges(self, time_s: float) -> None:
         """A bridge cannot raise the alarm for its own silence."""
@@ -142,7 +145,7 @@ class PlannerNode(GroundNode):
         self._silent = {name: before.get(name, False) for name in self.silent_bridges()}
         for name in self._silent.keys() - before.keys():
             alarm = self.silent_bridge_alarm(self.statuses[name].state)
-            self.announce(Event(time_s, alarm.text, name, warning=True, alarm=True))
+            self.announce(Event(time_s, alarm.text, name, warning=True, alarm=True, kind=alarm.kind))
         for name in before.keys() - self._silent.keys():
             self.announce(Event(time_s, "over: its bridge is heard again", name))
 
@@ -179,14 +182,20 @@ class PlannerNode(GroundNode):
         advice = outlook.advice if outlook else ""
         acknowledged = tuple(name for name, is_known in self._silent.items() if is_known)
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
-        standing = self.standing_order()
-        self._heartbeat.publish(Heartbeat(standing, time_s, tuple(loop.encounters), tuple(loop.surplus())).to_message())
-        status = PlannerStatus(standing, optimizer, time_s, advice, loop.stations, acknowledged, loop.board())
+        self._send_heartbeat()
+        status = PlannerStatus(
+            self.standing_order(), optimizer, time_s, advice, loop.stations, acknowledged, loop.board()
+        )
         self._status.publish(status.to_message())
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"
         values = {"optimizer": status.optimizer, "users": users, "stations": len(loop.stations), "advice": advice}
         self.diagnose(DiagnosticStatus.WARN if warning else DiagnosticStatus.OK, warning or self._duty_text, values)
+
+    def _send_heartbeat(self) -> None:
+        encounters, surplus = tuple(self._loop.encounters), tuple(self._loop.surplus())
+        heartbeat = Heartbeat(self.standing_order(), self.mission_time_s(), encounters, surplus, self._resume_ids)
+        self._heartbeat.publish(heartbeat.to_message())
 
     def _follow_standing_order(self) -> bool:
         """Returns whether the loop had to be told of it."""
@@ -202,13 +211,13 @@ class PlannerNode(GroundNode):
         # By the clock, so that it outranks an older order at a bridge that has not been heard yet.
         self._standing = self.standing_order().after(order, time.time_ns())
         self._follow_standing_order()
+        kind = None
         if order is Order.ACKNOWLEDGE:
-            self._silent = dict.fromkeys(self._silent, True)
-        self.announce(Event(self.mission_time_s(), text))
+            self._silent, kind = dict.fromkeys(self._silent, True), EventKind.ACKNOWLEDGEMENT
+        self.announce(Event(self.mission_time_s(), text, kind=kind))
 
-    def _order(self, order: Order, text: str) -> Any:
-        """Returns a future of the bridges' replies."""
-        done: Any = Future(executor=self.executor)
+    def _order(self, order: Order, text: str) -> Future[Answers]:
+        done = Future[Answers]()
         self._waiting_orders.append((order, text, done))
         self._pass_on_orders()
         return done
@@ -223,10 +232,12 @@ class PlannerNode(GroundNode):
         if message := self._orders.to_message():
             self._to_bridges.publish(message)
 
-    async def _obey(self, order: Order, request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+    def _obey(self, order: Order, is_to_fleet: bool) -> Future[Answers]:
         if self._is_out and order in (Order.START, Order.RESUME):
-            return with_reply(response, NO_ANSWER)
-        return with_reply(response, await self._order(order, f"operator's order: {order.value}"))
+            silence = Future[Answers]()
+            silence.set_result({})
+            return silence
+        return self._order(order, f"operator's order: {order.value}")
 
     def _settings_with(self, parameters: list[Parameter]) -> PlannerSettings:
         settings = self._settings
@@ -251,3 +262,12 @@ class PlannerNode(GroundNode):
             self._loop.replanner.change_settings(settings)
             self.announce(Event(self.mission_time_s(), f"planning afresh with {settings.optimizer}"))
         return SetParametersResult(successful=True)
+
+
+def plan_for_markings(loop: FleetLoop, airspace: Airspace, before: Markings, after: Markings, users: Users) -> None:
+    """`airspace` is the mission's own, and `users` hold the spots."""
+    if after.zones != before.zones:
+        loop.set_airspace(with_zones(airspace, after.zones))
+    if after.spots != before.spots:
+        # At the feed's own last time, so that a spot does not make a stale feed look fresh.
+        loop.set_users(loop.replanner.forecast.time_s, users)

@@ -1,18 +1,21 @@
-"""Starting rclpy and spinning it. Importing this does not need ROS."""
+"""Starting rclpy and spinning it, and the names that a flight uses. Importing this does not need ROS."""
 
+import hashlib
 import os
 import re
+import socket
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
-from importlib.metadata import distributions
+from importlib.metadata import PackageNotFoundError, distributions, version
 from importlib.util import find_spec
 from typing import Any
 
 from uav_placement.files.shipped import config_directory
 from uav_placement.model.errors import InputError, RunError
 
+MAP_FRAME = "map"
 _ROUND_S, _LONGEST_ROUND_S = 0.03, 0.3
 _OLD_PROFILES, _PROFILES = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
 _WIDER_DISCOVERY = (
@@ -20,6 +23,20 @@ _WIDER_DISCOVERY = (
     *(_OLD_PROFILES, _PROFILES, "FASTDDS_ENVIRONMENT_FILE", "FASTDDS_BUILTIN_TRANSPORTS", "CYCLONEDDS_URI"),
 )
 _KILTED_RCLPY = 9
+
+
+@cache
+def release() -> str:
+    try:
+        return version("uav_placement")
+    except PackageNotFoundError:  # a checkout that was never installed
+        return "unknown"
+
+
+def release_warning(who: str, theirs: str, ours: str) -> str:
+    """Release 0.1.0 did not say which it was."""
+    runs = f"release {theirs[:40]}" if theirs else "an older release"
+    return f"{who} runs {runs}, not {ours}; install the same release on every computer of the fleet"
 
 
 def require_ros() -> None:
@@ -77,6 +94,36 @@ def keep_discovery_local() -> None:
 def check_ros_name(name: str) -> None:
     if not re.fullmatch(r"/?([A-Za-z](_?[A-Za-z0-9])*(/[A-Za-z](_?[A-Za-z0-9])*)*)?", name):
         raise InputError(f"{name!r} is not a ROS name: letters, digits and single underscores, a letter first")
+
+
+def body_frame(namespace: str, uav: str) -> str:
+    """TF has no namespaces, so a vehicle's frame carries its fleet's."""
+    return f"{namespace}/{uav}/base_link".lstrip("/")
+
+
+def require_frame(frame_id: str, expected: str) -> None:
+    if frame_id.lstrip("/") not in ("", expected):
+        raise InputError(f"the frame is {frame_id[:40]!r}, not {expected!r}")
+
+
+def claim_role(namespace: str, role: str) -> socket.socket:
+    """Be the only planner, or the only bridge of a vehicle, for as long as the result stays open.
+
+    That keeps two flights on one computer from sharing topics, as a demo beside a real fleet would. The name is an
+    abstract socket's, which the kernel frees however its process ends.
+    """
+    domain = os.environ.get("ROS_DOMAIN_ID") or "0"
+    name = hashlib.sha256(f"{domain}/{namespace.strip('/')}/{role}".encode()).hexdigest()
+    claim = socket.socket(socket.AF_UNIX)
+    try:
+        claim.bind(f"\0uav_placement/{name}")
+    except OSError:
+        claim.close()
+        raise RunError(
+            f"another flight on this computer already runs {role} in ROS domain {domain}; "
+            "end it, or set another ROS_DOMAIN_ID"
+        ) from None
+    return claim
 
 
 @contextmanager

@@ -11,9 +11,8 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.user_feed import UserFeed
 from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.messages.users import read_snapshot, write_cloud
 from uav_placement.nodes.mission_node import from_stamp
-from uav_placement.nodes.user_topics import listen_to_users
+from uav_placement.nodes.user_topics import listen_to_users, read_snapshot, write_cloud
 from uav_placement.sim.mobility import mission_crowd
 
 _SHORTEST_PERIOD_S = 0.2

@@ -1,20 +1,28 @@
-"""Listens to the three user topics."""
+"""The three user topics: their messages to and from arrays, and the users that a node has heard of."""
 
+import array
+import math
+import struct
 import time
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import NavSatFix, PointCloud2
+from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
+from std_msgs.msg import Header
 
 from uav_placement.fleet.markings import with_spots
+from uav_placement.model.arrays import Floats, Ints, Point2
 from uav_placement.model.errors import InputError
+from uav_placement.model.site.origin import Origin
 from uav_placement.model.user_feed import UserFeed
 from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.messages.users import read_fix, read_snapshot
 from uav_placement.nodes.mission_node import NEWEST
+from uav_placement.nodes.ros import MAP_FRAME, require_frame
 
 REMOTE_USERS = "remote_users"
 USER_TOPICS = {
@@ -23,6 +31,18 @@ USER_TOPICS = {
     "fix": (NavSatFix, QoSProfile(depth=2000, reliability=ReliabilityPolicy.BEST_EFFORT)),
 }
 _COMPLAINT_PERIOD_S = 10.0
+_FIELD_TYPES = {
+    PointField.INT8: "i1",
+    PointField.UINT8: "u1",
+    PointField.INT16: "i2",
+    PointField.UINT16: "u2",
+    PointField.INT32: "i4",
+    PointField.UINT32: "u4",
+    PointField.FLOAT32: "f4",
+    PointField.FLOAT64: "f8",
+}
+_CLOUD_FIELDS = ("x", "y", "z", "id", "weight", "demand_mbps")
+_DOUBLES_PER_POSE = 7
 
 
 def listen_to_users(node: GroundNode, name: str, hear: Callable[[Any], None]) -> None:
@@ -77,3 +97,80 @@ class UserTopics:
         if now - self._complained_at.get(topic, -_COMPLAINT_PERIOD_S) >= _COMPLAINT_PERIOD_S:
             self._complained_at[topic] = now
             self._complain(f"users/{topic}: {text}")
+
+
+def read_snapshot(
+    message: bytes | PointCloud2, frame: str = MAP_FRAME
+) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
+    """Positions, weights, demands and ids, from a cloud or a serialized `PoseArray`."""
+    if isinstance(message, bytes):
+        return _read_poses(message, frame), None, None, None
+    require_frame(message.header.frame_id, frame)
+    return _read_cloud(message)
+
+
+def _read_poses(data: bytes, frame: str) -> Floats:
+    """The x, y of a serialized `PoseArray`. rclpy would spend a second building objects for a large crowd."""
+    try:
+        order = {0: ">", 1: "<"}[data[1]]
+        body = memoryview(data)[4:]
+        (frame_length,) = struct.unpack_from(f"{order}I", body, 8)
+        require_frame(bytes(body[12 : 12 + frame_length]).rstrip(b"\0").decode(errors="replace"), frame)
+        count_at = -(-(12 + frame_length) // 4) * 4
+        (count,) = struct.unpack_from(f"{order}I", body, count_at)
+        poses_at = -(-(count_at + 4) // 8) * 8 if count else 0
+        poses = np.frombuffer(body, f"{order}f8", count * _DOUBLES_PER_POSE, poses_at)
+    except InputError:
+        raise
+    except (LookupError, ValueError, struct.error):
+        raise InputError("the message is not a PoseArray in plain CDR") from None
+    return poses.reshape(count, _DOUBLES_PER_POSE)[:, :2].astype(float)
+
+
+def _read_cloud(cloud: PointCloud2) -> tuple[Floats, Floats | None, Floats | None, Floats | None]:
+    if cloud.width * cloud.height == 0:
+        return np.empty((0, 2)), None, None, None
+    if not 0 < cloud.width * cloud.height * cloud.point_step <= len(cloud.data):
+        raise InputError("width, height and point_step do not fit the data")
+    strides = (cloud.row_step if cloud.height > 1 else 0, cloud.point_step)
+    columns = {}
+    for field in (field for field in cloud.fields if field.name in _CLOUD_FIELDS):
+        try:
+            kind = (">" if cloud.is_bigendian else "<") + _FIELD_TYPES[field.datatype]
+            values: Floats = np.ndarray((cloud.height, cloud.width), kind, cloud.data, field.offset, strides)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(f"the field {field.name!r} has an unknown type or lies outside the data") from None
+        with np.errstate(invalid="ignore"):
+            columns[field.name] = values.astype(float).ravel()
+    if "x" not in columns or "y" not in columns:
+        raise InputError("the cloud needs the fields x and y")
+    xy = np.column_stack([columns["x"], columns["y"]])
+    return xy, columns.get("weight"), columns.get("demand_mbps"), columns.get("id")
+
+
+def write_cloud(users: Users, ids: Ints, stamp: Time, frame: str = MAP_FRAME) -> PointCloud2:
+    table = np.column_stack([users.xy, np.zeros(len(users)), ids, users.weight, users.demand_mbps]).astype("<f4")
+    return PointCloud2(
+        header=Header(stamp=stamp, frame_id=frame),
+        height=1,
+        width=len(users),
+        fields=[
+            PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+            for index, name in enumerate(_CLOUD_FIELDS)
+        ],
+        point_step=4 * len(_CLOUD_FIELDS),
+        row_step=table.nbytes,
+        data=array.array("B", table.tobytes()),
+        is_dense=True,
+    )
+
+
+def read_fix(fix: NavSatFix, origin: Origin) -> Point2:
+    if fix.status.status == NavSatStatus.STATUS_NO_FIX:
+        raise InputError("a user has no fix")
+    # Projection alone would put the far side of the globe next to the origin.
+    east_deg = abs((fix.longitude - origin.lon + 180) % 360 - 180) if math.isfinite(fix.longitude) else math.nan
+    if not (abs(fix.latitude) <= 90 and abs(fix.latitude - origin.lat) < 45 and east_deg < 90):
+        raise InputError(f"latitude {fix.latitude:g}, longitude {fix.longitude:g} is nowhere near the origin")
+    x, y = origin.to_map(fix.latitude, fix.longitude)
+    return float(x), float(y)

@@ -9,10 +9,10 @@ from sensor_msgs.msg import BatteryState, NavSatFix, NavSatStatus
 
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.mavlink.vehicle.readings import Readings
-from uav_placement.nodes.messages.frames import body_frame
 from uav_placement.nodes.messages.status import BridgeStatus
 from uav_placement.nodes.messages.telemetry import battery_state, odometry, satellite_fix
 from uav_placement.nodes.mission_node import MissionNode
+from uav_placement.nodes.ros import body_frame
 
 try:
     from tf2_msgs.msg import TFMessage

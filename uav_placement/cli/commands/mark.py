@@ -26,7 +26,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from uav_placement.fleet.marking_changes import Change
-    from uav_placement.nodes.orders.joining import fleet_operator
+    from uav_placement.nodes.ros import require_ros
+
+    require_ros()
+    from uav_placement.nodes.marking_service import MarkCall
+    from uav_placement.nodes.orders.operator import fleet_operator
 
     if args.kind == "remove":
         change = Change(remove=args.name)
@@ -35,9 +39,10 @@ def run(args: argparse.Namespace) -> int:
     else:
         change = Change(spot=(*args.places[0], args.people, *([args.demand] if args.demand else [])))
     with fleet_operator(args.namespace, args.timeout, gateway_settings(args)) as operator:
-        reply = operator.mark(change, args.degrees)
-    print(reply.message)
-    return 0 if reply.accepted else 1
+        call = MarkCall(operator, change, args.timeout, args.degrees)
+        operator.spin_until(call.is_done)
+    print(call.outcome.message)
+    return 0 if call.outcome.accepted else 1
 
 
 def _place(text: str) -> tuple[float, float]:

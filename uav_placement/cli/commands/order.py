@@ -16,10 +16,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from uav_placement.fleet.orders import summarize
     from uav_placement.fleet.state import Order
     from uav_placement.model.errors import RunError
-    from uav_placement.nodes.orders.joining import fleet_operator
-    from uav_placement.nodes.ros import check_ros_name
+    from uav_placement.nodes.ros import check_ros_name, require_ros
+
+    require_ros()
+    from uav_placement.nodes.orders.operator import fleet_operator
 
     for name in args.uav:
         check_ros_name(name)
@@ -31,6 +34,6 @@ def run(args: argparse.Namespace) -> int:
                 print(f"{state.name} is flown by {state.taken_by}: {state.problem}")
             if taken and not consents("Take over?"):
                 raise RunError("no order was given")
-        reply = operator.order(order, args.uav, print)
-    print(reply.message)
-    return 0 if reply.accepted else 1
+        outcome = summarize(operator.order(order, args.uav, print))
+    print(outcome.message)
+    return 0 if outcome.accepted else 1

@@ -15,8 +15,8 @@ from uav_placement.files.atomic import write_json
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, Memory
+from uav_placement.fleet.orders import StandingOrder
 from uav_placement.fleet.settings import Vehicle
-from uav_placement.fleet.standing_order import StandingOrder
 from uav_placement.fleet.state import Order
 from uav_placement.model.errors import InputError
 

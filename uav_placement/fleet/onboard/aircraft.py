@@ -1,20 +1,11 @@
 """What the fleet needs from one aircraft, be it an autopilot behind MAVLink or a point in fast time."""
 
 from dataclasses import dataclass
-from enum import Enum
 from typing import Protocol
 
 from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.state import Taker
 from uav_placement.model.arrays import Point2, Point3
-
-
-class Taker(Enum):
-    """Who has taken an armed aircraft from us."""
-
-    NOBODY = "nobody"
-    PILOT = "a pilot"  # anyone else who has armed it, changed its mode, or given it a target
-    FAILSAFE = "a failsafe"  # one that has changed the mode
-    HOLDING_FAILSAFE = "a holding failsafe"  # it only stops it, in the mode that we fly it in, as at a fence
 
 
 @dataclass(frozen=True)

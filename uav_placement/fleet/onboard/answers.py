@@ -13,7 +13,7 @@ from uav_placement.fleet.onboard.states import (
     Request,
     State,
 )
-from uav_placement.fleet.state import Reply
+from uav_placement.fleet.state import Reply, Taker
 
 _DOING = {
     **dict.fromkeys(ON_THE_GROUND, "staying on the ground"),
@@ -36,7 +36,7 @@ class OpenOrder:
 
     request: Request
     granted: State
-    taken_from: str  # whom `resume` takes it from, if anyone
+    taken_from: Taker | None  # whom `resume` takes it from, if anyone
     expires_at_s: float
     reply: Future[Reply]
 

@@ -8,26 +8,27 @@ from functools import lru_cache, partial
 from uav_placement.fleet.conformance import Breach, ConformanceMonitor, Encounter, encounters
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import Zone
-from uav_placement.fleet.onboard.aircraft import Aircraft, Taker, Telemetry
-from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, deviations, troubles
+from uav_placement.fleet.onboard.aircraft import Aircraft, Telemetry
+from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, LandingWatch, Trouble, deviations, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
 from uav_placement.fleet.onboard.authority import LADDER, PLANNER, TOUCHDOWN, UNHEARD, Authority, Rule
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
 from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.flying.steering import Steering
 from uav_placement.fleet.onboard.gate import Gate
-from uav_placement.fleet.onboard.phases import phase_of
 from uav_placement.fleet.onboard.sensing.altimeter import Altimeter
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.onboard.sensing.watchdogs import Watchdogs
 from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, FELL, HIT_THE_GROUND, Memory, Whereabouts
 from uav_placement.fleet.onboard.states import (
+    ARMED_CRAFTS,
     CLEARANCE,
     FIRST_RUNG,
     ON_DUTY,
     ON_THE_GROUND,
     OWN_ROUTE,
     SECOND_RUNG,
+    STANDING_ORDERS,
     TAKEN,
     THIRD_RUNG,
     Battery,
@@ -37,29 +38,18 @@ from uav_placement.fleet.onboard.states import (
     Progress,
     Request,
     State,
+    phase_of,
 )
 from uav_placement.fleet.onboard.take_off_check import take_off_objection
 from uav_placement.fleet.routes import Route, ends_in_landing, is_landing
 from uav_placement.fleet.settings import FleetSettings, Vehicle
-from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
+from uav_placement.fleet.state import Event, EventKind, Order, Phase, Reply, Taker, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
 
 _AUTHORITY = Authority()
-_CRAFTS = {
-    Taker.NOBODY: Craft.OURS,
-    Taker.PILOT: Craft.TAKEN,
-    Taker.FAILSAFE: Craft.TAKEN,
-    Taker.HOLDING_FAILSAFE: Craft.HELD_BY_FAILSAFE,
-}
-_STANDING_ORDERS = {
-    State.HELD: Order.HOLD,
-    **dict.fromkeys(FIRST_RUNG - {State.ABANDONED}, Order.RETURN),
-    **dict.fromkeys(SECOND_RUNG, Order.RETURN),
-    **dict.fromkeys(THIRD_RUNG, Order.LAND),
-}
 _WARNING_SHOWN_S, _WARNING_REPEATED_S = 15.0, 30.0
 _NOTABLE_WIND_M_S = 2.0
 _NEW_ZONE_S = 10.0  # real seconds in which a route may still come that was planned without it
@@ -97,7 +87,7 @@ class Onboard:
         self._first_memory = memory
         self._whereabouts = Whereabouts(memory, airspace.ground)
         self._alarms = Alarms(vehicle.name, origin, airspace.ground, self._events)
-        self._battery_watch = BatteryWatch()
+        self._battery_watch, self._landing = BatteryWatch(), LandingWatch(vehicle, fleet, speed)
         self._judge_take_off = _take_off_judge(fleet, airspace)
         self._open_orders: list[OpenOrder] = []
         self._reported = VehicleState(vehicle.name)
@@ -117,7 +107,7 @@ class Onboard:
         if self.state is State.UNKNOWN:
             return self._first_memory
         pad = None if self.state in ON_THE_GROUND - {State.GROUNDED} else self._whereabouts.pad
-        is_taken, order = self.state in (State.YIELDED, State.RECLAIMING), _STANDING_ORDERS.get(self.state)
+        is_taken, order = self.state in (State.YIELDED, State.RECLAIMING), STANDING_ORDERS.get(self.state)
         calibration = None if self.state in ON_THE_GROUND else self._aircraft.calibration
         return Memory(pad, self._whereabouts.mishap, is_taken, order.value if order else "", calibration)
 
@@ -178,6 +168,7 @@ class Onboard:
         is_height_corrected = self._aircraft.update(seconds)
         telemetry = self._aircraft.telemetry()
         self._gauge.update(seconds, telemetry)
+        self._landing.update(seconds, telemetry, self._gauge.wind_m_s)
         self._watch_conformance(seconds, telemetry, peers)
         if telemetry.connected:
             self._deadlines.advance(seconds, real_seconds, telemetry, bool(self._off_course))
@@ -232,7 +223,7 @@ class Onboard:
             reply.set_result(Reply.refused("the planner is bringing it home, and not an order; hold would stop it"))
             return reply
         self._aircraft.ping()
-        taken_from = telemetry.taken_by.value if self.state in TAKEN and request is Request.RESUME else ""
+        taken_from = telemetry.taken_by if self.state in TAKEN and request is Request.RESUME else None
         if granted is not self.state or not telemetry.connected:
             self._reason = self._failure = ""
             self._enter(granted, telemetry)
@@ -319,7 +310,7 @@ class Onboard:
         if self._monitor.is_down and telemetry.armed and telemetry.taken_by is not Taker.PILOT:
             return Craft.DOWN
         if telemetry.armed:
-            return _CRAFTS[telemetry.taken_by]
+            return ARMED_CRAFTS[telemetry.taken_by]
         return Craft.UNFIT if has_rebooted or self._unfitness(telemetry) else Craft.FIT
 
     def _unfitness(self, telemetry: Telemetry) -> str:
@@ -383,14 +374,14 @@ class Onboard:
                     self._warn(f"taken back from {order.taken_from} on the operator's order")
 
     def _report(self, telemetry: Telemetry) -> VehicleState:
-        state, whereabouts = self.state, self._whereabouts
+        state, whereabouts, is_overdue = self.state, self._whereabouts, self._landing.is_overdue
         phase = phase_of(state, telemetry)
         if phase is not self._reported.phase and state is not State.GROUNDED:
             is_alarming = phase in (Phase.LOST, Phase.OVERRIDDEN)
             text = f"{phase.value}: {telemetry.problem}" if is_alarming else phase.value
-            self._events.append(Event(self._time_s, text, self._name, is_alarming))
+            self._events.append(Event(self._time_s, text, self._name, is_alarming, kind=EventKind.PHASE))
         present = [
-            *troubles(state, self._failure, telemetry, whereabouts, self._battery_causes(telemetry)),
+            *troubles(state, self._failure, is_overdue, telemetry, whereabouts, self._battery_troubles(telemetry)),
             *deviations(self._monitor, self._encounter, telemetry, self._aircraft.is_unreliable),
         ]
         lost_link = self._steering.lost_link
@@ -419,17 +410,18 @@ class Onboard:
             drift_m=whereabouts.drift_m,
             off_course=self._off_course,
             mishap=whereabouts.mishap if state in (State.GROUNDED, State.DOWNED) else "",
-            taken_by=telemetry.taken_by.value if telemetry.overridden else "",
+            taken_by=telemetry.taken_by if telemetry.overridden else None,
             alarms=self._alarms.update(self._time_s, present, telemetry.position),
             wind_m_s=self._gauge.wind_m_s,
         )
         return self._reported
 
-    def _battery_causes(self, telemetry: Telemetry) -> list[str]:
+    def _battery_troubles(self, telemetry: Telemetry) -> list[Trouble]:
         verdict = Battery.FINE
         if self.state is State.YIELDED:
             verdict = self._gauge.verdict(telemetry.position, self._whereabouts.home(telemetry))
-        return self._battery_watch.causes(self.state, telemetry, self._gauge.endurance_s, verdict)
+        endurance_s = math.inf if self._landing.is_overdue else self._gauge.endurance_s
+        return self._battery_watch.troubles(self.state, telemetry, endurance_s, verdict)
 
     def _note(self, telemetry: Telemetry, unfitness: str) -> str:
         if self.state is State.GROUNDED:

@@ -3,6 +3,9 @@
 from enum import Enum, auto
 from typing import NamedTuple
 
+from uav_placement.fleet.onboard.aircraft import Telemetry
+from uav_placement.fleet.state import Order, Phase, Taker
+
 
 class State(Enum):
     # On the ground.
@@ -46,6 +49,34 @@ THIRD_RUNG = frozenset({State.LANDING, State.TOLD_TO_LAND, State.FORSAKEN, State
 TAKEN = frozenset({State.STOPPED, State.YIELDED, State.RECLAIMING})
 ARMED = frozenset(State) - ON_THE_GROUND
 
+# The order that puts a restarted bridge back into each.
+STANDING_ORDERS = {
+    State.HELD: Order.HOLD,
+    **dict.fromkeys(FIRST_RUNG - {State.ABANDONED}, Order.RETURN),
+    **dict.fromkeys(SECOND_RUNG, Order.RETURN),
+    **dict.fromkeys(THIRD_RUNG, Order.LAND),
+}
+_PHASES = {
+    **dict.fromkeys(ON_THE_GROUND, Phase.WAITING),
+    State.CLEARED: Phase.READY,
+    **dict.fromkeys({State.LAUNCHING, State.FLYING, State.RECALLED}, Phase.FLYING),
+    **dict.fromkeys({State.CLEARED_HELD, State.HELD, State.ORPHANED}, Phase.HOLDING),
+    **dict.fromkeys(OWN_ROUTE | SECOND_RUNG, Phase.RETURNING),
+    **dict.fromkeys(THIRD_RUNG, Phase.LANDING),
+    **dict.fromkeys(TAKEN, Phase.OVERRIDDEN),
+}
+
+
+def phase_of(state: State, telemetry: Telemetry) -> Phase:
+    """What the rest of the fleet needs to know of a state."""
+    if not telemetry.connected:
+        return Phase.WAITING if state is State.UNKNOWN else Phase.LOST
+    if telemetry.landing and state not in TAKEN:
+        return Phase.LANDING
+    if telemetry.position_doubt and _PHASES[state] is Phase.FLYING:
+        return Phase.HOLDING
+    return _PHASES[state]
+
 
 class Link(Enum):
     HEARD = auto()
@@ -63,6 +94,14 @@ class Craft(Enum):
     DOWN = auto()  # armed, on the ground where it was not told to land
     HELD_BY_FAILSAFE = auto()
     TAKEN = auto()  # by a pilot, or by a failsafe that has changed the mode
+
+
+ARMED_CRAFTS = {
+    Taker.NOBODY: Craft.OURS,
+    Taker.PILOT: Craft.TAKEN,
+    Taker.FAILSAFE: Craft.TAKEN,
+    Taker.HOLDING_FAILSAFE: Craft.HELD_BY_FAILSAFE,
+}
 
 
 class Planner(Enum):

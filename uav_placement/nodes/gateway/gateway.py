@@ -15,13 +15,13 @@ from uav_placement.files.fleet_key import HOW_TO_MAKE, read_key
 from uav_placement.fleet.state import Event
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.exposure import ExposureCheck
+from uav_placement.nodes.gateway.gateway_settings import GatewaySettings, listening_socket
 from uav_placement.nodes.gateway.mesh import Mesh
 from uav_placement.nodes.gateway.services import ServiceRelay
-from uav_placement.nodes.gateway.settings import GatewaySettings, listening_socket
 from uav_placement.nodes.gateway.topics import TopicRelay
 from uav_placement.nodes.messages.status import event_to_message
 from uav_placement.nodes.mission_node import EVENTS
-from uav_placement.nodes.startup.roles import claim_role
+from uav_placement.nodes.ros import claim_role
 
 _POLL_S, _REFRESH_S = 0.02, 0.25
 _PATIENCE_S = 10.0

@@ -4,11 +4,13 @@ A datagram counts once, and only while it is fresh. It names its receiver, whose
 that receiver's own time back to it. So a recording is of no use, and no two clocks need agree.
 """
 
+import hmac
 import itertools
 import json
 import math
 import secrets
 import socket
+import struct
 import time
 import zlib
 from collections.abc import Callable, Iterator
@@ -16,9 +18,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from uav_placement.nodes.gateway.settings import Address
-from uav_placement.nodes.gateway.signing import ID_BYTES, Datagram, sign, verify
+from uav_placement.nodes.gateway.gateway_settings import Address
+from uav_placement.nodes.ros import release, release_warning
 
+ID_BYTES = 12
+_PROTOCOL = b"UAV1"
+_HEADER = struct.Struct(f"!4s{ID_BYTES}s{ID_BYTES}sQdd")
+_DIGEST, _DIGEST_BYTES = "sha256", 32
 SILENCE_S = 5.0
 OLDEST_DATAGRAM_S = 2.5  # for the way there and back
 _GREETING_PERIOD_S, _RESEND_PERIOD_S = 0.5, 0.2
@@ -27,6 +33,31 @@ _LONGEST_OUTAGE_S = 600.0
 _MOST_IN_A_POLL, _MOST_COMPLAINTS = 1000, 10
 _LARGEST_DATAGRAM = 65_507
 _ANYONE = bytes(ID_BYTES)
+
+
+class Datagram(NamedTuple):
+    """Who sent it to whom and when, and its body. An HMAC over all of that follows it."""
+
+    sender: bytes  # random, and new each time that a gateway starts
+    receiver: bytes
+    number: int
+    sender_time_s: float
+    receiver_time_s: float  # the last `sender_time_s` that came from the receiver, plus the time since it came
+    body: bytes
+
+
+def sign(key: bytes, datagram: Datagram) -> bytes:
+    data = _HEADER.pack(_PROTOCOL, *datagram[:-1]) + datagram.body
+    return data + hmac.digest(key, data, _DIGEST)
+
+
+def verify(key: bytes, signed: bytes) -> Datagram | None:
+    """None unless it was signed with this key. Nothing is parsed before that is known."""
+    data, digest = signed[:-_DIGEST_BYTES], signed[-_DIGEST_BYTES:]
+    if len(data) < _HEADER.size or not hmac.compare_digest(digest, hmac.digest(key, data, _DIGEST)):
+        return None
+    protocol, *fields = _HEADER.unpack_from(data)
+    return Datagram._make([*fields, data[_HEADER.size :]]) if protocol == _PROTOCOL else None
 
 
 @dataclass(eq=False)
@@ -75,9 +106,10 @@ class Mesh:
         complain: Callable[[str], None],
         is_guest: bool = False,
         clock: Callable[[], float] = time.monotonic,
+        own_release: str = "",
     ) -> None:
         self._key, self._socket, self._connect, self._is_guest = key, opened, connect, is_guest
-        self._complain, self._clock = complain, clock
+        self._complain, self._clock, self._release = complain, clock, own_release or release()
         self._id = secrets.token_bytes(ID_BYTES)
         self._numbers = itertools.count(1)
         self._peers: dict[bytes, Peer] = {}
@@ -160,6 +192,8 @@ class Mesh:
         elif "greeting" not in header:
             return Message(peer, number, header, payload)
         elif number > peer.newest_greeting:
+            if (theirs := header.get("release", "")) != self._release:
+                self._complain_once(release_warning(peer.address[0], theirs, self._release))
             hosts, wants, neighbours, peer.lost_us, peer.is_guest = header["greeting"]
             peer.newest_greeting, peer.hosts, peer.wants = number, frozenset(hosts), frozenset(wants)
             peer.neighbours = [(host, port) for host, port in neighbours]
@@ -187,7 +221,8 @@ class Mesh:
 
     def _greet(self, peer: Peer) -> None:
         others = [each.address for each in self.peers if each.is_heard and not each.is_guest and each is not peer]
-        self.send(peer, {"greeting": [sorted(self.hosts), sorted(self.wants), others, peer.lost, self._is_guest]})
+        greeting = [sorted(self.hosts), sorted(self.wants), others, peer.lost, self._is_guest]
+        self.send(peer, {"greeting": greeting, "release": self._release})
 
     def _transmit(self, peer: Peer, body: bytes) -> None:
         now = self._clock()

@@ -19,9 +19,9 @@ from uav_placement.model.arrays import Floats, Point2, Point3
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Ground
-from uav_placement.nodes.messages.frames import MAP_FRAME
 from uav_placement.nodes.messages.scenery import drawing_unit_m, edges_of
 from uav_placement.nodes.messages.shapes import lines, marker, point, replacing_all
+from uav_placement.nodes.ros import MAP_FRAME
 from uav_placement.report import palette
 
 _MOST_USERS, _MOST_LINKS = 5000, 300

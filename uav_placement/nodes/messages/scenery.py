@@ -8,8 +8,8 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.site.airspace import Airspace
-from uav_placement.nodes.messages.frames import MAP_FRAME
 from uav_placement.nodes.messages.shapes import lines, marker, point, replacing_all
+from uav_placement.nodes.ros import MAP_FRAME
 from uav_placement.report import palette
 from uav_placement.report.meshes import building_triangles, coarse_terrain, contour_segments, grid_triangles
 

@@ -2,23 +2,22 @@
 
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.conformance import Encounter
 from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.orders import StandingOrder
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
-from uav_placement.fleet.standing_order import StandingOrder
-from uav_placement.fleet.state import Alarm, Event, Phase, Reply, VehicleState
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Phase, Reply, Taker, VehicleState, Verdict
 from uav_placement.model.arrays import Point3
-
-T = TypeVar("T")
+from uav_placement.nodes.ros import release
 
 ROUTE_LIFETIME_S = 5.0  # real seconds; a bridge ignores a route with an older stamp
 MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
@@ -36,14 +35,12 @@ class BridgeStatus:
     standing: StandingOrder
     mode: str
     stamp_rate: float = 1.0  # seconds of `clock_ns` per real second
-    answers: tuple[tuple[int, bool, str], ...] = ()  # to the fleet's recent orders, by their ids
+    answers: tuple[tuple[int, Reply], ...] = ()  # to the fleet's recent orders, by their ids
     link_age_s: float | None = None  # real seconds since its vehicle's last message; None if there was none
     markings_revision: int = 0  # of those that it holds
     position_age_s: float | None = None  # real seconds; None if there was none
     was_aloft: bool = False  # it has not heard its vehicle yet, which an earlier bridge left in the air
-
-    def reply_to(self, order_id: int) -> Reply | None:
-        return next((Reply(accepted, text) for number, accepted, text in self.answers if number == order_id), None)
+    resume_id: int = 0  # while the answer to a `resume` or `start` waits for the planner's word
 
     @staticmethod
     def level(state: VehicleState) -> Any:
@@ -62,13 +59,15 @@ class BridgeStatus:
 
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> "BridgeStatus":
-        fields = _known_fields(VehicleState, values["state"])
-        fields["phase"] = Phase(fields["phase"])
-        fields["alarms"] = tuple(map(Alarm._make, fields.get("alarms", ())))
-        if values["state"].get("lands") and (waypoints := fields.get("waypoints")):
-            fields["waypoints"] = (*waypoints[:-1], Touchdown(*waypoints[-1]))
+        fields = _fields(values["state"])
+        fields["phase"], fields["taken_by"] = Phase(fields["phase"]), fields["taken_by"] and Taker(fields["taken_by"])
+        fields["alarms"] = tuple(Alarm(AlarmKind(kind), text, is_known) for kind, text, is_known in fields["alarms"])
+        if fields.pop("lands"):
+            *before, last = fields["waypoints"]
+            fields["waypoints"] = (*before, Touchdown(*last))
+        answers = tuple((number, read_reply(reply)) for number, reply in values["answers"])
         standing = StandingOrder.from_values(values["standing"])
-        return _known(cls, {**values, "state": VehicleState(**fields), "standing": standing})
+        return cls(**{**values, "state": VehicleState(**fields), "standing": standing, "answers": answers})
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "BridgeStatus | None":
@@ -77,18 +76,18 @@ class BridgeStatus:
         return None
 
 
+def read_reply(values: Sequence[str]) -> Reply:
+    verdict, text = values
+    return Reply(Verdict(verdict), text)
+
+
 @dataclass
 class PackedStatus:
     """A bridge's status as it came. Most are replaced unread, so it is parsed only when asked for, and once."""
 
     name: str
     text: str
-
-    @classmethod
-    def of(cls, message: DiagnosticStatus) -> "PackedStatus":
-        """From a message that holds one status alone."""
-        members = ",".join(f"{json.dumps(pair.key)}:{pair.value}" for pair in message.values)
-        return cls(message.name, f"{{{members}}}")
+    release: str
 
     @cached_property
     def status(self) -> BridgeStatus | None:
@@ -97,12 +96,12 @@ class PackedStatus:
         return None
 
 
-def pack_statuses(statuses: Iterable[BridgeStatus]) -> DiagnosticStatus:
-    return status("bridges", DiagnosticStatus.OK, "", {each.state.name: each.to_values() for each in statuses})
+def pack_statuses(statuses: Iterable[BridgeStatus], sender: str = "bridges") -> DiagnosticStatus:
+    return internal_message(sender, {each.state.name: each.to_values() for each in statuses})
 
 
 def unpack_statuses(message: DiagnosticStatus) -> list[PackedStatus]:
-    return [PackedStatus(pair.key, pair.value) for pair in message.values]
+    return [PackedStatus(pair.key, pair.value, message.hardware_id) for pair in message.values]
 
 
 @dataclass(frozen=True)
@@ -113,25 +112,24 @@ class Heartbeat:
     time_s: float  # mission time, for a bridge that restarts
     encounters: tuple[Encounter, ...] = ()
     surplus: tuple[str, ...] = ()  # the vehicles in the air that would get no station
+    resume_ids: dict[str, int] = field(default_factory=dict)  # from the statuses that `surplus` was judged by
 
     def to_message(self) -> DiagnosticStatus:
-        return status("planner", DiagnosticStatus.OK, "", {**vars(self), "standing": vars(self.standing)})
+        return internal_message("planner", {**vars(self), "standing": vars(self.standing)})
 
     @classmethod
     def from_message(cls, message: DiagnosticStatus) -> "Heartbeat | None":
-        """A planner's whole status will do too. Its larger values are not parsed."""
         with suppress(*MALFORMED):
-            texts = {pair.key: pair.value for pair in message.values}
-            standing = StandingOrder.from_values(json.loads(texts["standing"]))
-            time_s = float(json.loads(texts.get("time_s", "0")))
-            encounters, surplus = (json.loads(texts.get(key, "[]")) for key in ("encounters", "surplus"))
+            values = read_values(message)
+            standing, time_s = StandingOrder.from_values(values["standing"]), float(values["time_s"])
+            encounters = tuple(map(Encounter._make, values["encounters"]))
             if math.isfinite(time_s):
-                return cls(standing, time_s, tuple(map(Encounter._make, encounters)), tuple(surplus))
+                return cls(standing, time_s, encounters, tuple(values["surplus"]), dict(values["resume_ids"]))
         return None
 
 
 def lost_link_routes_to_message(routes: Mapping[str, LostLinkRoute]) -> DiagnosticStatus:
-    return status("planner", DiagnosticStatus.OK, "", {name: vars(route) for name, route in routes.items()})
+    return internal_message("planner", {name: vars(route) for name, route in routes.items()})
 
 
 def lost_link_routes_from_message(message: DiagnosticStatus) -> dict[str, LostLinkRoute] | None:
@@ -164,30 +162,38 @@ class PlannerStatus:
         with suppress(*MALFORMED):
             values = read_values(message)
             stations = {name: tuple(at) for name, at in values["stations"].items()}
-            board, standing = _board(values.get("board", {})), StandingOrder.from_values(values["standing"])
-            return _known(cls, {**values, "stations": stations, "board": board, "standing": standing})
+            standing = StandingOrder.from_values(values["standing"])
+            typed = {"stations": stations, "board": _board(values["board"]), "standing": standing}
+            return cls(**_fields(values) | typed)
         return None
 
 
 def _board(values: Mapping[str, Any]) -> Board:
-    tasks = {task.value: task for task in Task}
     assignments = {
-        name: _known(Assignment, {**each, "task": tasks.get(each["task"], Task.NONE)})
-        for name, each in values.get("assignments", {}).items()
+        name: Assignment(**_fields(each) | {"task": Task(each["task"])}) for name, each in values["assignments"].items()
     }
-    return Board(assignments, _tuples(values.get("vacant", [])))
+    return Board(assignments, _tuples(values["vacant"]))
 
 
 def event_to_message(event: Event) -> DiagnosticStatus:
-    return status(event.uav, _LEVELS[event.level], event.text, {"time_s": event.time_s})
+    return status(event.uav, _LEVELS[event.level], event.text, {"time_s": event.time_s, "kind": event.kind})
 
 
 def event_from_message(message: DiagnosticStatus) -> Event:
-    time_s = 0.0
-    with suppress(*MALFORMED):
-        time_s = float(read_values(message)["time_s"])
     is_warning, is_alarm = message.level != DiagnosticStatus.OK, message.level == DiagnosticStatus.ERROR
-    return Event(time_s, message.message, message.name, is_warning, is_alarm)
+    time_s, kind = 0.0, None
+    with suppress(*MALFORMED):  # any program may publish one, with only a text
+        values = read_values(message)
+        time_s = float(values["time_s"])
+        kind = AlarmKind(values["kind"]) if is_alarm else EventKind(values["kind"])
+    return Event(time_s, message.message, message.name, is_warning, is_alarm, kind)
+
+
+def internal_message(sender: str, values: Mapping[str, object]) -> DiagnosticStatus:
+    """Its `hardware_id` is the sender's release."""
+    message = status(sender, DiagnosticStatus.OK, "", values)
+    message.hardware_id = release()
+    return message
 
 
 def status(name: str, level: bytes, text: str, values: Mapping[str, object]) -> DiagnosticStatus:
@@ -199,14 +205,8 @@ def read_values(message: DiagnosticStatus) -> dict[str, Any]:
     return {pair.key: json.loads(pair.value) for pair in message.values}
 
 
-def _known(cls: type[T], values: Mapping[str, Any]) -> T:
-    return cls(**_known_fields(cls, values))
-
-
-def _known_fields(cls: type, values: Mapping[str, Any]) -> dict[str, Any]:
-    """Keys that a newer release adds are passed over, so that computers need not be upgraded together."""
-    names = cls.__annotations__
-    return {key: _tuples(value) for key, value in values.items() if key in names}
+def _fields(values: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _tuples(value) for key, value in values.items()}
 
 
 def _tuples(value: Any) -> Any:

@@ -1,145 +1,171 @@
-"""Sends an operator's order to several services and gathers the replies."""
+"""The order services: offering them, and calling them.
 
+Other programs call `NAME/ORDER`, which answers in words. Ours call `NAME/order`, which gives each vehicle's `Reply`.
+"""
+
+import json
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import Future
+from functools import partial
 from typing import Any
 
-from rcl_interfaces.msg import Parameter
+import rclpy.task
+from rcl_interfaces.msg import SetParametersResult
 from rcl_interfaces.srv import SetParametersAtomically
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
+from uav_placement.fleet.orders import FLEET, NO_ANSWER, SUPERSEDED, Answers, Outcome, summarize
 from uav_placement.fleet.state import Order, Reply
+from uav_placement.nodes.messages.status import read_reply
 
 DISCOVERY_S = 3.5  # a little longer than between two announcements of a program with ROS's default settings
-NO_ANSWER = Reply.unconfirmed("no answer")
-# A bridge's service for an order to the whole fleet that does not come through the planner.
-FLEET_ORDER, FleetOrderService = "fleet_order", SetParametersAtomically
+ORDER_SERVICE, OrderService = "order", SetParametersAtomically
 _PING_PERIOD_S = 0.3
-_LONGEST_PINGING_S = 4.0  # somebody else's bridge may have no ping
+
+
+def offer_orders(node: Any, name: str, obey: Callable[[Order, bool], Future[Answers]]) -> None:
+    """`obey` is told whether the order is to the whole fleet. To give no answer, it gives an empty one."""
+
+    async def in_words(order: Order, request: Any, response: Any) -> Any:
+        answers = await awaitable(node, obey(order, name == FLEET))
+        return trigger_response(summarize(answers) if answers and name == FLEET else answers.get(name, NO_ANSWER))
+
+    async def typed(request: Any, response: Any) -> Any:
+        given = {parameter.name: parameter.value for parameter in request.parameters}
+        try:
+            order, is_to_fleet = Order(given["order"].string_value), given["to_fleet"].bool_value
+        except (KeyError, ValueError):
+            return order_response({name: Reply.refused("the request names no order")})
+        return order_response(await awaitable(node, obey(order, is_to_fleet)))
+
+    waits = ReentrantCallbackGroup()
+    for each in Order:
+        node.create_service(Trigger, f"{name}/{each.value}", partial(in_words, each), callback_group=waits)
+    node.create_service(OrderService, f"{name}/{ORDER_SERVICE}", typed, callback_group=waits)
+    answer_pings(node, name)
 
 
 def answer_pings(node: Any, name: str) -> Any:
     return node.create_service(Trigger, f"{name}/ping", lambda request, response: Trigger.Response(success=True))
 
 
-def with_reply(response: Any, reply: Reply) -> Any:
-    """The response of either type of service, filled in."""
-    if isinstance(response, Trigger.Response):
-        response.success, response.message = reply.accepted, reply.message
-    else:
-        response.result.successful, response.result.reason = reply.accepted, reply.message
-    return response
+def awaitable(node: Any, future: Future[Any]) -> Any:
+    awaited: Any = rclpy.task.Future(executor=node.executor)
+    future.add_done_callback(lambda done: awaited.set_result(done.result()))
+    return awaited
 
 
-def _reply_in(response: Any) -> Reply:
-    if isinstance(response, Trigger.Response):
-        return Reply(response.success, response.message)
-    return Reply(response.result.successful, response.result.reason)
+def trigger_response(answer: Reply | Outcome) -> Any:
+    return Trigger.Response(success=answer.accepted, message=answer.message)
 
 
-def read_fleet_order(request: Any) -> Order | None:
-    names = [parameter.name for parameter in request.parameters]
-    return next((order for order in Order if names == [order.value]), None)
-
-
-class TemporaryClients:
-    """Stands in for a node, which would keep every order's clients for the rest of the flight."""
-
-    def __init__(self, node: Any) -> None:
-        self._node = node
-        self._made: list[Any] = []
-
-    def create_client(self, *arguments: Any) -> Any:
-        self._made.append(self._node.create_client(*arguments))
-        return self._made[-1]
-
-    def destroy(self) -> None:
-        for client in self._made:
-            self._node.destroy_client(client)
+def order_response(answers: Answers) -> Any:
+    return OrderService.Response(result=SetParametersResult(successful=bool(answers), reason=json.dumps(answers)))
 
 
 class Call:
-    """One order, sent once.
+    """One request, sent once. `timeout_s` is allowed for finding the service, and again for its response.
 
-    A service that has not yet discovered its caller drops its answer, and an order is not safe to repeat. So a
-    harmless ping goes first. Its client is announced after the order's, so an answer shows that both are known.
+    A service that has not yet discovered its caller drops its response, and an order is not safe to repeat. So a
+    harmless ping goes first. Its client is announced after the request's, so an answer shows that both are known.
     """
 
     def __init__(
-        self,
-        node: Any,
-        name: str,
-        service: str,
-        timeout_s: float,
-        kind: Any = Trigger,
-        request: Any = None,
-        finding_s: float | None = None,
+        self, node: Any, name: str, service: str, kind: Any, request: Any, timeout_s: float, finding_s: float = 0.0
     ) -> None:
+        self._node, self._request, self._timeout_s = node, request, timeout_s
         self._client = node.create_client(kind, f"{name}/{service}")
-        self._request = request or kind.Request()
         self._ping_client = node.create_client(Trigger, f"{name}/ping")
-        self._timeout_s = timeout_s
+        # Until discovery has had its time, a node that is not found may well be there.
         self._deadline = time.monotonic() + (finding_s or max(timeout_s, DISCOVERY_S))
-        self._found_at = math.inf
         self._pinged_at = -math.inf
         self._pings: list[Any] = []
         self._future: Any = None
 
     @property
-    def reply(self) -> Reply | None:
-        """None also when a gateway says that no answer came."""
-        reply = _reply_in(self._future.result()) if self._is_answered else None
-        return None if reply == NO_ANSWER else reply
+    def response(self) -> Any:
+        """None if none has come."""
+        return self._future.result() if self._future is not None and self._future.done() else None
 
-    @property
-    def _is_answered(self) -> bool:
-        return self._future is not None and bool(self._future.done())
+    def is_done(self) -> bool:
+        """Call it often, since it does the sending."""
+        now = time.monotonic()
+        if self._future is None and any(ping.done() for ping in self._pings):
+            self._future, self._deadline = self._client.call_async(self._request), now + self._timeout_s
+        elif self._future is None and self._pinged_at + _PING_PERIOD_S <= now <= self._deadline and self._is_found():
+            self._pinged_at = now
+            self._pings.append(self._ping_client.call_async(Trigger.Request()))
+        return self.response is not None or now > self._deadline
 
-    def advance(self, now: float) -> bool:
-        """Whether it is over."""
-        if self._future is None and self._client.service_is_ready():
-            self._found_at = min(self._found_at, now)
-            is_known = any(ping.done() for ping in self._pings)
-            if is_known or now > min(self._found_at + _LONGEST_PINGING_S, self._deadline):
-                self._future = self._client.call_async(self._request)
-                self._deadline = now + self._timeout_s
-            elif now - self._pinged_at >= _PING_PERIOD_S and self._ping_client.service_is_ready():
-                self._pinged_at = now
-                self._pings.append(self._ping_client.call_async(Trigger.Request()))
-        return self._is_answered or now > self._deadline
+    def close(self) -> None:
+        """Or the node would keep every order's clients for the rest of the flight."""
+        self._node.destroy_client(self._client)
+        self._node.destroy_client(self._ping_client)
+
+    def _is_found(self) -> bool:
+        return bool(self._client.service_is_ready() and self._ping_client.service_is_ready())
 
 
 class Calls:
-    """`names` are vehicles, or `fleet`. `timeout_s` is allowed for finding each, and again for its answer.
+    """One order on its way to the named vehicles, or to FLEET. It never waits.
 
-    Finding gets at least `DISCOVERY_S`, because until then a node that is not found may well be there.
-    With `is_fleets`, each vehicle takes it as an order to the whole fleet.
+    An order to the fleet goes to the planner. If that does not answer, it goes to each bridge that `find_bridges`
+    names. That function returns None for as long as it is still looking.
     """
 
     def __init__(
-        self, node: Any, names: Sequence[str], order: Order, timeout_s: float, is_fleets: bool = False
+        self,
+        node: Any,
+        names: Sequence[str],
+        order: Order,
+        timeout_s: float,
+        find_bridges: Callable[[], Sequence[str] | None] = tuple,
     ) -> None:
-        if is_fleets:
-            request = FleetOrderService.Request(parameters=[Parameter(name=order.value)])
-            self._calls = {name: Call(node, name, FLEET_ORDER, timeout_s, FleetOrderService, request) for name in names}
-        else:
-            self._calls = {name: Call(node, name, order.value, timeout_s) for name in names}
+        self._node, self._order, self._timeout_s, self._find_bridges = node, order, timeout_s, find_bridges
+        self._is_to_fleet = self._is_with_planner = list(names) == [FLEET]
+        self._superseded: set[str] = set()
+        self._calls = self._call(names)
 
-    def is_done(self) -> bool:
-        now = time.monotonic()
-        unfinished = [call for call in self._calls.values() if not call.advance(now)]
-        return not unfinished
+    def is_done(self, has_planner: bool = True) -> bool:
+        """A planner that is known to be silent is not waited for."""
+        if not self._is_with_planner:
+            return all([call.is_done() for call in self._calls.values()])  # noqa: C419  # each must get its turn
+        if has_planner and not self._calls[FLEET].is_done():
+            return False
+        if _answers_to(self._calls[FLEET]):
+            return True
+        if not (bridges := self._find_bridges()):
+            return bridges is not None
+        self.close()
+        self._is_with_planner = False
+        self._calls = self._call([name for name in bridges if name not in self._superseded])
+        return self.is_done()
 
-    def replies(self) -> dict[str, Reply | None]:
-        """None for one that has not answered."""
-        return {name: call.reply for name, call in self._calls.items()}
+    def supersede(self, names: Collection[str]) -> None:
+        """These vehicles have been given a newer order, which going to their bridges seconds later would undo."""
+        if self._is_with_planner and self._order is not Order.ACKNOWLEDGE:
+            self._superseded.update(names)
+
+    def replies(self) -> Answers:
+        replies: dict[str, Reply] = {}
+        for name, call in self._calls.items():
+            replies |= _answers_to(call) or {name: NO_ANSWER}
+        return replies if self._is_with_planner else replies | dict.fromkeys(sorted(self._superseded), SUPERSEDED)
+
+    def close(self) -> None:
+        for call in self._calls.values():
+            call.close()
+
+    def _call(self, names: Sequence[str]) -> dict[str, Call]:
+        given = (Parameter("order", value=self._order.value), Parameter("to_fleet", value=self._is_to_fleet))
+        request = OrderService.Request(parameters=[parameter.to_parameter_msg() for parameter in given])
+        return {name: Call(self._node, name, ORDER_SERVICE, OrderService, request, self._timeout_s) for name in names}
 
 
-def summarize(replies: Mapping[str, Reply | None]) -> Reply:
-    """One reply that names the vehicles by what they said."""
-    groups: dict[str, list[str]] = {}
-    for name, reply in replies.items():
-        groups.setdefault((reply or NO_ANSWER).message, []).append(name)
-    accepted = all(reply is not None and reply.accepted for reply in replies.values())
-    return Reply(accepted, "; ".join(f"{', '.join(names)}: {text}" for text, names in groups.items()))
+def _answers_to(call: Call) -> Answers:
+    answers = json.loads(call.response.result.reason) if call.response else {}
+    return {name: read_reply(reply) for name, reply in answers.items()}

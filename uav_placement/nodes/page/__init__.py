@@ -1,1 +1,1 @@
-"""The operator's page: its server, and what it shows. Only `delivery.py` and `joining.py` import ROS."""
+"""The operator's page: its server, and what it shows. Only `viewer.py` imports ROS."""

@@ -13,14 +13,20 @@ from http import HTTPStatus
 from queue import SimpleQueue
 from typing import Any
 
-from uav_placement.nodes.page.guards import Refusal
-
 Json = dict[str, Any]
 Action = Callable[[Json], Json]  # takes a request's body, and returns the answer's or raises `Refusal`
 
-_LONGEST_WAIT_S = 3.0
-_OLDEST_SIGHT_S = 10.0
+_OLDEST_STAMP_S = 10.0
 _WATCHED_FOR_S = 5.0
+
+
+class Refusal(Exception):
+    """`details` go to the page beside the reason."""
+
+    def __init__(self, status: HTTPStatus, reason: str, **details: object) -> None:
+        super().__init__(reason)
+        self.status = status
+        self.body = {"reason": reason, **details}
 
 
 @dataclass(frozen=True)
@@ -41,7 +47,8 @@ class Document:
 class Exchange:
     """The node sets `documents` and `actions`, by their paths. Only requests that passed the guards get here."""
 
-    def __init__(self) -> None:
+    def __init__(self, longest_wait_s: float = 3.0) -> None:
+        self._longest_wait_s = longest_wait_s
         self.documents: dict[str, Document] = {}
         self.actions: dict[str, Action] = {}
         self._waiting = SimpleQueue[tuple[Action, Json, futures.Future[Json]]]()
@@ -63,7 +70,7 @@ class Exchange:
             raise Refusal(HTTPStatus.NOT_FOUND, "there is no such action")
         answer = futures.Future[Json]()
         self._waiting.put((self.actions[path], body, answer))
-        futures.wait([answer], _LONGEST_WAIT_S)
+        futures.wait([answer], self._longest_wait_s)
         if answer.cancel():
             raise Refusal(HTTPStatus.SERVICE_UNAVAILABLE, "the page's node is not running; use `uav-placement order`")
         return answer.result()
@@ -87,5 +94,5 @@ class Exchange:
 def _check_is_recent(stamp: object) -> None:
     """A request carries the stamp of the last state that its page got. One may have lain in a network for minutes."""
     now = time.monotonic()
-    if not isinstance(stamp, int | float) or not now - _OLDEST_SIGHT_S <= stamp <= now:
+    if not isinstance(stamp, int | float) or not now - _OLDEST_STAMP_S <= stamp <= now:
         raise Refusal(HTTPStatus.GONE, "it was given on data that is out of date; look again")

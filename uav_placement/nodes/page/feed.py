@@ -9,21 +9,19 @@ from uav_placement.files.mission import Mission
 from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.state import Event
 from uav_placement.model.users import Users
-from uav_placement.nodes.page.alarms import AlarmBook
-from uav_placement.nodes.page.desk import Deliver, OrderDesk
+from uav_placement.nodes.page.actions import Deliver, DeliverChange, MarkingActions, OrderActions
+from uav_placement.nodes.page.alarm_list import AlarmList
 from uav_placement.nodes.page.exchange import Document, Exchange, Json
-from uav_placement.nodes.page.history import CoverageHistory
-from uav_placement.nodes.page.marking_desk import DeliverChange, MarkingDesk
-from uav_placement.nodes.page.rows import VehicleRows, next_batteries
-from uav_placement.nodes.page.service import ServiceView, view_service
+from uav_placement.nodes.page.map_layers import ServiceView, map_bounds, relief, site_data, view_service
 from uav_placement.nodes.page.sight import Sight, notice
-from uav_placement.nodes.page.site import map_bounds, relief, site_data
+from uav_placement.nodes.page.vehicle_rows import next_batteries, vehicle_rows
 
 PERIOD_S = 0.25
 _SLOW_PERIOD_S = 1.0
 _SERVICE_SHARE = 0.1  # of one core, at most
 _LONGEST_SERVICE_PERIOD_S = 10.0
 _MOST_WARNINGS = 20
+_MOST_POINTS = 400
 
 
 class PageFeed:
@@ -34,8 +32,8 @@ class PageFeed:
     ) -> None:
         self._exchange, self._mission, self._users = exchange, mission, users
         self._scenario, self._bounds = mission.scenario(), map_bounds(mission)
-        self._alarms, self._rows, self._history = AlarmBook(), VehicleRows(mission), CoverageHistory()
-        self._desk = OrderDesk(deliver, self._alarms)
+        self._alarms, self._history = AlarmList(), CoverageHistory()
+        self._orders = OrderActions(deliver, self._alarms)
         self._warnings = deque[Json](maxlen=_MOST_WARNINGS)
         self._versions: dict[str, float] = {}
         self._workers = ThreadPoolExecutor(max_workers=2)
@@ -46,10 +44,10 @@ class PageFeed:
         self._markings: Markings | None = None
         self._began_at = time.monotonic()
         self.publish("site.json", Document.of(site_data(mission, is_real)))
-        exchange.actions["/order"] = self._desk.give
+        exchange.actions["/order"] = self._orders.give
 
     def take_markings(self, deliver: DeliverChange) -> None:
-        self._exchange.actions["/mark"] = MarkingDesk(self._mission, self._desk, deliver).give
+        self._exchange.actions["/mark"] = MarkingActions(self._mission, self._orders, deliver).give
 
     def publish(self, name: str, document: Document) -> None:
         self._exchange.documents[f"/{name}"] = document
@@ -60,28 +58,28 @@ class PageFeed:
         if event.warning and not event.alarm:
             self._warnings.appendleft({"time": round(event.time_s), "uav": event.uav, "text": event.text})
 
-    def update(self, sight: Sight, is_closing: bool = False) -> None:
+    def update(self, snapshot: Sight, is_closing: bool = False) -> None:
         now = time.monotonic()
-        self._alarms.update(sight.time_s, sight.vehicles, sight.unheard)
-        self._desk.update(sight)
+        self._alarms.update(snapshot.time_s, snapshot.vehicles, snapshot.unheard)
+        self._orders.update(snapshot)
         self._exchange.run_actions()
-        self._history.add(sight.time_s, sight.coverage)
+        self._history.add(snapshot.time_s, snapshot.coverage)
         if now >= self._history_due_at:
             self._history_due_at = now + _SLOW_PERIOD_S
             self.publish("coverage.json", Document.of(self._history.points))
-        if sight.markings != self._markings:
-            self._markings = sight.markings
-            self.publish("markings.json", Document.of(sight.markings.to_values()))
+        if snapshot.markings != self._markings:
+            self._markings = snapshot.markings
+            self.publish("markings.json", Document.of(snapshot.markings.to_values()))
         if self._relief and self._relief.done():
             self.publish("relief.jpg", self._relief.result())
             self._relief = None
-        self._keep_up_service(sight, now)
-        self._exchange.documents["/state.json"] = Document.of(self._state(sight, now, is_closing))
+        self._keep_up_service(snapshot, now)
+        self._exchange.documents["/state.json"] = Document.of(self._state(snapshot, now, is_closing))
 
     def close(self) -> None:
         self._workers.shutdown(wait=False, cancel_futures=True)
 
-    def _keep_up_service(self, sight: Sight, now: float) -> None:
+    def _keep_up_service(self, snapshot: Sight, now: float) -> None:
         if self._coming_service and self._coming_service.done():
             self._service, self._coming_service = self._coming_service.result(), None
             self.publish("users.bin", self._service.users)
@@ -94,24 +92,52 @@ class PageFeed:
             self._service_due_at = now + _SLOW_PERIOD_S
             users = self._users()  # even with nobody watching, since a fix's age counts from when it is read
             if self._exchange.is_watched:
-                arguments = (self._scenario, self._bounds, sight.vehicles, users)
+                arguments = (self._scenario, self._bounds, snapshot.vehicles, users)
                 self._coming_service = self._workers.submit(view_service, *arguments)
 
-    def _state(self, sight: Sight, now: float, is_closing: bool) -> Json:
+    def _state(self, snapshot: Sight, now: float, is_closing: bool) -> Json:
         service = self._service
         return {
             "stamp": now,
             "began": self._began_at,
             "versions": self._versions,
-            "notice": notice(sight, is_closing),
-            "time": round(sight.time_s, 1),
-            "sentHome": sight.sent_home,
-            "coverage": sight.coverage,
+            "notice": notice(snapshot, is_closing),
+            "time": round(snapshot.time_s, 1),
+            "sentHome": snapshot.sent_home,
+            "coverage": snapshot.coverage,
             "people": service and {"served": round(service.served), "unserved": round(service.unserved)},
             "backhaul": service.backhaul if service else [],
-            "vehicles": self._rows.of(sight, now),
-            "batteries": next_batteries(sight, self._mission.fleet),
+            "vehicles": vehicle_rows(self._mission, snapshot),
+            "batteries": next_batteries(snapshot, self._mission.fleet),
             "alarms": self._alarms.listed(),
             "warnings": list(self._warnings),
-            "orders": self._desk.listed(),
+            "orders": self._orders.listed(),
         }
+
+
+class CoverageHistory:
+    """The fleet's coverage over a flight of any length, in a bounded number of points.
+
+    Each point is a time and the least coverage in the step that it begins, so that thinning hides no dip.
+    """
+
+    def __init__(self) -> None:
+        self.points: list[tuple[float, float | None]] = []
+        self._step_s = 1.0
+
+    def add(self, time_s: float, coverage: float | None) -> None:
+        """None is unknown."""
+        share = None if coverage is None else round(coverage, 3)
+        if self.points and time_s - self.points[-1][0] < self._step_s:
+            began_s, least = self.points[-1]
+            self.points[-1] = (began_s, _least(least, share))
+            return
+        if len(self.points) == _MOST_POINTS:
+            pairs = zip(self.points[::2], self.points[1::2], strict=True)
+            self.points = [(began_s, _least(first, second)) for (began_s, first), (_, second) in pairs]
+            self._step_s *= 2
+        self.points.append((round(time_s, 1), share))
+
+
+def _least(*shares: float | None) -> float | None:
+    return min((share for share in shares if share is not None), default=None)

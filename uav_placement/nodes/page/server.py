@@ -1,6 +1,9 @@
-"""The page's HTTP server. Each request has a thread, and both their number and their time are bounded."""
+"""The page's HTTP server and its guards. Each request has a thread, and their number and time are bounded."""
 
+import hmac
+import ipaddress
 import json
+import re
 import socket
 import socketserver
 import sys
@@ -8,21 +11,35 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from email.message import Message
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from importlib.resources import files
 from typing import Any
 
-from uav_placement.nodes.page.exchange import Document, Exchange, Json
-from uav_placement.nodes.page.guards import PROTECTIVE_HEADERS, Guard, Refusal, body_length
+from uav_placement.nodes.page.exchange import Document, Exchange, Json, Refusal
 from uav_placement.nodes.page.link import PageLink, address_family, cannot_listen, check_port
 from uav_placement.report import palette
 
 MOST_CONNECTIONS = 32
-_LONGEST_CONNECTION_S = 15.0
 _POLL_S = 0.05
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _SHARED_WITH_THE_REPORT = ("canvas.js", "map_view.js", "map.js")
+_HOST = re.compile(r"(?:\[(?P<bracketed>[0-9a-f:.]+)\]|(?P<plain>[a-z0-9._-]+))(?::[0-9]{1,5})?")
+_LARGEST_BODY = 64 * 1024
+
+# On every response.
+PROTECTIVE_HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; worker-src 'self'; style-src 'self'; img-src 'self' data:; "
+        "connect-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'"
+    ),
+    "X-Frame-Options": "DENY",
+    "X-Content-Type-Options": "nosniff",
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
 
 
 class PageServer(socketserver.ThreadingTCPServer):
@@ -31,8 +48,11 @@ class PageServer(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, host: str, port: int, secret: str) -> None:
+    def __init__(
+        self, host: str, port: int, secret: str, exchange: Exchange | None = None, longest_connection_s: float = 15.0
+    ) -> None:
         check_port(port)
+        self._longest_connection_s = longest_connection_s
         self.address_family = address_family(host)
         try:
             super().__init__((host, port), _Handler)
@@ -40,7 +60,7 @@ class PageServer(socketserver.ThreadingTCPServer):
             raise cannot_listen(host, port, error) from None
         self.link = PageLink(host, self.server_address[1], secret)
         self.guard = Guard(host, secret)
-        self.exchange = Exchange()
+        self.exchange = exchange or Exchange()
         self.exchange.documents |= _static_files()
         self._opened_at: dict[socket.socket, float] = {}
         self._places = threading.Semaphore(MOST_CONNECTIONS)
@@ -70,7 +90,7 @@ class PageServer(socketserver.ThreadingTCPServer):
     def service_actions(self) -> None:
         """A socket's own timeout would start again with each byte."""
         for connection, opened_at in self._opened_at.copy().items():
-            if time.monotonic() - opened_at > _LONGEST_CONNECTION_S:
+            if time.monotonic() - opened_at > self._longest_connection_s:
                 self._cut(connection)
 
     def handle_error(self, request: Any, client_address: Any) -> None:
@@ -146,3 +166,59 @@ def _static_files() -> dict[str, Document]:
             documents[f"/{file.name}"] = Document(file.read_bytes(), f"{content_type}; charset=utf-8")
     documents["/"] = documents.pop("/index.html")
     return documents
+
+
+class Guard:
+    """Which requests the server takes. Each check raises `Refusal`."""
+
+    def __init__(self, host: str, secret: str) -> None:
+        self._secret = secret
+        self._names = {"localhost", host.lower()}
+        if not _is_loopback(host):
+            computer = socket.gethostname().lower()
+            self._names |= {computer, f"{computer.partition('.')[0]}.local"}
+
+    def check_reading(self, headers: Message) -> None:
+        """Another site can point a name of its own at this computer, but it cannot own an address or our names."""
+        hosts = headers.get_all("Host", [])
+        match = _HOST.fullmatch(hosts[0].lower()) if len(hosts) == 1 else None
+        name = (match["bracketed"] or match["plain"]) if match else ""
+        if name not in self._names and not _is_address(name):
+            raise Refusal(HTTPStatus.FORBIDDEN, "this page is not served under that name; use the printed link")
+        if "Origin" in headers:
+            _check_origin(headers)
+
+    def check_acting(self, headers: Message) -> None:
+        self.check_reading(headers)
+        _check_origin(headers)
+        offered = str(headers.get("Authorization", "")).encode(errors="replace")
+        if not hmac.compare_digest(offered, f"Bearer {self._secret}".encode()):
+            raise Refusal(HTTPStatus.FORBIDDEN, "this page is read-only; orders need the link that this flight printed")
+        if headers.get_content_type() != "application/json":
+            raise Refusal(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "the body must be application/json")
+
+
+def body_length(headers: Message) -> int:
+    length = str(headers.get("Content-Length", ""))
+    if not re.fullmatch(r"[0-9]{1,12}", length):
+        raise Refusal(HTTPStatus.LENGTH_REQUIRED, "the request must state its length")
+    if int(length) > _LARGEST_BODY:
+        raise Refusal(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"the body may have {_LARGEST_BODY} bytes at most")
+    return int(length)
+
+
+def _check_origin(headers: Message) -> None:
+    if headers.get_all("Origin") != [f"http://{headers['Host']}"]:
+        raise Refusal(HTTPStatus.FORBIDDEN, "the request comes from another site")
+
+
+def _is_address(name: str) -> bool:
+    try:
+        ipaddress.ip_address(name)
+    except ValueError:
+        return False
+    return True
+
+
+def _is_loopback(host: str) -> bool:
+    return ipaddress.ip_address(host).is_loopback if _is_address(host) else host == "localhost"

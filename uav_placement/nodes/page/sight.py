@@ -42,12 +42,12 @@ class Sight:
         return self.sent_home and was_heard and not any(state.airborne or state.waypoints for state in self.vehicles)
 
 
-def notice(sight: Sight, is_closing: bool = False) -> Json | None:
+def notice(snapshot: Sight, is_closing: bool = False) -> Json | None:
     """What the page says across the whole screen, or None while all is live. The browser adds what only it can see."""
-    flying = sum(state.airborne for state in sight.vehicles)
+    flying = sum(state.airborne for state in snapshot.vehicles)
     last_known = f"Last known to be in the air: {flying}." if flying else "No vehicle was known to be in the air."
-    bridges_age_s = min(sight.status_ages_s.values(), default=math.inf)
-    if sight.has_ended:
+    bridges_age_s = min(snapshot.status_ages_s.values(), default=math.inf)
+    if snapshot.has_ended:
         return _notice("ended", "The flight has ended", "The fleet was sent home, and every vehicle is on the ground.")
     if is_closing:
         return _notice("stopped", "Not live: the program was stopped", f"{last_known} Look at its terminal.", flying)
@@ -56,12 +56,12 @@ def notice(sight: Sight, is_closing: bool = False) -> Json | None:
     if bridges_age_s > _SILENCE_S:
         detail = f"Every bridge has been silent for {bridges_age_s:.0f} s. {last_known}"
         return _notice("fleet", "Not live: the fleet is not heard", detail, flying)
-    if sight.has_planner:
+    if snapshot.has_planner:
         return None
     still_works = "The vehicles shown are live, and orders go straight to their bridges."
-    if sight.planner_age_s == math.inf:
+    if snapshot.planner_age_s == math.inf:
         return _notice("waiting", "Waiting for the planner", still_works)
-    detail = f"Not heard for {sight.planner_age_s:.0f} s. Vehicles hold, then come home by themselves. {still_works}"
+    detail = f"Not heard for {snapshot.planner_age_s:.0f} s. Vehicles hold, then come home by themselves. {still_works}"
     return _notice("planner", "The planner is silent", detail, flying)
 
 

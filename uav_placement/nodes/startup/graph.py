@@ -1,27 +1,31 @@
-"""The processes of one flight. `fly` and the launch files both start exactly these. Imports no ROS."""
+"""The processes of one flight, and what they need first. `fly` and the launch files start these. Imports no ROS."""
 
 import json
 import os
+import random
+import socket
 import sys
+import time
 import uuid
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 
 from uav_placement.files.fleet_key import HOW_TO_MAKE
 from uav_placement.files.mission import Mission
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
+from uav_placement.files.records.bridge_memory import handover_path, was_left_aloft
 from uav_placement.files.text import note
 from uav_placement.fleet.pads import check_pads, flight_airspace
 from uav_placement.fleet.settings import Vehicle
+from uav_placement.mavlink.preflight.visit import visiting
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
-from uav_placement.nodes.gateway.settings import GatewaySettings, listening_socket
+from uav_placement.nodes.gateway.gateway_settings import GatewaySettings, listening_socket
 from uav_placement.nodes.page.link import SECRET_VARIABLE, PageLink
-from uav_placement.nodes.ros import check_ros_name, local_discovery, require_fast_dds
-from uav_placement.nodes.startup.ports import free_ports
-from uav_placement.nodes.startup.roles import claim_role
+from uav_placement.nodes.ros import check_ros_name, claim_role, local_discovery, require_fast_dds
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 from uav_placement.sim.processes import Environment, Process
 from uav_placement.sim.sitl import gazebo, px4
@@ -32,6 +36,11 @@ _MOST_BRIDGE_PROCESSES = {True: 16, False: 3}
 # Idle BLAS threads spin, and the arrays here are too small to gain from them.
 _ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 NODE_HOST = ("-m", "uav_placement.nodes.host")  # Python's arguments
+_LONGEST_LISTENING_S = 3.0
+NO_CHECK = "Vehicles are in the air, so their bridges start at once. Each checks its vehicle before the next take-off."
+_BELOW_THOSE_HANDED_OUT = range(20000, 32768)  # Linux gives those above to any socket, and DDS opens hundreds
+_FIRST_DDS_PORT, _PORTS_OF_A_DOMAIN = 7400, 250
+_LEFT_TO_DDS = 100  # of each domain's, from its first: enough for 45 processes
 
 
 @dataclass(frozen=True)
@@ -244,3 +253,38 @@ def _bridge_groups(vehicles: Sequence[Vehicle], urls: Sequence[str], is_real: bo
     groups = min(_MOST_BRIDGE_PROCESSES[is_real], len(links) if is_real else -(-len(links) // 8))
     for first in range(groups):
         yield [name for names in list(links.values())[first::groups] for name in names]
+
+
+def has_vehicles_in_the_air(flight: Flight) -> bool:
+    """Left by an earlier `fly`. No check may keep their bridges away, since their link-loss failsafes are counting."""
+    mission = flight.mission
+    left = [each for each in flight.bridged if was_left_aloft(handover_path(mission, flight.namespace, each))]
+    deadline = time.monotonic() + _LONGEST_LISTENING_S
+    with visiting(left, mission.mavlink, hardware_origin(mission), mission.airspace) as visits:
+        while time.monotonic() < deadline and not all(visit.readings.autopilot for visit in visits.values()):
+            for visit in visits.values():
+                visit.connection.ask_for_heartbeat(time.monotonic())
+                visit.connection.link.poll()
+            if any(visit.readings.armed for visit in visits.values()):
+                return True
+            time.sleep(0.1)
+    return False
+
+
+def free_ports(count: int) -> list[int]:
+    """For the built-in vehicles. They must still be free when the bridges open them, seconds later."""
+    ports = [port for port in _BELOW_THOSE_HANDED_OUT if (port - _FIRST_DDS_PORT) % _PORTS_OF_A_DOMAIN >= _LEFT_TO_DDS]
+    first = random.SystemRandom().randrange(len(ports))  # so that flights that start together choose apart
+    free = list(islice(filter(_is_free, ports[first:] + ports[:first]), count))
+    if len(free) < count:
+        raise RunError(f"only {len(free)} loopback ports are free for {count} built-in vehicles; end another flight")
+    return free
+
+
+def _is_free(port: int) -> bool:
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
+        try:
+            probe.bind(("127.0.0.1", port))
+        except OSError:
+            return False
+    return True

@@ -15,10 +15,9 @@ from uav_placement.files.records.flight_writer import new_record_directory
 from uav_placement.files.shipped import config_directory
 from uav_placement.files.terminal import printable
 from uav_placement.model.errors import InputError, RunError
-from uav_placement.nodes.gateway.settings import GatewaySettings
+from uav_placement.nodes.gateway.gateway_settings import GatewaySettings
 from uav_placement.nodes.page.link import PageLink, reserve_page
-from uav_placement.nodes.startup.graph import Flight, NodeGroup, check_flight
-from uav_placement.nodes.startup.in_the_air import NO_CHECK, has_vehicles_in_the_air
+from uav_placement.nodes.startup.graph import NO_CHECK, Flight, NodeGroup, check_flight, has_vehicles_in_the_air
 
 
 def prepare_flight(context: Any) -> tuple[Flight, Path]:
@@ -49,6 +48,8 @@ def _checked_flight(context: Any) -> tuple[Flight, Path]:
         print(NO_CHECK, flush=True)
     elif flight.is_real and subprocess.run(check, check=False).returncode:
         raise RunError("the check says no-go; nothing was started")
+    if flight.gateway:
+        print(printable(flight.gateway.announcement), flush=True)
     out = _setting(context, "out")
     return flight, new_record_directory(Path(out) if out else None)
 

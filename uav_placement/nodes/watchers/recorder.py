@@ -3,11 +3,11 @@
 import math
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
@@ -15,16 +15,15 @@ from uav_placement.files.records.earlier_part import figures_of_all_rows, keep_m
 from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
 from uav_placement.fleet.board import Board
 from uav_placement.fleet.losses.causes import mean_losses
-from uav_placement.fleet.onboard.aircraft import Taker
-from uav_placement.fleet.state import Event, Phase, VehicleState
+from uav_placement.fleet.state import AlarmKind, Event, Phase, Taker, VehicleState
 from uav_placement.fleet.tally import FlightTally, Moment
+from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.users import Users
 from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS
 from uav_placement.nodes.user_topics import UserTopics
-from uav_placement.nodes.watchers.track_sampler import TrackSampler
 
 _SETTLE_S = 1.0
 _LONGEST_SIMULATED_WAIT_S = 120.0
@@ -33,6 +32,7 @@ _FRESH_PLANS_WITHIN_S = 2.0
 _FRESH_MISSION_S, _FRESH_REAL_S = 1.5, 0.5  # a position is fresh while it is younger than either
 _RETRY_S, _QUIET_S = 5.0, 60.0
 _MOST_UNWRITTEN_EVENTS = 10_000
+_LONGEST_BRIDGED_GAP_S = 2.0  # real seconds
 
 
 class RecorderNode(GroundNode):
@@ -53,7 +53,6 @@ class RecorderNode(GroundNode):
         self._last_s: float | None = None
         self._began_at = self._busy_at = time.monotonic()
         self._steered_s = 0.0
-        self._planner_heard = (self.planner_status, time.monotonic())
         if earlier := self._earlier:
             # So that the batteries' fall since then counts.
             self._tally.add(earlier.end_s, earlier.vehicles, Users.at_points([]), on_duty=False)
@@ -172,21 +171,49 @@ class RecorderNode(GroundNode):
             # A disk that is nearly full takes a few rows after each try.
             if self._failed_at is None or now - self._failed_at > _QUIET_S:
                 text = f"the flight is not being recorded: {error}. The fleet flies on. Make room on that disk."
-                self.announce(Event(self.mission_time_s(), text, warning=True, alarm=True))
+                self.announce(Event(self.mission_time_s(), text, warning=True, alarm=True, kind=AlarmKind.RECORDING))
             self._recorder, self._failed_at = None, now
 
     def _board(self) -> Board:
         """A silent planner's last word no longer says what the vehicles are doing."""
-        status, heard_at = self._planner_heard
-        if status is not self.planner_status:
-            self._planner_heard = (self.planner_status, time.monotonic())
-        elif time.monotonic() - heard_at > _PLANNER_TIMEOUT_S:
-            return Board()
-        return self.planner_status.board
+        return self.planner_status.board if self.planner_age_s <= _PLANNER_TIMEOUT_S else Board()
 
     def _is_abandoned(self, time_s: float, vehicles: list[VehicleState]) -> bool:
         """A simulated flight does not wait for ever for a vehicle that a fault has taken."""
         heard = [state for state in vehicles if state.airborne and state.phase is not Phase.LOST]
-        if any(state.returning or state.taken_by != Taker.PILOT.value for state in heard):
+        if any(state.returning or state.taken_by is not Taker.PILOT for state in heard):
             self._steered_s = time_s
         return not self.is_real and time_s - self._steered_s > _LONGEST_SIMULATED_WAIT_S
+
+
+class _Sample(NamedTuple):
+    time_s: float
+    position: Point3
+    taken_at: float
+
+
+class TrackSampler:
+    """Puts the fresh positions on the record's rows, and interpolates between two that were close in time."""
+
+    def __init__(self) -> None:
+        self._samples: dict[str, _Sample] = {}
+        self._recent_rows: list[tuple[float, float]] = []  # each one's time, and when it was made
+        self._added_at = 0.0
+
+    def add(self, times_s: Sequence[float], fresh: Mapping[str, Point3]) -> dict[float, dict[str, Point3]]:
+        """The positions for each of the new rows, whose last is now, and for any earlier row that lacked them."""
+        now, now_s = time.monotonic(), times_s[-1]
+        oldest = min(now - _LONGEST_BRIDGED_GAP_S, self._added_at)
+        self._recent_rows = [row for row in self._recent_rows if row[1] >= oldest] + [(each, now) for each in times_s]
+        rows: dict[float, dict[str, Point3]] = {time_s: {} for time_s in times_s}
+        for name, position in fresh.items():
+            last = self._samples.get(name)
+            if last and last.taken_at >= oldest:
+                for time_s in (each for each, _ in self._recent_rows if last.time_s < each < now_s):
+                    share = (time_s - last.time_s) / (now_s - last.time_s)
+                    x, y, z = (a + (b - a) * share for a, b in zip(last.position, position, strict=True))
+                    rows.setdefault(time_s, {})[name] = (x, y, z)
+            rows[now_s][name] = position
+            self._samples[name] = _Sample(now_s, position, now)
+        self._added_at = now
+        return dict(sorted(rows.items()))

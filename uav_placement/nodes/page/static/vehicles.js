@@ -25,7 +25,7 @@ function cellsOf(vehicle) {
   const isLow = vehicle.battery !== null && vehicle.battery <= flight.site?.reserve;
   return [
     [vehicle.name, false],
-    [vehicle.flownBy, ["PILOT", "FAILSAFE", "Unknown"].includes(vehicle.flownBy)],
+    [vehicle.flownBy, vehicle.outOfHand],
     [amount(vehicle.height, "m"), false],
     [(isLow ? "! " : "") + percent(vehicle.battery), isLow],
     [minutesText(vehicle.leavesIn), false],

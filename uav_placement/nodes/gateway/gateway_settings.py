@@ -28,6 +28,13 @@ class GatewaySettings:
         own = _address("listen", self.listen or EVERY_NETWORK)
         return own, _address("connect", self.connect) if self.connect else None
 
+    @property
+    def announcement(self) -> str:
+        (host, port), _ = self.addresses()
+        where = "every network" if host == EVERY_NETWORK else host
+        joins = f" This computer joins the fleet at {self.connect}." if self.connect else ""
+        return f"Gateway: computers with the key in {self.key_file} may join, on UDP port {port} of {where}.{joins}"
+
     def to_parameters(self) -> dict[str, object]:
         texts = {"key": str(self.key_file.absolute()), "listen": self.listen, "connect": self.connect}
         return {name: text for name, text in texts.items() if text}

@@ -1,11 +1,42 @@
-"""A bridge's copy of the markings, which outlives every node on the ground."""
+"""The topic `fleet/markings`. The planner and the bridges each keep their copy on it, for whoever starts later."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus
+from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from uav_placement.fleet.markings import Markings, Zone
-from uav_placement.nodes.marking.topic import TOPIC, listen_to_markings, markings_publisher
-from uav_placement.nodes.mission_node import MissionNode
+from uav_placement.nodes.messages.status import MALFORMED, internal_message, read_values
+from uav_placement.nodes.mission_node import LATCHED, MissionNode
+
+TOPIC = "fleet/markings"
+PLANNER = "planner"
+_LEAST_QUEUE = 10
+
+
+class MarkingsCopy(NamedTuple):
+    markings: Markings
+    is_planners: bool
+
+
+def markings_publisher(node: MissionNode, sender: str) -> Callable[[Markings], None]:
+    publisher = node.create_publisher(DiagnosticStatus, TOPIC, LATCHED)
+    return lambda markings: publisher.publish(internal_message(sender, markings.to_values()))
+
+
+def listen_to_markings(node: MissionNode, hear: Callable[[MarkingsCopy], None]) -> None:
+    """The queue has room for every sender's, so that an old copy cannot push out the newest."""
+    depth = len(node.mission.fleet.roster) + _LEAST_QUEUE
+    node.shared.listen(node, TOPIC, QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL), _read, hear)
+
+
+def _read(message: DiagnosticStatus) -> MarkingsCopy | None:
+    with suppress(*MALFORMED):
+        return MarkingsCopy(Markings.from_values(read_values(message)), message.name == PLANNER)
+    return None
 
 
 class _Offer:
@@ -24,12 +55,12 @@ class _Offer:
             self._publish(newest)
 
 
-class MarkingsKeeper:
-    """`enforce` is given the zones whenever they change."""
+class BridgeMarkings:
+    """A bridge's copy, which outlives every node on the ground. `enforce` is given the zones whenever they change."""
 
     def __init__(self, node: MissionNode, uav: str, enforce: Callable[[tuple[Zone, ...]], None]) -> None:
         self._uav, self._enforce = uav, enforce
-        self._offer = node.commons.one((node.resolve_topic_name(TOPIC), _Offer), partial(_Offer, node))
+        self._offer = node.shared.get((node.resolve_topic_name(TOPIC), _Offer), partial(_Offer, node))
         self._is_over = False
         self._hold(Markings())
         listen_to_markings(node, lambda copy: self.take(copy.markings))

@@ -1,5 +1,8 @@
+"""The statuses between nodes, and how the nodes of one process share them."""
+
 import time
 from dataclasses import replace
+from functools import partial
 
 import pytest
 import yaml
@@ -9,24 +12,28 @@ pytest.importorskip("rclpy", reason="rclpy is not installed")
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
-from support.flights import small_mission
+from support.flights import by_hand, small_mission, wait_for
 
 from uav_placement.cli.fly_console import choose_rows
+from uav_placement.fleet.orders import StandingOrder
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
-from uav_placement.fleet.standing_order import StandingOrder
-from uav_placement.fleet.state import Alarm, Phase, VehicleState
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Phase, Reply, Taker, VehicleState
 from uav_placement.nodes import ground_node
 from uav_placement.nodes.ground_node import GroundNode
-from uav_placement.nodes.messages.status import BridgeStatus, Heartbeat, PlannerStatus, pack_statuses, unpack_statuses
-from uav_placement.nodes.mission_node import MissionNode
-from uav_placement.nodes.peers import Peers
-from uav_placement.nodes.ros import ros_context, spin_until
-from uav_placement.nodes.sharing import lone_statuses
-from uav_placement.nodes.sharing.commons import Commons
-from uav_placement.nodes.sharing.heartbeats import listen_to_planner
-from uav_placement.nodes.sharing.status_feed import report_each_tick
+from uav_placement.nodes.messages.status import (
+    BridgeStatus,
+    Heartbeat,
+    event_from_message,
+    event_to_message,
+    pack_statuses,
+    unpack_statuses,
+)
+from uav_placement.nodes.mission_node import MissionNode, SharedEndpoints
+from uav_placement.nodes.ros import release, ros_context, spin_until
+from uav_placement.nodes.status_topics import Peers, report_each_tick
 
 COUNT = 30
+LOW = Alarm(AlarmKind.RESERVE, "low")
 NAMES = [f"uav{number + 1}" for number in range(COUNT)]
 
 
@@ -40,13 +47,13 @@ def make(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_DOMAIN_ID", "47")
     path = tmp_path / "mission.yaml"
     path.write_text(yaml.safe_dump(small_mission(COUNT)))
-    commons, nodes = Commons(), []
+    shared, nodes = SharedEndpoints(), []
     with ros_context() as context:
 
         def make_node(kind, backend="builtin", **arguments):
             values = [Parameter("mission", value=str(path)), Parameter("backend", value=backend)]
             nodes.append(
-                kind(f"node{len(nodes)}", commons=commons, context=context, parameter_overrides=values, **arguments)
+                kind(f"node{len(nodes)}", shared=shared, context=context, parameter_overrides=values, **arguments)
             )
             return nodes[-1]
 
@@ -63,11 +70,15 @@ def spin(nodes, condition):
 
 def test_a_status_survives_both_ways_of_travelling():
     route = ((1.0, 2.0, 30.0), Touchdown(1.0, 2.0, 0.0))
-    state = VehicleState("uav1", Phase.FLYING, True, (0.0, 1.0, 2.0), waypoints=route, alarms=(Alarm("low", False),))
-    sent = replace(status_of("uav1", 5.0), state=state, answers=((7, True, "confirmed"),))
+    state = VehicleState(
+        "uav1", Phase.FLYING, True, (0.0, 1.0, 2.0), waypoints=route, taken_by=Taker.PILOT, alarms=(LOW,)
+    )
+    sent = replace(status_of("uav1", 5.0), state=state, answers=((7, Reply.confirmed("holding")),))
     (packed,) = unpack_statuses(pack_statuses([sent]))
     for heard in (packed.status, BridgeStatus.from_message(sent.to_message())):
-        assert heard == sent and ends_in_landing(heard.state.waypoints) and heard.state.alarms[0].text == "low"
+        assert heard == sent and ends_in_landing(heard.state.waypoints)
+        assert heard.state.alarms[0].kind is LOW.kind and heard.state.taken_by is Taker.PILOT
+        assert heard.answers[0][1].accepted
 
 
 @pytest.mark.parametrize("text", ["", "{", "[]", "3", '{"state": []}', '{"state": {"name": "uav1", "phase": "odd"}}'])
@@ -117,20 +128,34 @@ def repeat(node, topic, message):
     return publisher
 
 
-def test_a_bridge_is_heard_on_its_own_topic_only_while_it_is_in_no_batch(make, monkeypatch):
-    monkeypatch.setattr(lone_statuses, "_PATIENCE_S_PER_VEHICLE", 0.0)
-    sender, ground = make(MissionNode), make(GroundNode)
-    publisher = repeat(sender, "uav1/status", status_of("uav1").to_message())
-    spin([sender, ground], lambda: ground.statuses == {"uav1": status_of("uav1")})
-    report_each_tick(sender, lambda: status_of("uav1"))
-    spin([sender, ground], lambda: publisher.get_subscription_count() == 0)
+def test_a_planner_and_a_bridge_each_say_once_that_the_other_runs_another_release(tmp_path):
+    with by_hand(tmp_path, 2) as (site, operator):
+        messages = {"bridges": pack_statuses([status_of("uav2")]), "heartbeat": DiagnosticStatus()}
+        messages["bridges"].hardware_id = "9.9.9"
+        site.nodes("planner", "bridge:uav1")
+        wait_for(lambda: operator.state("uav1") and operator.planner.optimizer, "the nodes")
+        for topic, message in messages.items():
+            publisher = operator.create_publisher(DiagnosticStatus, f"fleet/{topic}", 1)
+            operator.create_timer(0.05, partial(publisher.publish, message))
+        wait_for(lambda: sum("same release" in event for event in operator.events) >= 2, "the warnings")
+        assert operator.order("uav1/acknowledge").success
+    assert sorted(event.partition(";")[0] for event in operator.events if "release" in event) == [
+        f": the bridge of uav2 runs release 9.9.9, not {release()}",
+        f": the planner runs an older release, not {release()}",
+    ]
 
 
-def test_a_planner_without_heartbeats_is_heard(make):
-    node, heard = make(MissionNode), []
-    listen_to_planner(node, heard.append)
-    repeat(node, "fleet/status", PlannerStatus(StandingOrder(sent_home=True), "mine", 7.0).to_message())
-    spin([node], lambda: Heartbeat(StandingOrder(sent_home=True), 7.0) in heard)
+@pytest.mark.parametrize(
+    "event",
+    [
+        Event(3.0, "it fell", "uav1", True, True, AlarmKind.MISHAP),
+        Event(3.0, "flying", "uav1", kind=EventKind.PHASE),
+        Event(3.0, "flying", warning=True),
+    ],
+)
+def test_an_event_keeps_its_kind(event):
+    heard = event_from_message(event_to_message(event))
+    assert heard == event and heard.kind is event.kind
 
 
 @pytest.mark.parametrize("time_s", ["soon", None, float("inf"), 10**400], ids=["text", "null", "infinite", "huge"])
@@ -142,14 +167,14 @@ def test_peers_speak_and_hear(make):
     node, told = make(MissionNode), []
     peers = Peers(node, "uav1")
     node.create_subscription(DiagnosticStatus, "fleet/peers", told.append, qos_profile_sensor_data)
-    repeat(node, "fleet/peers", status_of("uav2").to_message())
+    repeat(node, "fleet/peers", pack_statuses([status_of("uav2")]))
     node.every(0.05, lambda: peers.tell(status_of("uav1"), True, False))
-    spin([node], lambda: peers.states() and status_of("uav1") in map(BridgeStatus.from_message, told))
+    spin([node], lambda: peers.states() and status_of("uav1") in [unpack_statuses(each)[0].status for each in told])
 
 
 def test_the_console_shows_a_large_fleets_troubled_vehicles_first():
     states = [VehicleState(name, Phase.FLYING, True) for name in NAMES]
-    states[-2:] = replace(states[-2], phase=Phase.LOST), replace(states[-1], alarms=(Alarm("low", False),))
+    states[-2:] = replace(states[-2], phase=Phase.LOST), replace(states[-1], alarms=(LOW,))
     shown, rest = choose_rows(states)
     assert [state.name for state in shown[:3]] == ["uav30", "uav29", "uav1"]
     assert rest == "Not shown: 14 flying"

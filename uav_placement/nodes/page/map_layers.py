@@ -1,4 +1,4 @@
-"""Who is served, and through which backhaul. It is costly, so it is worked out seldom and on another thread."""
+"""What the map shows beside the vehicles: the site, and who is served."""
 
 import math
 import struct
@@ -8,16 +8,50 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from uav_placement.files.mission import Mission
 from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.tally import Service, measure_service
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.users import Users
-from uav_placement.nodes.page.exchange import Document
+from uav_placement.nodes.page.exchange import Document, Json
+from uav_placement.report.map_data import airspace_data, listed
 
+_MARGIN = 0.04
 _MOST_DRAWN = 20_000
 _FARTHEST_FROM_MAP_M = 30_000.0  # one stray row must not cost all the others their precision
+
+
+def map_bounds(mission: Mission) -> Floats:
+    """The south-west and north-east corners of a map of the area, the pads and the gateway."""
+    corners = np.reshape(mission.airspace.area.bounds, (2, 2))
+    pads = [vehicle.pad for vehicle in mission.fleet.roster]
+    points = np.vstack([corners, pads, *([mission.network.gateway[:, :2]] if mission.network else [])])
+    margin_m = _MARGIN * np.ptp(points, axis=0).max()
+    return np.array([points.min(axis=0) - margin_m, points.max(axis=0) + margin_m])
+
+
+def site_data(mission: Mission, is_real: bool) -> Json:
+    origin, network = mission.origin, mission.network
+    return {
+        "title": mission.path.name,
+        "real": is_real,
+        "origin": [origin.lat, origin.lon, origin.ground_amsl] if origin else None,
+        "bounds": listed(map_bounds(mission)),
+        "pads": listed([vehicle.pad for vehicle in mission.fleet.roster]),
+        "hasBackhaul": network is not None,
+        "gateway": listed(network.gateway[0, :2]) if network and len(network.gateway) else None,
+        "reserve": mission.fleet.reserve,
+        **airspace_data(mission.airspace),
+    }
+
+
+def relief(mission: Mission) -> Document:
+    """This takes a second or two, most of it to load Matplotlib."""
+    from uav_placement.report.page_images import ground_jpeg
+
+    return Document(ground_jpeg(mission.airspace.ground, mission.origin, *map_bounds(mission)), "image/jpeg")
 
 
 @dataclass(frozen=True)
@@ -30,6 +64,7 @@ class ServiceView:
 
 
 def view_service(scenario: Scenario, bounds: Floats, vehicles: Sequence[VehicleState], users: Users) -> ServiceView:
+    """It is costly, so it is worked out seldom and on another thread."""
     started = time.thread_time()
     service = measure_service(scenario, vehicles, users)
     is_served = service.evaluation.serving != UNSERVED

@@ -9,14 +9,13 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus
 
-from uav_placement.fleet.standing_order import StandingOrder
+from uav_placement.fleet.orders import NO_ANSWER, Answers, StandingOrder
 from uav_placement.fleet.state import Order, Reply
-from uav_placement.nodes.messages.status import MALFORMED, BridgeStatus, read_values, status
-from uav_placement.nodes.orders.calls import summarize
+from uav_placement.nodes.messages.status import MALFORMED, BridgeStatus, internal_message, read_values
 
 # Discovery announces itself every 3 s, and one announcement may be lost.
 ORDER_LIFETIME_S = 7.0
@@ -27,7 +26,7 @@ class _OpenOrder:
     order: Order
     standing: StandingOrder
     replies: dict[str, Reply | None]
-    future: Any
+    future: Future[Answers]
     id: int = field(default_factory=time.time_ns)
     given_at: float = field(default_factory=time.monotonic)
 
@@ -36,28 +35,28 @@ class _OpenOrder:
         return [name for name, reply in self.replies.items() if reply is None]
 
 
-class OrderBook:
+class OrderOutbox:
     """The planner's side."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
         self._open: list[_OpenOrder] = []
 
-    def give(self, order: Order, standing: StandingOrder, future: Any) -> None:
-        """`standing` is what stands after it. `future` gets the fleet's reply."""
+    def give(self, order: Order, standing: StandingOrder, future: Future[Answers]) -> None:
+        """`standing` is what stands after it. `future` gets the vehicles' answers."""
         self._open.append(_OpenOrder(order, standing, dict.fromkeys(self._names), future))
 
     def collect(self, statuses: Mapping[str, BridgeStatus]) -> None:
         for entry in list(self._open):
             for name in statuses.keys() & entry.unanswered:
-                entry.replies[name] = statuses[name].reply_to(entry.id)
+                entry.replies[name] = dict(statuses[name].answers).get(entry.id)
             if not entry.unanswered or time.monotonic() - entry.given_at > ORDER_LIFETIME_S:
                 self._open.remove(entry)
-                entry.future.set_result(summarize(entry.replies))
+                entry.future.set_result({name: reply or NO_ANSWER for name, reply in entry.replies.items()})
 
     def to_message(self) -> DiagnosticStatus | None:
         orders = [(entry.id, entry.order.value, vars(entry.standing), entry.unanswered) for entry in self._open]
-        return status("planner", DiagnosticStatus.OK, "orders", {"orders": orders}) if orders else None
+        return internal_message("planner", {"orders": orders}) if orders else None
 
 
 class FleetOrder(NamedTuple):
@@ -88,9 +87,8 @@ class OrderInbox:
             if self._name in unanswered and number not in self._taken:
                 self._taken[number] = (self._obey(order, standing), time.monotonic())
 
-    def answers(self) -> tuple[tuple[int, bool, str], ...]:
+    def answers(self) -> tuple[tuple[int, Reply], ...]:
         """Those that the planner may still be waiting for."""
         oldest = time.monotonic() - 2 * ORDER_LIFETIME_S
         self._taken = {number: entry for number, entry in self._taken.items() if entry[1] > oldest}
-        replies = {number: future.result() for number, (future, _) in self._taken.items() if future.done()}
-        return tuple((number, reply.accepted, reply.message) for number, reply in replies.items())
+        return tuple((number, future.result()) for number, (future, _) in self._taken.items() if future.done())
