@@ -78,11 +78,11 @@ def test_a_fall_rings_until_it_is_acknowledged_and_fails_the_flight(tmp_path):
 def test_resume_asks_at_a_terminal_and_a_good_flight_ends_plainly(tmp_path):
     document = small_mission(faults=[{"kind": "pilot", "uav": "uav2", "time_s": 90}])
     with operating(tmp_path, document) as (site, operator):
-        flight, operator.users = site.fly("builtin", "--speed", "8"), CROWDS
+        flight, operator.users = site.fly("builtin", "--speed", "12"), CROWDS
         operator.wait_for_phase("overridden", "uav2")
-        for answer, status in (("n", 1), ("y", 0)):
+        for answer, status, names in (("n", 1, ["uav2"]), ("y", 0, [])):
             assert operator.phase("uav2") == "overridden"
-            with at_a_terminal(site, "order", "resume") as order:
+            with at_a_terminal(site, "order", "resume", *names) as order:
                 wait_for(lambda order=order: "[y/N]" in order.screen(), "the question")
                 order.type(f"{answer}\n")
                 assert ends(order) == status and "uav2 is flown by a pilot" in order.screen()
@@ -95,7 +95,7 @@ def test_resume_asks_at_a_terminal_and_a_good_flight_ends_plainly(tmp_path):
 
 def test_a_stalled_planner_blames_no_bridge_but_a_dead_bridge_is_an_alarm(tmp_path):
     with by_hand(tmp_path, 1) as (site, operator):
-        planner, bridge = site.nodes("planner"), site.nodes("bridge:uav1")
+        planner, bridge = site.nodes("planner"), site.nodes("bridge:uav1", speed=8)
         operator.users = CROWDS
         wait_for(lambda: operator.state("uav1") and operator.state("uav1").can_start, "the vehicle")
         assert operator.order("fleet/start").success

@@ -41,7 +41,7 @@ def test_a_partition_clocks_that_disagree_and_a_new_fly_on_the_ground(tmp_path):
         companions = {}
         for (number, clock), computer in zip(CLOCKS.items(), others, strict=True):
             urls = (f"udpout:127.0.0.1:{14540 + each}" for each in CLOCKS)
-            computer.module("uav_placement.sim.builtin.fleet", site.mission, "3", *urls)
+            computer.module("uav_placement.sim.builtin.fleet", site.mission, "10", *urls)
             skewed = ("faketime", "--exclude-monotonic", "-f", clock, sys.executable, "-m", "uav_placement")
             own = (tmp_path / f"on{number}", "--bridge", f"uav{number}", "--connect", ground.address)
             companions[number] = computer.run(*skewed, *fly, *own, **faked)

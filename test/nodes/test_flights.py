@@ -24,8 +24,8 @@ from uav_placement.files.mission import load_mission
 from uav_placement.nodes.mission_node import LATCHED, NEWEST
 from uav_placement.report.page import write_report
 
-HERE, THERE = [(-150, 100), (150, 100)], [(-150, -150), (100, -200)]
-SPEED = "8"
+HERE, THERE = [(-100, 70), (100, 70)], [(-100, -90), (70, -120)]
+SPEED = "12"
 
 
 def latest(operator, kind, topic, qos=10):
@@ -82,7 +82,7 @@ def test_a_separate_program_draws_the_fleet_over_its_users(tmp_path):
     assert set(times) == {"uav1", "uav2"}
     assert all(0 <= b - a <= 1 for track in times.values() for a, b in pairwise(track))
     summary = site.summary()
-    assert summary["min_separation_m"] >= 15 and 0 < summary["mean_coverage"] < 1 and summary["distance_m"] > 1000
+    assert summary["min_separation_m"] >= 15 and 0 < summary["mean_coverage"] < 1 and summary["distance_m"] > 650
     assert (site.out / "flight.png").exists() and "report.html" in flight.output()
     assert "Traceback" not in site.logs()
 
@@ -146,7 +146,7 @@ def test_bridges_hold_and_then_come_home_when_the_planner_dies(tmp_path):
 
 
 def test_hardware_waits_for_start_and_ctrl_c_sends_it_home(tmp_path):
-    with by_hand(tmp_path, 2, "4") as (site, operator):
+    with by_hand(tmp_path, 2, SPEED) as (site, operator):
         flight, operator.users = site.fly("hardware"), crowds((-60, 40), (60, 40))
         wait_for(lambda: len(operator.statuses) == 2 and all(operator.state(n).can_start for n in site.names), "ready")
         operator.send_route("uav1", (0, 0, 20))
@@ -188,9 +188,9 @@ def test_ctrl_c_on_a_companion_names_the_one_vehicle_that_it_sends_home(tmp_path
 
 def test_a_bridge_alone_checks_every_route(tmp_path):
     zone = [[50, -50], [100, -50], [100, 50], [50, 50]]
-    with by_hand(tmp_path, 1, no_fly=[zone]) as (site, operator):
+    with by_hand(tmp_path, 1, SPEED, no_fly=[zone]) as (site, operator):
         operator.send_route("uav1", (0, 100, 20))
-        bridge = site.nodes("bridge:uav1", use_sim_time=True, speed=8)
+        bridge = site.nodes("bridge:uav1", use_sim_time=True, speed=int(SPEED))
         wait_for(lambda: operator.heard("may be from an earlier plan"), "the old plan to be ignored")
         wait_for(lambda: operator.state("uav1") and operator.state("uav1").can_start, "the vehicle")
         assert operator.order("uav1/start").success
@@ -269,7 +269,7 @@ def test_fuzzed_user_topics_crash_nothing_and_move_nobody_out(tmp_path):
 
 
 def test_single_fixes_are_served_and_expire(tmp_path):
-    with operating(tmp_path, small_mission(1, users={"expire_s": 30})) as (site, operator):
+    with operating(tmp_path, small_mission(1, users={"expire_s": 45})) as (site, operator):
         origin = load_mission(site.mission).origin
         publisher, walkers = (
             operator.create_publisher(NavSatFix, "users/fix", 10),

@@ -33,7 +33,7 @@ def offer(node, name, answers):
 def test_the_fleets_order_waits_for_a_bridge_that_is_late(tmp_path):
     with by_hand(tmp_path, 1) as (site, operator):
         site.nodes("planner")
-        bridge = site.nodes("bridge:uav1")
+        bridge = site.nodes("bridge:uav1", speed=8)
         wait_for(lambda: operator.state("uav1") and operator.state("uav1").can_start, "the vehicle")
         assert operator.order("fleet/hold").success
         client = operator.create_client(Trigger, "fleet/resume")

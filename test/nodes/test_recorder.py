@@ -19,19 +19,19 @@ RESTARTED = ": the recorder was restarted; the record has a gap here"
 
 
 def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(tmp_path):
-    fault = {"kind": "link_loss", "uav": "uav2", "time_s": 50, "duration_s": 50}
+    fault = {"kind": "link_loss", "uav": "uav2", "time_s": 35, "duration_s": 60}
     document = small_mission(faults=[fault], fleet={"hold_after_s": 2, "return_after_s": 600})
     del document["origin"]
     with operating(tmp_path, document) as (site, operator):
-        flight, operator.users = site.fly("builtin", "--speed", "8"), CROWDS
-        wait_for(lambda: operator.planner.time_s > 110, "the fault to pass")
+        flight, operator.users = site.fly("builtin", "--speed", "10"), CROWDS
+        wait_for(lambda: operator.planner.time_s > 105, "the fault to pass")
         written = {}
         for number, how in enumerate((signal.SIGKILL, signal.SIGTERM), 1):
             written = {name: (site.out / f"{name}.csv").read_text().rpartition("\n")[0] for name in TABLES}
             os.kill(pid_of(flight, "recorder"), how)
             if how == signal.SIGKILL:
                 with (site.out / "tracks.csv").open("a") as file:
-                    file.write("111.5,ua")
+                    file.write("106.5,ua")
             # Heard, and not only logged: a recorder that ends before it is discovered takes its event with it.
             wait_for(lambda number=number: operator.events.count(RESTARTED) == number, "the restart")
             since_s = operator.planner.time_s
@@ -55,8 +55,8 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
     assert summary["left_in_the_air"] == [] and (site.out / "report.html").exists()
 
     heard, unheard = (record.tracks[name].time_s for name in site.names)
-    assert not ((unheard > 60) & (unheard < 95)).any()
-    assert [(earlier, later) for earlier, later in pairwise(heard[heard < 105]) if later - earlier > 1] == []
+    assert not ((unheard > 47) & (unheard < 88)).any()
+    assert [(earlier, later) for earlier, later in pairwise(heard[heard < 100]) if later - earlier > 1] == []
     printed = flight.output() + site.logs() + (site.out / "events.csv").read_text()
     assert "Last position x = " in printed and not re.search(r"47\.39|8\.54\d\d", printed)
 

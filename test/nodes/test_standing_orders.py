@@ -32,7 +32,9 @@ def test_a_hold_outlives_the_nodes_and_fly_itself_but_not_its_flight(tmp_path):
         operator.statuses.clear()
         return site.fly("hardware", "--yes")
 
-    def assert_held(since_s):
+    def assert_held():
+        operator.planner = None  # the time of the one that was killed may be ahead
+        since_s = wait_for(lambda: operator.planner, "the planner's status").time_s
         wait_for(lambda: operator.planner.standing.held and operator.planner.time_s > since_s + 1, "the planner")
         operator.wait_for_phase("holding")
         assert all(math.dist(operator.positions[name], at) < 3 for name, at in held_at.items())
@@ -49,12 +51,12 @@ def test_a_hold_outlives_the_nodes_and_fly_itself_but_not_its_flight(tmp_path):
             if any(kind in command for kind in ("planner", "bridge:uav1", "bridge:uav2")):
                 os.kill(pid, signal.SIGKILL)
         wait_for(lambda: operator.heard("last order: it is holding"), "the new planner")
-        assert_held(operator.planner.time_s)
+        assert_held()
 
         kill_all(flight)
         first_flight, flight = operator.planner.standing.flight, fly_again("second")
         wait_for(lambda: operator.planner.standing.flight != first_flight, "the second fly")
-        assert_held(0)
+        assert_held()
         assert "Vehicles are in the air" in flight.output() and "--yes gives no start" in flight.output()
         wait_for((site.out / "markings.json").exists, "the zone")
 

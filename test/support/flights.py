@@ -249,7 +249,10 @@ def operating(directory, document, namespace=""):
 
 @contextmanager
 def by_hand(tmp_path, count, speed="8", **keys):
-    """Built-in vehicles on the mission's own URLs, as real ones would be."""
+    """Built-in vehicles on the mission's own URLs, as real ones would be.
+
+    A bridge that is not given this `speed` spends seconds on timing its vehicle's clock before it may start.
+    """
     ports = [free_port() for _ in range(count)]
     fleet = {"vehicles": [{"url": f"udpin:{LOOPBACK}:{port}"} for port in ports]} | keys.pop("fleet", {})
     with operating(tmp_path, small_mission(count, fleet=fleet, **keys)) as (site, operator):
