@@ -15,23 +15,25 @@ from uav_placement.files.records.flight_reader import read_record
 
 CROWDS = crowds((-100, 60), (100, 60))
 TABLES = ("tracks", "metrics", "events", "phases", "users")
+RESTARTED = ": the recorder was restarted; the record has a gap here"
 
 
 def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(tmp_path):
-    fault = {"kind": "link_loss", "uav": "uav2", "time_s": 50, "duration_s": 50}
+    fault = {"kind": "link_loss", "uav": "uav2", "time_s": 35, "duration_s": 60}
     document = small_mission(faults=[fault], fleet={"hold_after_s": 2, "return_after_s": 600})
     del document["origin"]
     with operating(tmp_path, document) as (site, operator):
-        flight, operator.users = site.fly("builtin", "--speed", "8"), CROWDS
-        wait_for(lambda: operator.planner.time_s > 110, "the fault to pass")
+        flight, operator.users = site.fly("builtin", "--speed", "10"), CROWDS
+        wait_for(lambda: operator.planner.time_s > 105, "the fault to pass")
         written = {}
         for number, how in enumerate((signal.SIGKILL, signal.SIGTERM), 1):
             written = {name: (site.out / f"{name}.csv").read_text().rpartition("\n")[0] for name in TABLES}
             os.kill(pid_of(flight, "recorder"), how)
             if how == signal.SIGKILL:
                 with (site.out / "tracks.csv").open("a") as file:
-                    file.write("111.5,ua")
-            wait_for(lambda number=number: site.logs().count("recorder was restarted") == number, "the restart")
+                    file.write("106.5,ua")
+            # Heard, and not only logged: a recorder that ends before it is discovered takes its event with it.
+            wait_for(lambda number=number: operator.events.count(RESTARTED) == number, "the restart")
             since_s = operator.planner.time_s
             wait_for(lambda since_s=since_s: float(site.rows("metrics")[-1]["time"]) > since_s + 10, "new rows")
 
@@ -42,10 +44,9 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
         ordered = site.command("order", "return", "--timeout", "2")
         assert flight.wait(90) == 0 and "ordering each bridge" in ordered.output()
         used_wh = float(re.findall(r"energy ([\d.]+) Wh", flight.output())[-1])
-    assert all((site.out / f"{name}.csv").read_text().startswith(text) for name, text in written.items())
+    assert [name for name, text in written.items() if not (site.out / f"{name}.csv").read_text().startswith(text)] == []
     record, summary = read_record(site.out), site.summary()
-    events = Counter((event.uav, event.text) for event in record.events)
-    assert all(count <= operator.events.count(f"{uav}: {text}") for (uav, text), count in events.items())
+    assert Counter(f"{event.uav}: {event.text}" for event in record.events) - Counter(operator.events) == {}
     assert (
         [alarm["text"] for alarm in summary["alarms"]] == [event.text for event in record.events if event.alarm] != []
     )
@@ -54,8 +55,8 @@ def test_the_record_outlasts_a_lost_link_killed_recorders_and_a_silent_planner(t
     assert summary["left_in_the_air"] == [] and (site.out / "report.html").exists()
 
     heard, unheard = (record.tracks[name].time_s for name in site.names)
-    assert not ((unheard > 60) & (unheard < 95)).any()
-    assert all(later - earlier <= 1 for earlier, later in pairwise(heard[heard < 105]))
+    assert not ((unheard > 47) & (unheard < 88)).any()
+    assert [(earlier, later) for earlier, later in pairwise(heard[heard < 100]) if later - earlier > 1] == []
     printed = flight.output() + site.logs() + (site.out / "events.csv").read_text()
     assert "Last position x = " in printed and not re.search(r"47\.39|8\.54\d\d", printed)
 
