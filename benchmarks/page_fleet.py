@@ -19,16 +19,16 @@ from uav_placement.fleet.tally import measure_service
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.users import Users
 from uav_placement.nodes.page.feed import PERIOD_S, PageFeed
-from uav_placement.nodes.page.link import LOOPBACK, new_secret
+from uav_placement.nodes.page.page_link import LOOPBACK, new_secret
 from uav_placement.nodes.page.server import PageServer
-from uav_placement.nodes.page.sight import Sight
+from uav_placement.nodes.page.snapshot import Snapshot
 
 
 class Undelivered:
     def __init__(self, order, target):
         pass
 
-    def advance(self, sight):
+    def advance(self, snapshot):
         return Reply.refused("this fleet is made up")
 
     def close(self):
@@ -66,7 +66,7 @@ def sight_at(mission, centres, time_s, coverage):
     left_s = {state.name: (state.battery - 0.22) * 1800 for state in states if state.waypoints}
     board = Board({name: Assignment(Task.MOVING, None, each, each + 90) for name, each in left_s.items()})
     ages_s = {state.name: (time_s + index / 17) % 0.2 for index, state in enumerate(states)}
-    return Sight(time_s, states, ages_s, 0.1, board, False, coverage)
+    return Snapshot(time_s, states, ages_s, 0.1, board, False, coverage)
 
 
 def main(vehicles=100, users=10_000):

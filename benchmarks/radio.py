@@ -24,8 +24,8 @@ from support.sitl import RADIO_PROFILE, px4
 from uav_placement.files.mission import load_mission
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Touchdown
-from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.mavlink_aircraft import MavlinkAircraft
 from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.framing import FrameReader
 from uav_placement.mavlink.wire.link import Link

@@ -12,8 +12,8 @@ import rasterio
 from rasterio.transform import Affine
 
 from uav_placement.cli.main import main
+from uav_placement.files.geodata.ground.ground_settings import TerrainSettings
 from uav_placement.files.geodata.ground.resampling import resample
-from uav_placement.files.geodata.ground.settings import TerrainSettings
 from uav_placement.files.geodata.ground.tiles import open_tile
 from uav_placement.files.mission import load_mission
 from uav_placement.files.shipped import config_directory

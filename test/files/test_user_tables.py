@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from uav_placement.files.geodata.people.reader import read_users
-from uav_placement.files.geodata.people.settings import ColumnNames, UserSettings
+from uav_placement.files.geodata.people.user_settings import ColumnNames, UserSettings
 from uav_placement.model.errors import InputError
 
 CLEAN = "id,x,y,weight\nZoë,-1290.5,49.25,2\nb,306.75,1000,1988\n"

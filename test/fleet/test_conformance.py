@@ -11,11 +11,11 @@ from support.missions import mission_from
 from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.fleet.claims import Obstacles, claim_of
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
-from uav_placement.fleet.onboard.sensing.whereabouts import Memory, Whereabouts
+from uav_placement.fleet.onboard.sensing.position_status import Memory, PositionStatus
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase
 from uav_placement.model.site.heights import Heights
 from uav_placement.model.wind import Wind
@@ -232,12 +232,12 @@ def test_the_circle_round_a_vehicle_with_no_position_drifts_and_grows_with_the_w
 
 @pytest.mark.parametrize(("was_heard", "mishap"), [(True, "it fell"), (False, "it landed 100 m from its pad")])
 def test_a_fall_is_known_although_no_report_of_it_arrived(was_heard, mishap):
-    whereabouts = Whereabouts(Memory(pad=(0, 0, 0)), AIRSPACE.ground)
+    position_status = PositionStatus(Memory(pad=(0, 0, 0)), AIRSPACE.ground)
     hovering = Telemetry(connected=True, armed=True, airborne=True, position=(100, 0, 21))
     for telemetry in (
         hovering,
         replace(hovering, connected=was_heard),
         Telemetry(connected=True, position=(100, 0, 0)),
     ):
-        whereabouts.update(1.0, telemetry, (0, 0))
-    assert whereabouts.mishap == mishap
+        position_status.update(1.0, telemetry, (0, 0))
+    assert position_status.mishap == mishap

@@ -11,13 +11,13 @@ from support.scenarios import square_scenario
 from uav_placement import Users, evaluate
 from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s
 from uav_placement.fleet.dispatch.stations.forecast import Future
-from uav_placement.fleet.dispatch.stations.prospects import prospects_for
+from uav_placement.fleet.dispatch.stations.move_gains import move_gains_for
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import Ledger
 from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.radio import Radio
 from uav_placement.model.scenario import Objective
@@ -65,7 +65,7 @@ def test_what_a_move_promises_is_what_the_evaluator_finds(radio, objective, uavs
     without = evaluate(scenario, plan[1:]).objective
     gains = [evaluate(scenario, np.vstack([site, plan[1:]])).objective - without for site in sites]
     assert np.ptp(gains) > 0.003
-    assert prospects_for(scenario, future, tracks).gains(0, tried)[:, -1] == pytest.approx(gains, abs=2e-3)
+    assert move_gains_for(scenario, future, tracks).gains(0, tried)[:, -1] == pytest.approx(gains, abs=2e-3)
 
 
 def test_a_large_group_keeps_its_weight_in_the_sample_of_a_large_crowd():

@@ -10,9 +10,9 @@ from uav_placement.fleet.dispatch.traffic.ledger import Ledger
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.dispatch.traffic.right_of_way import RightOfWay
 from uav_placement.fleet.dispatch.traffic.ways import Ways
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.radio import Radio
 from uav_placement.model.users import Users

@@ -8,8 +8,8 @@ from support.grounds import over, ridge
 from support.scenarios import square_scenario
 
 from uav_placement.fleet.board import Assignment, Board, Task
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.markings import Zone
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.tally import FlightTally, closest_approach_m
 from uav_placement.model.radio import Radio

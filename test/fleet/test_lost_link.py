@@ -15,10 +15,10 @@ from uav_placement.cli.main import main
 from uav_placement.files.records.flight_reader import read_record
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.dispatch.lost_link_routes import LostLinkRoutes
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.sim.airframe import Mode
 

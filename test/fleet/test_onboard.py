@@ -7,9 +7,9 @@ import shapely
 from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.fleet.conformance import Breach
-from uav_placement.fleet.ground_paths import GroundPaths
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import check_pads
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.shortest_paths import GroundPaths
 from uav_placement.fleet.state import AlarmKind
 from uav_placement.model.errors import InputError
 from uav_placement.model.power import RotaryWing

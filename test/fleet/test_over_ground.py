@@ -12,12 +12,12 @@ from support.random_hills import judge_over_hills
 from support.rig import Rig, fault
 
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.pads import pad_objection
 from uav_placement.fleet.routes import Route, Touchdown, ends_in_landing
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import Building, Ground
 from uav_placement.model.users import StillCrowd, Users

@@ -17,10 +17,10 @@ from uav_placement.fleet.dispatch.stations.tracking import Tracker
 from uav_placement.fleet.dispatch.traffic.control import Traffic
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.relays import Relays
+from uav_placement.fleet.fleet_settings import FleetSettings, VehicleSettings
 from uav_placement.fleet.marking_changes import Change
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings, VehicleSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul, Network

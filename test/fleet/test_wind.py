@@ -11,11 +11,11 @@ from support.missions import mission_from
 
 from uav_placement.cli.main import main
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import schedule
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost
 from uav_placement.model.errors import InputError, RunError

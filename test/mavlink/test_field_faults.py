@@ -8,11 +8,11 @@ import shapely
 from support.airfield import STEP_S, speaker
 from support.serial_radio import Radio
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Order, Phase
-from uav_placement.mavlink.aircraft import MavlinkAircraft
+from uav_placement.mavlink.mavlink_aircraft import MavlinkAircraft
 from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.storage.items import Item, Kind
 from uav_placement.mavlink.wire.protocol import IGNORE_COORDINATE, mavlink

@@ -14,7 +14,7 @@ from support.airfield import STEP_S, speaker
 from support.relay import LOOPBACK, bound_socket, free_port
 from support.serial_radio import Radio
 
-from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.readings import Readings
 from uav_placement.mavlink.wire.framing import FrameReader
 from uav_placement.mavlink.wire.link import Channel, Link, TelemetryLog

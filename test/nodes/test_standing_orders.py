@@ -10,7 +10,7 @@ import pytest
 from support.flights import by_hand, children_of, crowds, is_alive, operating, small_mission, wait_for
 
 from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles
-from uav_placement.fleet.onboard.sensing.whereabouts import Memory
+from uav_placement.fleet.onboard.sensing.position_status import Memory
 from uav_placement.fleet.orders import StandingOrder
 from uav_placement.fleet.state import Order
 

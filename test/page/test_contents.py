@@ -16,8 +16,8 @@ from uav_placement.fleet.orders import summarize_failures_first
 from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Phase, Reply, Taker, VehicleState
 from uav_placement.nodes.page.alarm_list import AlarmList
 from uav_placement.nodes.page.feed import CoverageHistory
-from uav_placement.nodes.page.map_layers import map_bounds, pack_users, view_service
-from uav_placement.nodes.page.sight import notice
+from uav_placement.nodes.page.map_contents import map_bounds, pack_users, view_service
+from uav_placement.nodes.page.snapshot import notice
 from uav_placement.nodes.page.vehicle_rows import next_batteries, vehicle_rows
 
 EAST, WEST = vehicles_at(30)

@@ -17,7 +17,7 @@ from uav_placement.fleet.state import Order, Phase, Taker
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.page import server
 from uav_placement.nodes.page.exchange import Exchange, Refusal
-from uav_placement.nodes.page.link import LOOPBACK, PageLink, reserve_page
+from uav_placement.nodes.page.page_link import LOOPBACK, PageLink, reserve_page
 from uav_placement.nodes.page.server import Guard
 
 EAST, WEST = vehicles_at(30)

@@ -5,7 +5,7 @@ from scipy.spatial import KDTree
 from support.grounds import over, town
 from support.missions import mission_from
 
-from uav_placement.files.geodata.people.settings import GeneratedUsers
+from uav_placement.files.geodata.people.user_settings import GeneratedUsers
 from uav_placement.sim.mobility import generate_crowd, mission_crowd
 
 AREA = shapely.Polygon([(0, 0), (2000, 0), (0, 2000)])

@@ -13,10 +13,10 @@ import shapely
 
 import uav_placement.mavlink
 from support.relay import LOOPBACK, Relay, bound_socket, free_port
-from uav_placement.fleet.settings import FleetSettings
-from uav_placement.mavlink.aircraft import MavlinkAircraft
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.mavlink.connection import Connection
-from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.mavlink.mavlink_aircraft import MavlinkAircraft
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.mavlink.wire.protocol import mavlink
 from uav_placement.mavlink.wire.transports import open_transport

@@ -8,16 +8,16 @@ from contextlib import contextmanager
 from support.records import USERS, vehicles_at
 from uav_placement.fleet.state import Reply
 from uav_placement.nodes.page.feed import PageFeed
-from uav_placement.nodes.page.link import LOOPBACK, new_secret
+from uav_placement.nodes.page.page_link import LOOPBACK, new_secret
 from uav_placement.nodes.page.server import PageServer
-from uav_placement.nodes.page.sight import Sight
+from uav_placement.nodes.page.snapshot import Snapshot
 
 
 def snapshot_of(vehicles=None, **changes):
     vehicles = vehicles_at(30) if vehicles is None else vehicles
     ages = {"status_ages_s": {state.name: 0.1 for state in vehicles}, "planner_age_s": 0.1}
     live = ages | {"link_ages_s": {state.name: 0.0 for state in vehicles}, "coverage": 0.75}
-    return Sight(30.0, vehicles, **live | changes)
+    return Snapshot(30.0, vehicles, **live | changes)
 
 
 class Delivery:

@@ -12,8 +12,8 @@ from support.relay import Relay
 from support.sitl import Witness, needs_px4, px4
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
-from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.mavlink_aircraft import MavlinkAircraft
 from uav_placement.mavlink.wire.link import Link
 
 SPEED = 4.0

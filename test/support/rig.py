@@ -4,10 +4,10 @@ import random
 
 import shapely
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.onboard import Onboard
-from uav_placement.fleet.onboard.sensing.whereabouts import Memory
+from uav_placement.fleet.onboard.sensing.position_status import Memory
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Order
 from uav_placement.model.faults import Fault
 from uav_placement.model.site.airspace import Airspace

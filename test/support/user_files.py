@@ -5,7 +5,7 @@ import yaml
 
 from uav_placement.files.geodata.people.question import OPEN, Question
 from uav_placement.files.geodata.people.reader import read_users
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.model.schema import build
 
 PLACES = ["46.201,6.143", "46.212,6.155", "46.187,6.134"]

@@ -21,7 +21,7 @@ from uav_placement.nodes.ground_node import GroundNode
 from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS
 from uav_placement.nodes.orders.calls import Calls
-from uav_placement.nodes.page.link import PageLink
+from uav_placement.nodes.page.page_link import PageLink
 
 _STYLES = {Phase.LOST: "bold red", Phase.OVERRIDDEN: "bold yellow", Phase.HOLDING: "yellow", Phase.FLYING: "green"}
 _EVENT_STYLES = {"info": "", "warning": "yellow", "alarm": "bold white on red"}

@@ -16,10 +16,9 @@ from rich.live import Live
 from uav_placement.cli.commands.check import is_go
 from uav_placement.cli.console import terminal_console
 from uav_placement.cli.flight_summary import ended_well, summary_line, trouble_lines
-from uav_placement.files.mission.quiet import without_notes
 from uav_placement.files.records.flight_writer import new_record_directory, write_objection
 from uav_placement.files.terminal import unguarded
-from uav_placement.files.text import read_versioned_json
+from uav_placement.files.text import read_versioned_json, without_notes
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.ros import require_ros, ros_context, spin_until
 from uav_placement.nodes.startup.graph import NO_CHECK, Flight, check_flight, has_vehicles_in_the_air, processes

@@ -11,8 +11,8 @@ import shapely
 from scipy.spatial import cKDTree
 
 from uav_placement.fleet.claims import gap_to_leg_m
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.aircraft import Taker, Telemetry
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.routes import Touchdown
-from uav_placement.fleet.settings import Vehicle
 from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Floats, Point3

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import shapely
 
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.markings import Markings, Spot, Zone, with_zones
 from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace, pad_objection
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router, flight_time_s
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3

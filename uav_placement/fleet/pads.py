@@ -9,7 +9,7 @@ import shapely
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.site.airspace import Airspace

@@ -9,11 +9,11 @@ import numpy as np
 import shapely
 
 from uav_placement.fleet.claims import Obstacles
-from uav_placement.fleet.contours import is_over_no_room, over_the_ground
-from uav_placement.fleet.ground_paths import GroundPaths
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace, route_heights
 from uav_placement.fleet.routes import is_landing
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.shortest_paths import GroundPaths
+from uav_placement.fleet.terrain_following import is_over_no_room, over_the_ground
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.airspace import Airspace
 

@@ -10,9 +10,9 @@ from scipy.spatial.distance import pdist
 
 from uav_placement.fleet.board import Board
 from uav_placement.fleet.dispatch.batteries.reach import usable_in_stated_wind
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.losses.account import LossAccount
 from uav_placement.fleet.losses.causes import LossRow
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Floats, Ints, Point3
 from uav_placement.model.evaluator import Evaluation, Served, evaluate

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from itertools import pairwise
 
-from uav_placement.fleet.settings import FleetSettings, Vehicle
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.model.arrays import Point2
 from uav_placement.model.wind import airspeed_m_s, top_ground_speed_m_s
 

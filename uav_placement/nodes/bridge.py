@@ -19,8 +19,8 @@ from uav_placement.fleet.onboard.states import ARMED, State
 from uav_placement.fleet.orders import Answers, StandingOrder
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order, Phase, Reply, VehicleState
-from uav_placement.mavlink.aircraft import MavlinkAircraft
 from uav_placement.mavlink.connection import Connection
+from uav_placement.mavlink.mavlink_aircraft import MavlinkAircraft
 from uav_placement.mavlink.preflight.inspection import Inspection
 from uav_placement.mavlink.wire.link import Link
 from uav_placement.model.errors import InputError

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.people.settings import GeneratedUsers
+from uav_placement.files.geodata.people.user_settings import GeneratedUsers
 from uav_placement.files.mission import Mission
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError

@@ -1,6 +1,6 @@
 """The parameters of a simulated PX4."""
 
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.mavlink.preflight.parameter_rules import FlightConditions, wanted_values
 from uav_placement.mavlink.vehicle.autopilots import Px4
 from uav_placement.model.site.airspace import Airspace

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from uav_placement.cli.arguments import add_key, gateway_settings, positive_number
 from uav_placement.cli.loading import load_and_tell
-from uav_placement.nodes.page.link import PageLink, reserve_page
+from uav_placement.nodes.page.page_link import PageLink, reserve_page
 
 
 def add_flight_arguments(parser: argparse.ArgumentParser, duration_s: float | None, speed: float) -> None:

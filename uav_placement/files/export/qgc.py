@@ -16,10 +16,10 @@ from uav_placement.files.geodata.zones.lon_lat import STRAY_M
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.plans import StoredPlan
 from uav_placement.files.text import note, parse_json, read_text
-from uav_placement.fleet.contours import over_the_ground
-from uav_placement.fleet.ground_paths import GroundPaths
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.pads import CORNER_CUT_M, flight_airspace, pad_objection
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.shortest_paths import GroundPaths
+from uav_placement.fleet.terrain_following import over_the_ground
 from uav_placement.mavlink.storage.geofence import MOST_ITEMS
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.errors import InputError

@@ -7,8 +7,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.mission.site import median_xy, middle_of_pads
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import CORNER_CUT_M, pad_objection
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.grid import Grid

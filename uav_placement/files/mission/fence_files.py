@@ -7,8 +7,7 @@ from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.geodata.zones.area import AreaFile
 from uav_placement.files.geodata.zones.fences import FenceFile, read_fence
-from uav_placement.files.mission.keys import MissionFile
-from uav_placement.files.mission.paths import beside
+from uav_placement.files.mission.keys import MissionFile, beside
 from uav_placement.files.mission.site import ZonesFile
 
 

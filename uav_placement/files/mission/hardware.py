@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from uav_placement.files.mission import Mission
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.mavlink.wire.transports import split_url
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import suggestion

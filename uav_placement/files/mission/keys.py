@@ -7,16 +7,16 @@ from typing import Literal
 
 import numpy as np
 
-from uav_placement.files.geodata.ground.settings import BuildingSettings, TerrainSettings
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.ground.ground_settings import BuildingSettings, TerrainSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.mission.site import (
     FARTHEST_M,
     AltitudeSettings,
     AreaSettings,
     ZonesFile,
 )
-from uav_placement.fleet.settings import FleetSettings
-from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.model.arrays import Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.faults import Fault

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from uav_placement.files.geodata.people.users_file import UsersFile
-from uav_placement.files.mission.airspace import airspace_over, area_and_zones, check_users_are_near
 from uav_placement.files.mission.base import default_base
 from uav_placement.files.mission.fence_files import FenceFiles
-from uav_placement.files.mission.ground import GroundFiles
 from uav_placement.files.mission.keys import MissionFile, beside, check_keys, keys_in_metres
-from uav_placement.files.mission.people import near_the_base, read_mission_users, users_summary, users_that_count
+from uav_placement.files.mission.load_airspace import airspace_over, area_and_zones, check_users_are_near
+from uav_placement.files.mission.load_ground import GroundFiles
+from uav_placement.files.mission.load_users import near_the_base, read_mission_users, users_summary, users_that_count
 from uav_placement.files.mission.resolved import Mission
 from uav_placement.files.mission.strict_yaml import MissionYaml
 from uav_placement.files.text import note

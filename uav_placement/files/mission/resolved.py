@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.mission.keys import RosSettings
-from uav_placement.fleet.settings import FleetSettings
-from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.model.errors import InputError
 from uav_placement.model.faults import Fault
 from uav_placement.model.radio import Radio

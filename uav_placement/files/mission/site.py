@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import setting

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from uav_placement.files.geodata.ground.settings import BuildingSettings
+from uav_placement.files.geodata.ground.ground_settings import BuildingSettings
 from uav_placement.files.geodata.people.columns import Header, hxl_tags
 from uav_placement.files.geodata.people.head_counts import unknown_numbers
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.user_settings import ColumnNames
 from uav_placement.files.geodata.people.user_table import WORKBOOK_SUFFIXES, Table, as_text
 from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.geodata.population.raster import is_raster

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 
 from uav_placement.files.atomic import write_json
 from uav_placement.files.mission import Mission
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.markings import Markings
-from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, Memory
+from uav_placement.fleet.onboard.sensing.position_status import BLANK_MEMORY, Memory
 from uav_placement.fleet.orders import StandingOrder
-from uav_placement.fleet.settings import Vehicle
 from uav_placement.fleet.state import Order
 from uav_placement.model.errors import InputError
 

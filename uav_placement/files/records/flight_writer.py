@@ -20,8 +20,8 @@ from uav_placement.files.records.ground_file import GROUND_FILE, write_ground
 from uav_placement.files.records.markings_file import MARKINGS_FILE, MarkingsLog
 from uav_placement.files.terminal import printable
 from uav_placement.files.text import FORMAT, as_cell
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
-from uav_placement.fleet.settings import Vehicle
 from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.fleet.tally import Moment
 from uav_placement.model.arrays import Point3

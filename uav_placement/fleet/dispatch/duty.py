@@ -9,9 +9,9 @@ from scipy.spatial.distance import cdist
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.dispatch.reliefs import LEAST_SERVICE_S, Reliefs
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import MOST_FROM_CLOSE_PADS, crowded_groups, crowding_advice
 from uav_placement.fleet.routes import Touchdown
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.ground import Ground

@@ -15,10 +15,10 @@ from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.traffic.control import Traffic
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.relays import Relays
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import Router, flight_time_s
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Order, Phase, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.scenario import Scenario

@@ -14,6 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from uav_placement.fleet.claims import Obstacles, along
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import (
     LATEST_START_S,
     WAIT_OVERRUN_S,
@@ -26,7 +27,6 @@ from uav_placement.fleet.lost_link import (
 )
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Phase, VehicleState
 from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Bools, Floats, Ints, Point3

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from uav_placement.fleet.board import Board
+from uav_placement.fleet.losses.attribution import Places, coverage_at, mend, stations_of
 from uav_placement.fleet.losses.causes import LossRow, mean_losses
-from uav_placement.fleet.losses.chain import Places, coverage_at, mend, stations_of
 from uav_placement.fleet.losses.fresh_plans import Snapshot, ceilings
 from uav_placement.fleet.losses.spans import Ceiling, Span
 from uav_placement.fleet.markings import Zone

@@ -5,27 +5,29 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 
-class Cause(NamedTuple):
+class LossCause(NamedTuple):
     name: str
     advice: str
 
 
 # The keys are columns of losses.csv, and keys in summary.json.
 CAUSES = {
-    "backhaul": Cause(
+    "backhaul": LossCause(
         "Cut off from the backhaul", "A longer backhaul range, a higher gateway, or another UAV as relay"
     ),
-    "no_station": Cause("UAVs without a station", "Pads away from the crowd, so that UAVs in passing interfere less"),
-    "launch_queue": Cause("Queued to launch", "Pads farther apart, or at several sites"),
-    "airspace": Cause("Waiting for airspace", "A wider band of heights, or a smaller separation if that is safe"),
-    "relaying": Cause("Waiting as a relay", "A longer backhaul range, so that a relay can move and keep its links"),
-    "travel": Cause("On the way to a station", "Faster UAVs, pads nearer the crowd, or an earlier start"),
-    "no_plan": Cause("No plan, or on hold", "All UAVs ready at the start, and a running planner; see the events"),
-    "too_few": Cause("Too few UAVs in service", "More spares, larger batteries, or quicker swaps"),
-    "stale_plan": Cause("People moved since the plan", "A shorter fleet.replan_period_s, and a live feed of users"),
-    "weak_plan": Cause("Plan short of the best", "A lower fleet.travel_cost, or more time or evaluations to plan"),
-    "beyond_fleet": Cause("Beyond this fleet", "More UAVs on station, or radios with more reach or capacity"),
-    "unexamined": Cause("Left by the plan", "Not known: no fresh plan was made to compare it with"),
+    "no_station": LossCause(
+        "UAVs without a station", "Pads away from the crowd, so that UAVs in passing interfere less"
+    ),
+    "launch_queue": LossCause("Queued to launch", "Pads farther apart, or at several sites"),
+    "airspace": LossCause("Waiting for airspace", "A wider band of heights, or a smaller separation if that is safe"),
+    "relaying": LossCause("Waiting as a relay", "A longer backhaul range, so that a relay can move and keep its links"),
+    "travel": LossCause("On the way to a station", "Faster UAVs, pads nearer the crowd, or an earlier start"),
+    "no_plan": LossCause("No plan, or on hold", "All UAVs ready at the start, and a running planner; see the events"),
+    "too_few": LossCause("Too few UAVs in service", "More spares, larger batteries, or quicker swaps"),
+    "stale_plan": LossCause("People moved since the plan", "A shorter fleet.replan_period_s, and a live feed of users"),
+    "weak_plan": LossCause("Plan short of the best", "A lower fleet.travel_cost, or more time or evaluations to plan"),
+    "beyond_fleet": LossCause("Beyond this fleet", "More UAVs on station, or radios with more reach or capacity"),
+    "unexamined": LossCause("Left by the plan", "Not known: no fresh plan was made to compare it with"),
 }
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uav_placement.fleet.losses.chain import coverage_at
+from uav_placement.fleet.losses.attribution import coverage_at
 from uav_placement.fleet.losses.spans import Ceiling, Span
 from uav_placement.fleet.markings import Zone, with_zones
 from uav_placement.model.arrays import Floats, Point3

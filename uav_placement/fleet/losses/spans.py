@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from uav_placement.fleet.losses.attribution import Mended
 from uav_placement.fleet.losses.causes import CAUSES, LossRow
-from uav_placement.fleet.losses.chain import Mended
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from uav_placement.fleet.conformance import Cause, ConformanceMonitor, Encounter
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.lost_link import LATEST_START_S, longest_wait_s, schedule
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.onboard.sensing.whereabouts import Whereabouts
+from uav_placement.fleet.onboard.sensing.position_status import PositionStatus
 from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, Battery, State
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Alarm, AlarmKind, Event, Taker, alarm_text
 from uav_placement.fleet.wind_cost import winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
@@ -77,16 +77,21 @@ def deviations(
 
 
 def troubles(
-    state: State, failure: str, is_overdue: bool, telemetry: Telemetry, whereabouts: Whereabouts, battery: list[Trouble]
+    state: State,
+    failure: str,
+    is_overdue: bool,
+    telemetry: Telemetry,
+    position_status: PositionStatus,
+    battery: list[Trouble],
 ) -> Iterator[Trouble]:
     """`failure` is what has forced it along the ladder, if anything has."""
     if state in (State.GROUNDED, State.DOWNED):
         yield Trouble(
-            AlarmKind.MISHAP, whereabouts.mishap, "Go to it and inspect it. Only a start that names it clears it"
+            AlarmKind.MISHAP, position_status.mishap, "Go to it and inspect it. Only a start that names it clears it"
         )
     if not telemetry.armed:
         return
-    if whereabouts.is_falling:
+    if position_status.is_falling:
         yield Trouble(AlarmKind.FALL, "it is falling", "Warn the people below")
     if not telemetry.connected:
         advice = "Look for it on its way home. You can still give return or land, but they may not arrive"
@@ -98,9 +103,9 @@ def troubles(
         yield Trouble(
             AlarmKind.POSITION,
             f"its position is uncertain: {telemetry.position_doubt}",
-            f"Look for it {whereabouts.search_area}",
+            f"Look for it {position_status.search_area}",
         )
-    if whereabouts.moved_home(telemetry):
+    if position_status.moved_home(telemetry):
         advice = "Give return, which goes to its pad. A pilot's straight return would not"
         yield Trouble(AlarmKind.HOME, "the autopilot's home has moved", advice)
     yield from battery

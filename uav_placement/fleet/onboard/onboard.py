@@ -6,20 +6,27 @@ from concurrent.futures import Future
 from functools import lru_cache, partial
 
 from uav_placement.fleet.conformance import Breach, ConformanceMonitor, Encounter, encounters
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.onboard.aircraft import Aircraft, Telemetry
 from uav_placement.fleet.onboard.alarms import Alarms, BatteryWatch, LandingWatch, Trouble, deviations, troubles
 from uav_placement.fleet.onboard.answers import OpenOrder, refusal
 from uav_placement.fleet.onboard.authority import LADDER, PLANNER, TOUCHDOWN, UNHEARD, Authority, Rule
+from uav_placement.fleet.onboard.command_gate import CommandGate
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S, Deadlines
 from uav_placement.fleet.onboard.flying.route_check import route_objection
 from uav_placement.fleet.onboard.flying.steering import Steering
-from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.sensing.altimeter import Altimeter
 from uav_placement.fleet.onboard.sensing.battery import BatteryGauge
+from uav_placement.fleet.onboard.sensing.position_status import (
+    BLANK_MEMORY,
+    FELL,
+    HIT_THE_GROUND,
+    Memory,
+    PositionStatus,
+)
 from uav_placement.fleet.onboard.sensing.watchdogs import Watchdogs
-from uav_placement.fleet.onboard.sensing.whereabouts import BLANK_MEMORY, FELL, HIT_THE_GROUND, Memory, Whereabouts
 from uav_placement.fleet.onboard.states import (
     ARMED_CRAFTS,
     CLEARANCE,
@@ -42,7 +49,6 @@ from uav_placement.fleet.onboard.states import (
 )
 from uav_placement.fleet.onboard.take_off_check import take_off_objection
 from uav_placement.fleet.routes import Route, ends_in_landing, is_landing
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Event, EventKind, Order, Phase, Reply, Taker, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
@@ -79,13 +85,13 @@ class Onboard:
         self._encounter: Encounter | None = None
         self._former_airspace = (airspace, -math.inf)  # before the newest zones, and when they came
         self._events: list[Event] = []
-        self._gate = Gate(self._aircraft, State.GROUNDED if memory.mishap else State.UNKNOWN)
+        self._gate = CommandGate(self._aircraft, State.GROUNDED if memory.mishap else State.UNKNOWN)
         self._steering = Steering(self._gate, vehicle, fleet, airspace, speed, self._warn)
         self._gauge = BatteryGauge(vehicle, fleet, airspace.heights)
         self._deadlines = Deadlines(len(fleet.roster), speed)
         self._watchdogs = Watchdogs(fleet)
         self._first_memory = memory
-        self._whereabouts = Whereabouts(memory, airspace.ground)
+        self._position_status = PositionStatus(memory, airspace.ground)
         self._alarms = Alarms(vehicle.name, origin, airspace.ground, self._events)
         self._battery_watch, self._landing = BatteryWatch(), LandingWatch(vehicle, fleet, speed)
         self._judge_take_off = _take_off_judge(fleet, airspace)
@@ -106,10 +112,10 @@ class Onboard:
     def memory(self) -> Memory:
         if self.state is State.UNKNOWN:
             return self._first_memory
-        pad = None if self.state in ON_THE_GROUND - {State.GROUNDED} else self._whereabouts.pad
+        pad = None if self.state in ON_THE_GROUND - {State.GROUNDED} else self._position_status.pad
         is_taken, order = self.state in (State.YIELDED, State.RECLAIMING), STANDING_ORDERS.get(self.state)
         calibration = None if self.state in ON_THE_GROUND else self._aircraft.calibration
-        return Memory(pad, self._whereabouts.mishap, is_taken, order.value if order else "", calibration)
+        return Memory(pad, self._position_status.mishap, is_taken, order.value if order else "", calibration)
 
     @property
     def fenced_zones(self) -> tuple[Zone, ...]:
@@ -243,17 +249,17 @@ class Onboard:
 
     def _renew_lost_link_route(self, telemetry: Telemetry) -> None:
         self._steering.renew_lost_link_route(
-            self._time_s, telemetry, self._whereabouts.home(telemetry), self.has_planner
+            self._time_s, telemetry, self._position_status.home(telemetry), self.has_planner
         )
 
     def _is_bound_home(self, telemetry: Telemetry) -> bool:
         return telemetry.airborne and ends_in_landing(self._steering.reach(telemetry))
 
     def _watch_conformance(self, seconds: float, telemetry: Telemetry, peers: Sequence[VehicleState]) -> None:
-        pad = self._whereabouts.home(telemetry)
+        pad = self._position_status.home(telemetry)
         self._monitor.update(self._time_s, seconds, telemetry, self._steering.corridor(telemetry), pad)
         if self._monitor.is_down:
-            self._whereabouts.mishap = FELL if self._whereabouts.is_falling else HIT_THE_GROUND
+            self._position_status.mishap = FELL if self._position_status.is_falling else HIT_THE_GROUND
         if not self.has_planner:
             near = [peer for peer in peers if self._may_be_near(peer)]
             self._note_encounter(encounters([self._reported, *near], self._fleet))
@@ -271,8 +277,8 @@ class Onboard:
 
     def _settle(self, telemetry: Telemetry, seconds: float = 0.0) -> tuple[Telemetry, Facts]:
         craft = self._craft(telemetry, seconds)
-        way = (telemetry.position, self._whereabouts.home(telemetry))
-        has_failed = self._steering.has_failed(telemetry, self._whereabouts.moved_home(telemetry))
+        way = (telemetry.position, self._position_status.home(telemetry))
+        has_failed = self._steering.has_failed(telemetry, self._position_status.moved_home(telemetry))
         has_failed |= self.state in ON_DUTY and bool(self._unsoundness(telemetry))
         planner = self._watchdogs.planner()
         is_orphaned = self.misses_planner and telemetry.connected
@@ -305,7 +311,7 @@ class Onboard:
 
     def _craft(self, telemetry: Telemetry, seconds: float) -> Craft:
         has_rebooted, self._boots = telemetry.boots != self._boots, telemetry.boots
-        if self._whereabouts.update(seconds, telemetry, self._gauge.present_wind_m_s):
+        if self._position_status.update(seconds, telemetry, self._gauge.present_wind_m_s):
             return Craft.ASTRAY
         if self._monitor.is_down and telemetry.armed and telemetry.taken_by is not Taker.PILOT:
             return Craft.DOWN
@@ -329,7 +335,7 @@ class Onboard:
         return "it has lost thrust" if telemetry.lost_thrust else ""
 
     def _explain(self, rule: Rule, telemetry: Telemetry) -> None:
-        if rule in TOUCHDOWN and telemetry.failed and not self._whereabouts.has_flown:
+        if rule in TOUCHDOWN and telemetry.failed and not self._position_status.has_flown:
             self._warn(f"take-off failed ({telemetry.failure})")
         if not rule.reason or rule in PLANNER:
             return
@@ -348,7 +354,7 @@ class Onboard:
 
     def _enter(self, state: State, telemetry: Telemetry, is_urgent: bool = False) -> None:
         if state is State.STARTING:
-            self._whereabouts.mishap = ""
+            self._position_status.mishap = ""
             if telemetry.battery is None:
                 self._gauge.swapped()
         if state in ON_THE_GROUND | TAKEN | {State.DOWNED}:
@@ -362,7 +368,7 @@ class Onboard:
         )
         if may_be_started and telemetry.connected:
             return Reply.refused(self._unfitness(telemetry) or "it has just restarted")
-        reason = self._whereabouts.mishap if self.state is State.GROUNDED else self._reason
+        reason = self._position_status.mishap if self.state is State.GROUNDED else self._reason
         return refusal(self.state, telemetry, reason if facts.battery is Battery.FINE else "the battery is low")
 
     def _answer(self, telemetry: Telemetry) -> None:
@@ -374,14 +380,14 @@ class Onboard:
                     self._warn(f"taken back from {order.taken_from} on the operator's order")
 
     def _report(self, telemetry: Telemetry) -> VehicleState:
-        state, whereabouts, is_overdue = self.state, self._whereabouts, self._landing.is_overdue
+        state, position_status, is_overdue = self.state, self._position_status, self._landing.is_overdue
         phase = phase_of(state, telemetry)
         if phase is not self._reported.phase and state is not State.GROUNDED:
             is_alarming = phase in (Phase.LOST, Phase.OVERRIDDEN)
             text = f"{phase.value}: {telemetry.problem}" if is_alarming else phase.value
             self._events.append(Event(self._time_s, text, self._name, is_alarming, kind=EventKind.PHASE))
         present = [
-            *troubles(state, self._failure, is_overdue, telemetry, whereabouts, self._battery_troubles(telemetry)),
+            *troubles(state, self._failure, is_overdue, telemetry, position_status, self._battery_troubles(telemetry)),
             *deviations(self._monitor, self._encounter, telemetry, self._aircraft.is_unreliable),
         ]
         lost_link = self._steering.lost_link
@@ -392,7 +398,7 @@ class Onboard:
             airborne=telemetry.airborne,
             position=telemetry.position,
             velocity=telemetry.velocity,
-            home=whereabouts.home(telemetry),
+            home=position_status.home(telemetry),
             battery=self._gauge.level,
             endurance_s=self._gauge.endurance_s,
             lost_link_routes=lost_link.still_ahead(telemetry),
@@ -406,10 +412,10 @@ class Onboard:
             wants_home=state in (FIRST_RUNG | SECOND_RUNG | THIRD_RUNG) - {State.ABANDONED},
             problem=self._note(telemetry, unfitness),
             return_to=telemetry.home if telemetry.returns_straight else None,
-            uncertainty_m=whereabouts.uncertainty_m,
-            drift_m=whereabouts.drift_m,
+            uncertainty_m=position_status.uncertainty_m,
+            drift_m=position_status.drift_m,
             off_course=self._off_course,
-            mishap=whereabouts.mishap if state in (State.GROUNDED, State.DOWNED) else "",
+            mishap=position_status.mishap if state in (State.GROUNDED, State.DOWNED) else "",
             taken_by=telemetry.taken_by if telemetry.overridden else None,
             alarms=self._alarms.update(self._time_s, present, telemetry.position),
             wind_m_s=self._gauge.wind_m_s,
@@ -419,13 +425,13 @@ class Onboard:
     def _battery_troubles(self, telemetry: Telemetry) -> list[Trouble]:
         verdict = Battery.FINE
         if self.state is State.YIELDED:
-            verdict = self._gauge.verdict(telemetry.position, self._whereabouts.home(telemetry))
+            verdict = self._gauge.verdict(telemetry.position, self._position_status.home(telemetry))
         endurance_s = math.inf if self._landing.is_overdue else self._gauge.endurance_s
         return self._battery_watch.troubles(self.state, telemetry, endurance_s, verdict)
 
     def _note(self, telemetry: Telemetry, unfitness: str) -> str:
         if self.state is State.GROUNDED:
-            return f"grounded: {self._whereabouts.mishap}"
+            return f"grounded: {self._position_status.mishap}"
         note = unfitness or telemetry.position_doubt or telemetry.problem or self._failure or self._recent_warning
         return note or ("waiting for the start order" if self.state in ON_THE_GROUND - CLEARANCE else "")
 

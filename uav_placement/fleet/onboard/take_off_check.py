@@ -1,7 +1,7 @@
 """Whether a vehicle may take off from where it stands, by what it reports. `check` judges by the same rules."""
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import pad_objection
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 

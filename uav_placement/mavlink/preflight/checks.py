@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.take_off_check import LEVEL_GROUND_M, has_charge, height_datum, is_plausible_height
 from uav_placement.fleet.pads import crowded_groups, crowding_advice, pad_objection
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.mavlink.connection import Connection, arming_objection
 from uav_placement.mavlink.preflight import CONFIGURE, CheckResult, go_if, parameter_rules
 from uav_placement.mavlink.preflight.parameter_rules import FENCE_NAMES, check_fence_limits

@@ -2,7 +2,7 @@
 
 import math
 
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.mavlink.connection import Connection
 from uav_placement.mavlink.preflight.checks import check_ceiling, check_settings
 from uav_placement.mavlink.preflight.parameter_rules import FlightConditions, names_to_read

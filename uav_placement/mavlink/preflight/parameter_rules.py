@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.lost_link import LATEST_START_S
 from uav_placement.fleet.pads import CORNER_CUT_M
-from uav_placement.fleet.settings import Vehicle
 from uav_placement.mavlink.preflight import CONFIGURE, CheckResult
 from uav_placement.mavlink.storage.route_missions import PX4_TURN_DEG_S
 from uav_placement.mavlink.storage.storage_sync import reaches_below

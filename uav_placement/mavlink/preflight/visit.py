@@ -4,11 +4,11 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.mavlink.connection import Connection, id_conflict_objection
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.mavlink.preflight.parameter_rules import FlightConditions, names_to_read
 from uav_placement.mavlink.preflight.settings_reader import SettingsReader
-from uav_placement.mavlink.settings import MavlinkSettings
 from uav_placement.mavlink.vehicle.autopilots import Px4
 from uav_placement.mavlink.vehicle.commands import Command, request_message
 from uav_placement.mavlink.wire.link import Link

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from uav_placement.mavlink.settings import MavlinkSettings
+from uav_placement.mavlink.mavlink_settings import MavlinkSettings
 from uav_placement.mavlink.wire.duplicates import DuplicateFilter, IdConflictDetector
 from uav_placement.mavlink.wire.framing import Frame, FrameReaders
 from uav_placement.mavlink.wire.protocol import AUTOPILOT_COMPONENT, OWN_COMPONENT, Message, mavlink

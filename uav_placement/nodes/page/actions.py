@@ -15,7 +15,7 @@ from uav_placement.fleet.state import Order, Phase, Reply
 from uav_placement.model.errors import InputError
 from uav_placement.nodes.page.alarm_list import AlarmList
 from uav_placement.nodes.page.exchange import Json, Refusal
-from uav_placement.nodes.page.sight import Sight
+from uav_placement.nodes.page.snapshot import Snapshot
 
 _MOST_OPEN, _MOST_SHOWN = 16, 8
 
@@ -23,7 +23,7 @@ _MOST_OPEN, _MOST_SHOWN = 16, 8
 class Delivery(Protocol):
     """One order on its way."""
 
-    def advance(self, snapshot: Sight) -> Reply | Outcome | None:
+    def advance(self, snapshot: Snapshot) -> Reply | Outcome | None:
         """None until it is over."""
 
     def supersede(self, names: Collection[str]) -> None:
@@ -53,7 +53,7 @@ class OrderActions:
 
     def __init__(self, deliver: Deliver, alarms: AlarmList) -> None:
         self._deliver, self._alarms = deliver, alarms
-        self.snapshot = Sight()
+        self.snapshot = Snapshot()
         self._given: list[_Given] = []
 
     def give(self, request: Json) -> Json:
@@ -78,7 +78,7 @@ class OrderActions:
         self._under_way()
         return self._add(title, send())
 
-    def update(self, snapshot: Sight) -> None:
+    def update(self, snapshot: Snapshot) -> None:
         self.snapshot = snapshot
         for given in self._given:
             if given.reply is None:
@@ -138,7 +138,7 @@ def _read_order(request: Json, names: Sequence[str]) -> tuple[Order, str, list[s
     return Order(request["order"]), request["target"], confirmed, last_alarm
 
 
-def _order_questions(order: Order | None, target: str, snapshot: Sight) -> dict[str, str]:
+def _order_questions(order: Order | None, target: str, snapshot: Snapshot) -> dict[str, str]:
     """What the operator must have agreed to, each under a key that the request then names."""
     who = "Every vehicle" if target == FLEET else target
     if order is Order.START:
@@ -160,7 +160,7 @@ def _order_questions(order: Order | None, target: str, snapshot: Sight) -> dict[
     return questions
 
 
-def _overtaken(given: _Given, snapshot: Sight) -> Reply | None:
+def _overtaken(given: _Given, snapshot: Snapshot) -> Reply | None:
     """An order can take seconds to find its service, and a pilot may take over meanwhile."""
     if _order_questions(given.order, given.target, snapshot).keys() <= set(given.confirmed):
         return None
@@ -199,7 +199,7 @@ def _read_change(request: Json) -> Change:
     return Change(tuple(zone), tuple(spot), remove)
 
 
-def _describe(change: Change, after: Markings, snapshot: Sight) -> tuple[str, dict[str, str]]:
+def _describe(change: Change, after: Markings, snapshot: Snapshot) -> tuple[str, dict[str, str]]:
     """A title for the answer, and what the operator must agree to."""
     if change.spot:
         return "Mark people", {}
@@ -210,7 +210,7 @@ def _describe(change: Change, after: Markings, snapshot: Sight) -> tuple[str, di
     return f"Remove {change.remove}", {f"remove {change.remove}": effect}
 
 
-def _zone_questions(zone: Zone, snapshot: Sight) -> dict[str, str]:
+def _zone_questions(zone: Zone, snapshot: Snapshot) -> dict[str, str]:
     inside, crossing = [], []
     for state in snapshot.vehicles:
         if not (state.airborne and state.position):

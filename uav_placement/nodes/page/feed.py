@@ -12,8 +12,8 @@ from uav_placement.model.users import Users
 from uav_placement.nodes.page.actions import Deliver, DeliverChange, MarkingActions, OrderActions
 from uav_placement.nodes.page.alarm_list import AlarmList
 from uav_placement.nodes.page.exchange import Document, Exchange, Json
-from uav_placement.nodes.page.map_layers import ServiceView, map_bounds, relief, site_data, view_service
-from uav_placement.nodes.page.sight import Sight, notice
+from uav_placement.nodes.page.map_contents import ServiceView, map_bounds, relief, site_data, view_service
+from uav_placement.nodes.page.snapshot import Snapshot, notice
 from uav_placement.nodes.page.vehicle_rows import next_batteries, vehicle_rows
 
 PERIOD_S = 0.25
@@ -58,7 +58,7 @@ class PageFeed:
         if event.warning and not event.alarm:
             self._warnings.appendleft({"time": round(event.time_s), "uav": event.uav, "text": event.text})
 
-    def update(self, snapshot: Sight, is_closing: bool = False) -> None:
+    def update(self, snapshot: Snapshot, is_closing: bool = False) -> None:
         now = time.monotonic()
         self._alarms.update(snapshot.time_s, snapshot.vehicles, snapshot.unheard)
         self._orders.update(snapshot)
@@ -79,7 +79,7 @@ class PageFeed:
     def close(self) -> None:
         self._workers.shutdown(wait=False, cancel_futures=True)
 
-    def _keep_up_service(self, snapshot: Sight, now: float) -> None:
+    def _keep_up_service(self, snapshot: Snapshot, now: float) -> None:
         if self._coming_service and self._coming_service.done():
             self._service, self._coming_service = self._coming_service.result(), None
             self.publish("users.bin", self._service.users)
@@ -95,7 +95,7 @@ class PageFeed:
                 arguments = (self._scenario, self._bounds, snapshot.vehicles, users)
                 self._coming_service = self._workers.submit(view_service, *arguments)
 
-    def _state(self, snapshot: Sight, now: float, is_closing: bool) -> Json:
+    def _state(self, snapshot: Snapshot, now: float, is_closing: bool) -> Json:
         service = self._service
         return {
             "stamp": now,

@@ -18,7 +18,7 @@ from importlib.resources import files
 from typing import Any
 
 from uav_placement.nodes.page.exchange import Document, Exchange, Json, Refusal
-from uav_placement.nodes.page.link import PageLink, address_family, cannot_listen, check_port
+from uav_placement.nodes.page.page_link import PageLink, address_family, cannot_listen, check_port
 from uav_placement.report import palette
 
 MOST_CONNECTIONS = 32

@@ -5,23 +5,23 @@ from collections.abc import Sequence
 
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.board import Assignment, Task
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.take_off_check import has_charge
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, Taker, VehicleState
 from uav_placement.nodes.page.exchange import Json
-from uav_placement.nodes.page.sight import Sight
+from uav_placement.nodes.page.snapshot import Snapshot
 
 _TROUBLED = (Phase.LOST, Phase.OVERRIDDEN, Phase.HOLDING)
 _NEXT_BATTERIES = 3
 _NO_ZONES = "its bridge does not hold the marked zones"
 
 
-def vehicle_rows(mission: Mission, snapshot: Sight) -> list[Json]:
+def vehicle_rows(mission: Mission, snapshot: Snapshot) -> list[Json]:
     unheard = snapshot.unheard
     return [_row(mission, state, snapshot, state.name not in unheard) for state in snapshot.vehicles]
 
 
-def _row(mission: Mission, state: VehicleState, snapshot: Sight, is_heard: bool) -> Json:
+def _row(mission: Mission, state: VehicleState, snapshot: Snapshot, is_heard: bool) -> Json:
     assignment = _assignment(snapshot, state.name)
     is_live = is_heard and state.phase is not Phase.LOST
     link_age_s = snapshot.link_ages_s.get(state.name)
@@ -59,7 +59,7 @@ def _place(mission: Mission, state: VehicleState, is_live: bool) -> Json:
     }
 
 
-def next_batteries(snapshot: Sight, fleet: FleetSettings) -> list[Json]:
+def next_batteries(snapshot: Snapshot, fleet: FleetSettings) -> list[Json]:
     """Soonest first. A vehicle that stands with too little charge to take off needs its own now."""
     due: list[Json] = []
     for state in snapshot.vehicles:
@@ -73,7 +73,7 @@ def next_batteries(snapshot: Sight, fleet: FleetSettings) -> list[Json]:
     return [] if snapshot.sent_home else sorted(due, key=lambda each: each["in"])[:_NEXT_BATTERIES]
 
 
-def _assignment(snapshot: Sight, name: str) -> Assignment:
+def _assignment(snapshot: Snapshot, name: str) -> Assignment:
     """A silent planner's last word is not shown as if it still held."""
     return snapshot.board.assignments.get(name, Assignment()) if snapshot.has_planner else Assignment()
 

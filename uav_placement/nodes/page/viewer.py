@@ -25,9 +25,9 @@ from uav_placement.nodes.messages.status import event_from_message
 from uav_placement.nodes.mission_node import EVENTS, NEWEST
 from uav_placement.nodes.orders.calls import Calls
 from uav_placement.nodes.page.feed import PERIOD_S, PageFeed
-from uav_placement.nodes.page.link import DEFAULT_PORT, LOOPBACK, SECRET_VARIABLE, new_secret
+from uav_placement.nodes.page.page_link import DEFAULT_PORT, LOOPBACK, SECRET_VARIABLE, new_secret
 from uav_placement.nodes.page.server import PageServer
-from uav_placement.nodes.page.sight import Sight
+from uav_placement.nodes.page.snapshot import Snapshot
 from uav_placement.nodes.ros import spin_until
 from uav_placement.nodes.user_topics import UserTopics
 
@@ -68,9 +68,9 @@ class ViewerNode(GroundNode):
         self._feed.close()
         self._server.close()
 
-    def _snapshot(self) -> Sight:
+    def _snapshot(self) -> Snapshot:
         now = time.monotonic()
-        return Sight(
+        return Snapshot(
             time_s=self.mission_time_s(),
             vehicles=self.vehicles(reckoned=True),
             status_ages_s={name: self.age_s(name) for name in self.names},
@@ -98,7 +98,7 @@ class _OrderDelivery(Calls):
     def __init__(self, node: GroundNode, order: Order, target: str) -> None:
         super().__init__(node, [target], order, _ORDER_TIMEOUT_S, lambda: node.names)
 
-    def advance(self, snapshot: Sight) -> Outcome | None:
+    def advance(self, snapshot: Snapshot) -> Outcome | None:
         return summarize_failures_first(self.replies()) if self.is_done(snapshot.has_planner) else None
 
 
@@ -106,7 +106,7 @@ class _ChangeDelivery(MarkCall):
     def __init__(self, node: GroundNode, change: Change) -> None:
         super().__init__(node, change, _MARKING_TIMEOUT_S)
 
-    def advance(self, snapshot: Sight) -> Outcome | None:
+    def advance(self, snapshot: Snapshot) -> Outcome | None:
         return self.outcome if self.is_done() else None
 
     def supersede(self, names: Collection[str]) -> None:

@@ -17,14 +17,14 @@ from uav_placement.files.mission import Mission
 from uav_placement.files.mission.hardware import chosen_vehicles, hardware_origin, hardware_vehicles
 from uav_placement.files.records.bridge_memory import handover_path, was_left_aloft
 from uav_placement.files.text import note
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.pads import check_pads, flight_airspace
-from uav_placement.fleet.settings import Vehicle
 from uav_placement.mavlink.preflight.visit import visiting
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.gateway.gateway_settings import GatewaySettings, listening_socket
-from uav_placement.nodes.page.link import SECRET_VARIABLE, PageLink
+from uav_placement.nodes.page.page_link import SECRET_VARIABLE, PageLink
 from uav_placement.nodes.ros import check_ros_name, claim_role, local_discovery, require_fast_dds
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 from uav_placement.sim.processes import Environment, Process

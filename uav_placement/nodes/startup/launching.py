@@ -16,7 +16,7 @@ from uav_placement.files.shipped import config_directory
 from uav_placement.files.terminal import printable
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.nodes.gateway.gateway_settings import GatewaySettings
-from uav_placement.nodes.page.link import PageLink, reserve_page
+from uav_placement.nodes.page.page_link import PageLink, reserve_page
 from uav_placement.nodes.startup.graph import NO_CHECK, Flight, NodeGroup, check_flight, has_vehicles_in_the_air
 
 

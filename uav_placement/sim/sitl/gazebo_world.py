@@ -15,7 +15,7 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.atomic import write_text
 from uav_placement.files.mission import Mission
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.ground import FLAT, Ground

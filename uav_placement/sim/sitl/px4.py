@@ -6,7 +6,7 @@ from pathlib import Path
 
 from uav_placement.files.atomic import write_text
 from uav_placement.files.mission import Mission
-from uav_placement.fleet.settings import Vehicle
+from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.model.errors import RunError
 from uav_placement.model.power import GRAVITY_M_S2
 from uav_placement.model.site.origin import Origin

@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.ground.settings import METRES_PER, BuildingSettings
+from uav_placement.files.geodata.ground.ground_settings import METRES_PER, BuildingSettings
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.projection import Projection
 from uav_placement.files.geodata.shapes.crs import layer_projection, middle

@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import binary_fill_holes
 from shapely.geometry.base import BaseGeometry
 
+from uav_placement.files.geodata.ground.ground_settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.ground.resampling import resample
-from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.ground.tiles import ElevationTile, jacksboro_tile, open_tile
 from uav_placement.files.geodata.places import Degrees
 from uav_placement.files.geodata.projection import place

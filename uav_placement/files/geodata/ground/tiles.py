@@ -16,7 +16,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from uav_placement.files.geodata.ground.settings import METRES_PER, TerrainSettings
+from uav_placement.files.geodata.ground.ground_settings import METRES_PER, TerrainSettings
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
 from uav_placement.files.geodata.projection import Projection, apply_affine, named_projection, projection_of
 from uav_placement.files.kinds import check_archive, kind_of

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from uav_placement.files.geodata.people.question import OPEN, Question
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.user_settings import ColumnNames
 from uav_placement.files.geodata.people.wording import listing, words
 
 POSITION_ROLES = ("lon", "lat", "x", "y", "position")

@@ -9,7 +9,7 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.columns import POSITION_ROLES, Header, hxl_tags
-from uav_placement.files.geodata.people.settings import ColumnNames
+from uav_placement.files.geodata.people.user_settings import ColumnNames
 from uav_placement.files.geodata.people.user_table import Table, as_text
 from uav_placement.files.geodata.people.wording import counted
 from uav_placement.files.geodata.shapes.features import Shapes

@@ -12,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.columns import Column
 from uav_placement.files.geodata.people.question import OPEN, Answer, Question
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.user_table import Table
 from uav_placement.files.geodata.people.values import Numbers, read_angles
 from uav_placement.files.geodata.places import FARTHEST_M

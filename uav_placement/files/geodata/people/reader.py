@@ -11,7 +11,7 @@ from uav_placement.files.geodata.people.columns import POSITION_ROLES, Column
 from uav_placement.files.geodata.people.feature_table import tabulate
 from uav_placement.files.geodata.people.head_counts import count_columns, places_with_people, without_summed_positions
 from uav_placement.files.geodata.people.positions import Positions, read_positions
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.user_table import WORKBOOK_SUFFIXES, Table, picked, read_csv, read_workbook
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.people.values import Numbers, Times

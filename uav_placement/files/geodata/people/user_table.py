@@ -14,7 +14,7 @@ from shapely.geometry.base import BaseGeometry
 
 from uav_placement.files.geodata.people.columns import Column, Header, called, hxl_tags
 from uav_placement.files.geodata.people.question import OPEN, Question
-from uav_placement.files.geodata.people.settings import ColumnNames, UserSettings
+from uav_placement.files.geodata.people.user_settings import ColumnNames, UserSettings
 from uav_placement.files.geodata.people.wording import listing
 from uav_placement.files.kinds import MOST_TEXT_BYTES, check_archive
 from uav_placement.files.text import read_text

@@ -8,7 +8,7 @@ import numpy as np
 
 from uav_placement.files.geodata.people.columns import SITE_NAMES, Column
 from uav_placement.files.geodata.people.question import OPEN, Answer, Question
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.user_table import Table
 from uav_placement.files.geodata.people.values import Times
 from uav_placement.files.geodata.people.wording import counted

@@ -13,7 +13,7 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError, RasterioIOEr
 from rasterio.windows import Window
 
 from uav_placement.files.geodata.offline import GDAL_OPTIONS, local_file, refuse_remote
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.kinds import ZIP, check_archive, kind_of, members_named, rasters_in
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats, Ints

@@ -5,7 +5,7 @@ import sqlite3
 import zipfile
 from pathlib import Path
 
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.shapes.geometry import Bounds
 from uav_placement.files.kinds import GEOPACKAGE, ZIP, kind_of, members_named, rasters_in

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.places import FARTHEST_M, Degrees
 from uav_placement.files.geodata.population.band import PopulationBand, open_band
 from uav_placement.files.geodata.population.clipping import Population

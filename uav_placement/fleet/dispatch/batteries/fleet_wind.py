@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable
 
-from uav_placement.fleet.settings import FleetSettings
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.wind_cost import winds_to_plan_for
 from uav_placement.model.wind import CALM

@@ -11,8 +11,8 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from uav_placement.fleet.dispatch.batteries.trips import Trips
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost, Winds, winds_to_plan_for
 from uav_placement.model.arrays import Floats, Point3

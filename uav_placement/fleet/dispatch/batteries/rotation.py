@@ -8,9 +8,9 @@ from uav_placement.fleet.dispatch.batteries.fleet_wind import FleetWind
 from uav_placement.fleet.dispatch.batteries.reach import Reach, Usable
 from uav_placement.fleet.dispatch.batteries.slots import landing_deadlines_s
 from uav_placement.fleet.dispatch.batteries.trips import ALLOWANCE_S, Trips
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import unheard_endurance_s
 from uav_placement.fleet.routing import Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
 from uav_placement.fleet.wind_cost import Winds
 from uav_placement.model.arrays import Point3

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from functools import lru_cache
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.routing import CLIMB_M_S, SINK_M_S, Router, ground_length_m
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.wind_cost import WindCost, Winds
 from uav_placement.model.arrays import Point2, Point3
 

@@ -15,8 +15,8 @@ from uav_placement.fleet.dispatch.batteries.reach import Usable
 from uav_placement.fleet.dispatch.stations.forecast import Forecast, displacement
 from uav_placement.fleet.dispatch.stations.motion import Motion
 from uav_placement.fleet.dispatch.stations.revision import Revised, Revision
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.routing import SPARE_ROOM_M
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.errors import InputError

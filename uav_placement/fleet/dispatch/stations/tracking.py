@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from uav_placement.fleet.dispatch.chain import Chain
 from uav_placement.fleet.dispatch.stations.forecast import Future
 from uav_placement.fleet.dispatch.stations.motion import Motion
-from uav_placement.fleet.dispatch.stations.prospects import prospects_for
+from uav_placement.fleet.dispatch.stations.move_gains import move_gains_for
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.batch import BatchScorer
 from uav_placement.model.radio.backhaul import Network
@@ -51,19 +51,19 @@ class Tracker:
     def improved(self, plan: Floats, rng: np.random.Generator, far_sites: Floats) -> Floats:
         """Anneals: each UAV in turn takes one of the sites around it, by chance at first, and at last the best."""
         plan, times_s = plan.copy(), self.future.flight_times_s
-        prospects = prospects_for(self.scenario, self.future, self._tracks(plan))
+        move_gains = move_gains_for(self.scenario, self.future, self._tracks(plan))
         relays = _Relays(self, plan) if self.scenario.network else None
         best_plan, best_gain, gain = plan.copy(), 0.0, 0.0
-        for sweep, (steps, heat) in enumerate(self._schedule(prospects.turns_affordable)):
+        for sweep, (steps, heat) in enumerate(self._schedule(move_gains.turns_affordable)):
             offsets = self._radius_m * _rings(steps, rng.uniform(0, 2 * np.pi))
             for uav in range(len(plan)):
                 may_go_far = len(far_sites) > 0 and sweep == 0
-                if not (may_go_far or prospects.may_gain(uav, max(steps) * self._radius_m)):
+                if not (may_go_far or move_gains.may_gain(uav, max(steps) * self._radius_m)):
                     continue
                 sites = np.vstack([plan[uav], self.stations[uav], self._sites_around(plan[uav], offsets)])
                 sites = np.vstack([sites, far_sites]) if may_go_far else sites
                 tracks = self.motion.tracks(uav, sites, times_s) + self._drifts[uav]
-                gains = prospects.gains(uav, tracks)
+                gains = move_gains.gains(uav, tracks)
                 is_legal = self._is_legal(plan, uav, sites)
                 if relays:
                     is_legal &= relays.allow(uav, sites, gains)
@@ -73,7 +73,7 @@ class Tracker:
                 if chosen == 0:
                     continue
                 plan[uav] = sites[chosen]
-                prospects.move(uav, tracks[chosen])
+                move_gains.move(uav, tracks[chosen])
                 if relays:
                     relays.move(uav, sites[chosen])
                 gain += worth[chosen] - worth[0]

@@ -16,9 +16,9 @@ from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Flight, Ledge
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.dispatch.traffic.right_of_way import Grant, RightOfWay
 from uav_placement.fleet.dispatch.traffic.ways import Ways, first_part
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.routes import Route, Touchdown, is_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Event, Phase, VehicleState
 from uav_placement.model.arrays import Point3
 

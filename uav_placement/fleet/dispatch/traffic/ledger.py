@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from itertools import count
 
 from uav_placement.fleet.claims import Obstacles, Prism, along, claim_of
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import longest_wait_s, schedule
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import SINK_M_S, SPARE_ROOM_M
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point3

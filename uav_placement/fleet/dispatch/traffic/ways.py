@@ -7,10 +7,10 @@ from functools import partial
 from uav_placement.fleet.claims import Obstacles
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown, is_landing
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point3
 
 _FIRST_PATIENCE_S = 15.0

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 
 import shapely
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.markings import Zone, with_zones
 from uav_placement.fleet.routing import Router, ground_length_m
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 

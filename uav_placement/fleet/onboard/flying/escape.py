@@ -7,9 +7,9 @@ import math
 from collections.abc import Sequence
 
 from uav_placement.fleet.claims import Obstacles
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.onboard.flying.homing import ANNOUNCE_S, peers_claims
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.onboard.gate import Gate
+from uav_placement.fleet.onboard.command_gate import CommandGate
 from uav_placement.fleet.routes import Touchdown, is_landing
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.heights import Heights
@@ -30,7 +30,7 @@ class Follower:
 
     def __init__(
         self,
-        aircraft: Gate,
+        aircraft: CommandGate,
         speed_m_s: float,
         heights: Heights,
         objection: Callable[[Point3, Sequence[Point3]], str],

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Sequence
 
 from uav_placement.fleet.claims import Obstacles, claim_of
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.aircraft import Telemetry
-from uav_placement.fleet.settings import FleetSettings
 from uav_placement.fleet.state import VehicleState
 
 _NEWS_S = 4.0  # real seconds for the peers to hear of the claim, and to be heard

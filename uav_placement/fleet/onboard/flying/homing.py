@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from uav_placement.fleet.claims import Obstacles, claim_of
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown
 from uav_placement.fleet.routing import Router, flight_time_s
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3

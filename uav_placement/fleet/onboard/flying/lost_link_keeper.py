@@ -9,11 +9,11 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 from uav_placement.fleet.claims import gap_to_leg_m
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.lost_link import MOST_WAYPOINTS, LostLinkRoute
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.flying.added_zones import AddedZones
 from uav_placement.fleet.routes import Touchdown, ends_in_landing
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.model.arrays import Point3
 
 _AT_WAYPOINT_M = 5.0

@@ -8,9 +8,9 @@ from itertools import pairwise
 import numpy as np
 import shapely
 
-from uav_placement.fleet.contours import is_over_no_room
 from uav_placement.fleet.onboard.flying.follower import with_upright_ends
 from uav_placement.fleet.routes import is_landing
+from uav_placement.fleet.terrain_following import is_over_no_room
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.heights import Heights

@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Sequence
 
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.markings import Zone
 from uav_placement.fleet.onboard.aircraft import Telemetry
+from uav_placement.fleet.onboard.command_gate import CommandGate
 from uav_placement.fleet.onboard.flying.added_zones import AddedZones, zone_in_the_way
 from uav_placement.fleet.onboard.flying.escape import Escape
 from uav_placement.fleet.onboard.flying.follower import Follower
@@ -13,7 +15,6 @@ from uav_placement.fleet.onboard.flying.homing import Homing
 from uav_placement.fleet.onboard.flying.lost_link_keeper import LostLinkKeeper
 from uav_placement.fleet.onboard.flying.route_check import is_way_out, route_objection
 from uav_placement.fleet.onboard.flying.withdrawn_take_off import WithdrawnTakeOff
-from uav_placement.fleet.onboard.gate import Gate
 from uav_placement.fleet.onboard.states import (
     FIRST_RUNG,
     ON_DUTY,
@@ -25,7 +26,6 @@ from uav_placement.fleet.onboard.states import (
 )
 from uav_placement.fleet.pads import flight_heights
 from uav_placement.fleet.routes import Touchdown, is_landing
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.model.site.airspace import Airspace
@@ -38,7 +38,7 @@ _NEARLY_STILL_M_S = 2.0
 class Steering:
     def __init__(
         self,
-        gate: Gate,
+        gate: CommandGate,
         vehicle: Vehicle,
         fleet: FleetSettings,
         airspace: Airspace,

@@ -1,1 +1,1 @@
-"""What a bridge makes of its telemetry: battery, wind, silences and whereabouts."""
+"""What a bridge makes of its telemetry: battery, wind, silences and position."""

@@ -2,12 +2,12 @@
 
 import math
 
+from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.flying.added_zones import AddedZones
-from uav_placement.fleet.onboard.sensing.felt_wind import FeltWind
+from uav_placement.fleet.onboard.sensing.wind_estimator import WindEstimator
 from uav_placement.fleet.onboard.states import Battery
 from uav_placement.fleet.routing import SINK_M_S, climbing_surcharge_s, flight_time_s, over_and_down_s
-from uav_placement.fleet.settings import FleetSettings, Vehicle
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.heights import Heights
@@ -54,7 +54,10 @@ class BatteryGauge:
         self._power, self._reserve = fleet.power, fleet.reserve
         self._speed_m_s = vehicle.speed_m_s
         self._joules = vehicle.battery_wh * 3600
-        self._cost, self._felt = WindCost(vehicle, fleet), FeltWind(vehicle.speed_m_s, vehicle.max_airspeed_m_s)
+        self._cost, self._wind_estimator = (
+            WindCost(vehicle, fleet),
+            WindEstimator(vehicle.speed_m_s, vehicle.max_airspeed_m_s),
+        )
         self._stated_wind = fleet.wind.velocity if fleet.wind else CALM
         self._winds = winds_to_plan_for(fleet)
         self._if_calm, self._if_windy = _Correction(), _Correction()
@@ -84,7 +87,7 @@ class BatteryGauge:
 
     @property
     def present_wind_m_s(self) -> Point2:
-        return self._felt.velocity or self._stated_wind
+        return self._wind_estimator.velocity or self._stated_wind
 
     def verdict(self, position: Point3 | None, home: Point3 | None, is_orphaned: bool = False) -> Battery:
         """The battery guard, which runs whatever the planner does.
@@ -148,8 +151,8 @@ class BatteryGauge:
         return surplus if is_step else 0.0
 
     def _feel_wind(self, seconds: float, telemetry: Telemetry) -> None:
-        self._felt.update(seconds, telemetry)
-        if (estimate := self._felt.expected) != self.wind_m_s:
+        self._wind_estimator.update(seconds, telemetry)
+        if (estimate := self._wind_estimator.expected) != self.wind_m_s:
             self.wind_m_s = estimate
             self._winds = winds_to_plan_for(self._fleet, estimate)
             self._windy_w = self._cost.planning_w(self._winds)

@@ -1,8 +1,8 @@
 """Silences, measured in real seconds, since messages take real time however fast a simulation runs."""
 
+from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.states import Link, Planner
-from uav_placement.fleet.settings import FleetSettings
 
 _LONGEST_HOLD_OFF_S = 6.0  # after the link's own timeout, about when its failsafe would have acted
 

@@ -18,7 +18,7 @@ _GUST_M_S = 0.7  # a smaller rise from the earlier mean to the recent one is no 
 _FORESIGHT_S, _MOST_OF_AIRSPEED = 240.0, 0.9
 
 
-class FeltWind:
+class WindEstimator:
     def __init__(self, speed_m_s: float, max_airspeed_m_s: float) -> None:
         self._speed_m_s, self._max_airspeed_m_s = speed_m_s, max_airspeed_m_s
         self._smooth: Point2 | None = None

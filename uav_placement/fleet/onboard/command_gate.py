@@ -7,7 +7,7 @@ from uav_placement.fleet.onboard.states import Act, State
 from uav_placement.model.arrays import Point3
 
 
-class Gate:
+class CommandGate:
     def __init__(self, aircraft: Aircraft, state: State) -> None:
         self._aircraft = aircraft
         self.state = state

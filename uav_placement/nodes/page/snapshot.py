@@ -13,7 +13,7 @@ _SILENCE_S = 3.0
 
 
 @dataclass(frozen=True)
-class Sight:
+class Snapshot:
     """Ages are in real seconds, and infinite for what was never heard."""
 
     time_s: float = 0.0
@@ -42,7 +42,7 @@ class Sight:
         return self.sent_home and was_heard and not any(state.airborne or state.waypoints for state in self.vehicles)
 
 
-def notice(snapshot: Sight, is_closing: bool = False) -> Json | None:
+def notice(snapshot: Snapshot, is_closing: bool = False) -> Json | None:
     """What the page says across the whole screen, or None while all is live. The browser adds what only it can see."""
     flying = sum(state.airborne for state in snapshot.vehicles)
     last_known = f"Last known to be in the air: {flying}." if flying else "No vehicle was known to be in the air."

@@ -23,7 +23,7 @@ _TURNS = 60
 _SOFT_EDGE_OF_SINR = 0.3
 
 
-class Prospects(ABC):
+class MoveGains(ABC):
     turns_affordable = 0  # calls of `gains` for one replan, beyond the two that each UAV always gets
 
     def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:
@@ -51,7 +51,7 @@ class Prospects(ABC):
         return np.argpartition(np.square(outside).sum(axis=1), count)[:count]
 
 
-def prospects_for(scenario: Scenario, future: Future, tracks: Floats) -> Prospects:
+def move_gains_for(scenario: Scenario, future: Future, tracks: Floats) -> MoveGains:
     """The backhaul, the separation and the cost of moving are left to the caller."""
     objective = replace(scenario.objective, energy=0.0)
     scenario = replace(scenario, users=future.users, backhaul=None, min_separation_m=0.0, objective=objective)
@@ -64,7 +64,7 @@ def prospects_for(scenario: Scenario, future: Future, tracks: Floats) -> Prospec
     return _Scored(scenario, future, tracks)
 
 
-class _Circles(Prospects):
+class _Circles(MoveGains):
     """A UAV gains the users in its circle whom no other reaches. A walker on the very edge counts for half."""
 
     turns_affordable = _TURNS
@@ -110,7 +110,7 @@ class _Circles(Prospects):
         return np.asarray((inside_m / self._edge_m + 0.5).clip(0, 1))
 
 
-class _Interfering(Prospects):
+class _Interfering(MoveGains):
     """A UAV gains those whom it serves, and loses those whom it drowns. Powers are multiples of the noise."""
 
     turns_affordable = _TURNS
@@ -155,7 +155,7 @@ class _Interfering(Prospects):
         return np.asarray(table.take(steps, mode="clip") / distance_m2)
 
 
-class _Scored(Prospects):
+class _Scored(MoveGains):
     """Any link over any ground, by scoring the neighbourhood as a whole."""
 
     def __init__(self, scenario: Scenario, future: Future, tracks: Floats) -> None:

@@ -8,10 +8,9 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.ground.settings import TerrainSettings
+from uav_placement.files.geodata.ground.ground_settings import TerrainSettings
 from uav_placement.files.geodata.offline import refuse_remote
-from uav_placement.files.mission.keys import MissionFile
-from uav_placement.files.mission.paths import beside
+from uav_placement.files.mission.keys import MissionFile, beside
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.site.ground import FLAT, Ground

@@ -6,7 +6,7 @@ import numpy as np
 import shapely
 from shapely.geometry.base import BaseGeometry
 
-from uav_placement.files.geodata.people.settings import UserSettings
+from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.users_file import UsersFile
 from uav_placement.files.geodata.people.wording import counted, head_count
 from uav_placement.files.geodata.population.clipping import Population

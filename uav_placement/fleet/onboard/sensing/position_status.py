@@ -31,7 +31,7 @@ class Memory:
 BLANK_MEMORY = Memory()
 
 
-class Whereabouts:
+class PositionStatus:
     def __init__(self, memory: Memory, ground: Ground) -> None:
         self._ground = ground
         self.pad, self.mishap = memory.pad, memory.mishap
