@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>uav_placement</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Fly drones as temporary base stations over people who need a network</description>
   <maintainer email="maintainers@uav-placement.example">uav_placement maintainers</maintainer>
   <license>Apache-2.0</license>

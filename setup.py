@@ -11,7 +11,7 @@ def shared(folder):
 
 setup(
     name=PACKAGE,
-    version="0.1.0",
+    version="0.2.0",
     description="Fly drones as temporary base stations over people who need a network",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -57,13 +57,15 @@ def test_the_commands_page_has_every_option(command):
     assert options - set(re.findall(r"--[a-z-]+", page)) == set()
 
 
-def test_the_api_page_names_the_api_and_its_example_runs(tmp_path, monkeypatch, capsys):
+def test_the_api_page_names_the_api_and_its_examples_run(tmp_path, monkeypatch, capsys):
     assert all(f"`{name}" in (ROOT / "docs/reference/api.md").read_text() for name in uav_placement.__all__)
     assert all(getattr(uav_placement, name) for name in uav_placement.__all__)
     (tmp_path / "config").symlink_to(ROOT / "config")
     monkeypatch.chdir(tmp_path)
     exec(blocks("docs/reference/api.md", "python")[0], {})
     assert "no plan can exceed" in capsys.readouterr().out and len(uav_placement.read_plan("plan.json").names) == 6
+    exec(blocks("docs/reference/api.md", "python")[1], {})
+    assert "'travel': 0." in capsys.readouterr().out
 
 
 def test_nobody_asks_a_link_for_its_type():
