@@ -11,16 +11,21 @@ FLOORS = $(subst >=,==,$(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py))
 JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 # These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
 COMPUTING_TESTS := $(addprefix test/,cli files fleet model optimizers report study)
+LONGEST_COMPUTING_TESTS := test/fleet/test_missions.py test/fleet/test_following.py test/study/test_commands.py
+SIDE_BY_SIDE := --numprocesses auto --maxprocesses 4 --dist loadfile
 
 define run_tests
-$(1)/bin/pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(COMPUTING_TESTS)
+$(1)/bin/pytest $(SIDE_BY_SIDE) $(COMPUTING_TESTS)
 $(1)/bin/pytest $(addprefix --ignore=,$(COMPUTING_TESTS))
 endef
 
-.PHONY: demo test test-oldest lint
+.PHONY: demo quick test test-oldest lint
 
 demo: $(VENV)/.demo
 	$(VENV)/bin/uav-placement demo --view
+
+quick: $(VENV)/.test
+	$(VENV)/bin/pytest $(SIDE_BY_SIDE) $(COMPUTING_TESTS) test/test_project.py $(addprefix --ignore=,$(LONGEST_COMPUTING_TESTS))
 
 test: $(VENV)/.test
 	$(call run_tests,$(VENV))
