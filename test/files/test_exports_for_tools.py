@@ -124,7 +124,7 @@ def test_long_edges_keep_their_course_in_geojson(export):
 def test_a_large_crowd_is_merged_on_a_map_and_whole_in_a_table(export, caplog):
     people = np.random.default_rng(0).integers((-40, -40, 0), (40, 40, 9), (50_100, 3))
     np.savetxt("users.csv", people, "%d", ",", header="x,y,people", comments="")
-    keys = ORIGIN_KEY + "users: {file: users.csv}\nradio: {link: range, radius_m: 25.5}"
+    keys = ORIGIN_KEY + "users: {file: users.csv, columns: {time: false}}\nradio: {link: range, radius_m: 25.5}"
     export(keys, (0, 0), "-o", "plan.geojson")
     points = [each["properties"] for each in features("user")]
     assert len(points) <= 80 * 80 and "50,100 rows of users are drawn as" in caplog.text

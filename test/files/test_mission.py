@@ -55,7 +55,7 @@ def test_shipped_missions_load_with_room_for_their_pads(path):
         ("no_fly: [[[8.54, 47.39], [8.56, 47.39], [8.56, 47.41]]]", "degrees need a 'file'"),
         ("area: {polygon: [[0, 0], [9, 9], [9, 0], [0, 9]]}", "area.polygon: the polygon crosses itself"),
         ("no_fly:\n- [[0, 0], [9, 0], [9, 9]]\n- [[0, 0], [9, 9]]", r"line 3: no_fly\[1\]: .* 3 different corners"),
-        ("no_fly: [[[0, 0], [1, 1], [2, 2]]]", "on one line"),
+        ("no_fly: [[[0, 0], [1, 1], [2, 2]]]", r"line 1: no_fly\[0\]: the corners lie on one line"),
         ("area: {min: [1, 1], max: [9, 9]}\nno_fly: [[[0, 0], [99, 0], [0, 99]]]", "cover the whole area"),
         ("altitude: {min: 130}", "above 'max'"),
         ("planner: {optimizer: psoo}", "planner.optimizer: .* did you mean 'pso'"),

@@ -22,7 +22,7 @@ def read(path, keys="{}", **options):
 
 
 def written(folder, text):
-    path = folder / "users.csv"
+    path = folder / ("users.geojson" if text.startswith("{") else "users.csv")
     path.write_text(text, encoding="utf-8")
     return path
 

@@ -45,7 +45,10 @@ class FenceFile:
         outline = unwrapped(feature.parts[0], near_lon)
         middle_lon = (outline[:, 0].min() + outline[:, 0].max()) / 2
         holes = [unwrapped(hole, middle_lon) for hole in feature.parts[1:]]
-        return as_drawn([outline, *holes], self.place(feature))
+        try:
+            return as_drawn([outline, *holes])
+        except InputError as error:
+            raise InputError(f"{self.place(feature)}: {error}") from None
 
     def named(self, names: Sequence[str], key: str) -> set[str]:
         """The places of the shapes that a mission's `key` names: by a folder, a property's value, or their number."""

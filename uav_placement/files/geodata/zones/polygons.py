@@ -13,15 +13,15 @@ from uav_placement.model.errors import InputError
 _THINNEST = 1e-12  # a hull's area over its squared length; less is rounding
 
 
-def as_drawn(rings: Sequence[ArrayLike], place: str) -> shapely.Polygon:
-    """The polygon with this outline and these holes. It may be invalid."""
+def as_drawn(rings: Sequence[ArrayLike], key: str = "") -> shapely.Polygon:
+    """The polygon with this outline and these holes. It may be invalid. `key` is the mission's, if it holds them."""
     outline, *holes = (np.reshape(ring, (-1, 2)) for ring in rings)
     if not _has_three_corners(outline):
-        raise InputError(f"{place}: a polygon needs at least 3 different corners")
+        raise InputError("a polygon needs at least 3 different corners", key)
     shape = shapely.Polygon(outline, [hole for hole in holes if _has_three_corners(hole)])
     hull = shape.convex_hull
     if hull.area <= _THINNEST * hull.length**2:
-        raise InputError(f"{place}: the corners lie on one line")
+        raise InputError("the corners lie on one line", key)
     return shape
 
 
