@@ -86,7 +86,7 @@ def test_at_a_terminal_it_shows_the_columns_and_writes_the_answers(capsys, monke
     Path("spis.csv").write_text("kiedy;szer.;dług.;osoby, razem\n" + rows, encoding="utf-8")
     monkeypatch.setattr("sys.stdin", Keyboard("1\n2\n"))
     assert command("init spis.csv") == 2 and not Path("mission.yaml").exists()
-    monkeypatch.setattr("sys.stdin", Keyboard("\n".join(["1", "2", "3", "what?", "1", "1", "1"])))
+    monkeypatch.setattr("sys.stdin", Keyboard("\n".join(["1", "szer.", "3", "what?", "1", "1", "1"])))
     assert command("init spis.csv") == 0 and people() == 1400
     assert "  4. osoby, razem\n" in capsys.readouterr().out
 

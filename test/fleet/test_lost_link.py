@@ -204,6 +204,17 @@ def test_simulate_records_where_an_unheard_vehicle_really_is(tmp_path):
     assert "Last position x = " in record.summary["alarms"][0]["text"]  # the mission has no origin
 
 
+def test_simulate_says_when_a_link_is_back(tmp_path, capsys):
+    (path := tmp_path / "mission.yaml").write_text(
+        "area: {min: [0, 0], max: [200, 200]}\n"
+        "users: {generate: {count: 5}}\n"
+        "fleet: {count: 1}\n"
+        "faults: [{kind: link_loss, uav: uav1, time_s: 30, duration_s: 7}]\n"
+    )
+    assert main(["simulate", str(path), "--duration", "45", "--out", str(tmp_path / "flight")]) == 0
+    assert "0:37 uav1: over: the link is lost" in capsys.readouterr().out
+
+
 def test_a_stored_mission_with_return_heights_still_opens(caplog):
     mission = mission_from(document(fleet={"return_z_m": 60, "return_step_m": 4, "spares": 1}))
     assert mission.fleet.spares == 1

@@ -43,7 +43,7 @@ def summary_line(summary: Mapping[str, Any]) -> str:
 def _losses_line(lost: Mapping[str, float]) -> str:
     largest = sorted(lost, key=lost.__getitem__, reverse=True)[:_MOST_CAUSES]
     named = [f"{CAUSES[cause].name} {100 * lost[cause]:.1f}" for cause in largest if lost[cause] >= _LEAST_NAMED]
-    return f"Of {100 * sum(lost.values()):.1f} points lost: {'; '.join(named)}" if named else ""
+    return f"{100 * sum(lost.values()):.1f} percentage points lost: {'; '.join(named)}" if named else ""
 
 
 def _figures_line(summary: Mapping[str, Any]) -> str:

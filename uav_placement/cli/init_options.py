@@ -138,8 +138,8 @@ def _choice(prompt: str, choices: Sequence[str]) -> str:
     print(prompt, *(f"  {number}. {choice}" for number, choice in numbered.items()), sep="\n")
     while True:
         print("Type its number, or press Ctrl-C to stop: ", end="", flush=True)
-        if (typed := input().strip()) in numbered:
-            return numbered[typed]
+        if (typed := input().strip()) in numbered or typed in choices:
+            return numbered.get(typed, typed)
 
 
 def _mark(text: str) -> float | str:

@@ -170,6 +170,7 @@ class VehicleState:
 
 class EventKind(str, Enum):
     PHASE = "phase"  # a vehicle has entered another
+    ALARM_OVER = "alarm_over"
     ACKNOWLEDGEMENT = "acknowledgement"  # of the whole fleet's alarms
 
 

@@ -147,7 +147,7 @@ class PlannerNode(GroundNode):
             alarm = self.silent_bridge_alarm(self.statuses[name].state)
             self.announce(Event(time_s, alarm.text, name, warning=True, alarm=True, kind=alarm.kind))
         for name in before.keys() - self._silent.keys():
-            self.announce(Event(time_s, "over: its bridge is heard again", name))
+            self.announce(Event(time_s, "over: its bridge is heard again", name, kind=EventKind.ALARM_OVER))
 
     def _play_outage(self, time_s: float) -> bool:
         """A scheduled `planner_loss`: go silent, and come back knowing nothing."""

@@ -190,10 +190,8 @@ class Simulation:
             )
             if state.phase is Phase.LOST and state.home and before[name].airborne and not now.airborne:
                 away_m = math.dist(now.position[:2], state.home[:2])
-                text = (
-                    f"it has landed {away_m:.0f} m from its pad, with {now.battery:.0%}; only the simulator knows that"
-                )
-                yield Event(time_s, text, name, warning=True)
+                text = f"it has landed {away_m:.0f} m from its pad, with {now.battery:.0%} of its battery"
+                yield Event(time_s, f"{text}. The simulator knows that, but a real crew would not", name, warning=True)
 
     def _plan(self, time_s: float, users: Users | None, on_duty: bool) -> _Broadcast:
         if self.loop is None:

@@ -24,6 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.cli.flight_summary import event_line, summary_line, trouble_lines
     from uav_placement.files.records.flight_writer import FlightRecorder, new_record_directory
     from uav_placement.files.terminal import plain_output
+    from uav_placement.fleet.state import EventKind
     from uav_placement.fleet.tally import FlightTally
     from uav_placement.model.errors import InputError
     from uav_placement.sim.fast_time import Simulation
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
                 progress.update(task, completed=tick.time_s)
                 for event in tick.events:
                     recorder.event(event)
-                    if event.warning or not event.uav:
+                    if event.warning or not event.uav or event.kind is EventKind.ALARM_OVER:
                         console.print(event_line(event))
     finally:
         recorder.close(tally.summary(), tally.losses.rows())

@@ -36,7 +36,8 @@ format: 1
 # Where UAVs may fly. A file can hold shapes, or a ground station's fence.
 {area}
 # no_fly: [[[0, 0], [100, 0], [100, 100], [0, 100]], {{file: zones.kml}}]
-# Above the ground. Real vehicles are not flown if max is above your permit's legal_max.
+# Above the ground. A UAV may fly anywhere as low as min, so every tree and mast must be well below it.
+# Real vehicles are not flown if max is above your permit's legal_max.
 altitude: {altitude}
 
 radio:
@@ -52,7 +53,7 @@ radio:
 fleet:
   count: {count}  # UAVs on station; `uav-placement size` says how many you need
   min_separation_m: 15
-  # base: [{base}]  # where they take off; this is the default
+  # base: [{base}]  # where they take off in simulation; by default, a free place near the users
   # spares: 2
   # battery_wh: 100
 

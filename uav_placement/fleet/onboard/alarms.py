@@ -10,7 +10,7 @@ from uav_placement.fleet.lost_link import LATEST_START_S, longest_wait_s, schedu
 from uav_placement.fleet.onboard.aircraft import Telemetry
 from uav_placement.fleet.onboard.sensing.position_status import PositionStatus
 from uav_placement.fleet.onboard.states import FIRST_RUNG, SECOND_RUNG, THIRD_RUNG, Battery, State
-from uav_placement.fleet.state import Alarm, AlarmKind, Event, Taker, alarm_text
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Taker, alarm_text
 from uav_placement.fleet.wind_cost import winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.ground import Ground
@@ -30,7 +30,10 @@ _OVERDUE = Trouble(
 )
 _TAKEOVERS = {
     Taker.PILOT: (AlarmKind.PILOT, "Ask the pilot to land it, or give resume to take it back"),
-    Taker.FAILSAFE: (AlarmKind.FAILSAFE, "Let it come down, and keep its way clear"),
+    Taker.FAILSAFE: (
+        AlarmKind.FAILSAFE,
+        "Keep its way clear and let it come down, or give resume if the cause is over",
+    ),
     Taker.HOLDING_FAILSAFE: (
         AlarmKind.HOLDING_FAILSAFE,
         "Give return, land or resume; otherwise it is sent home in a minute",
@@ -174,7 +177,7 @@ class Alarms:
         before, self._troubles = self._troubles, {trouble.kind: trouble for trouble in present}
         for kind in (kind for kind in before if kind not in self._troubles):
             self._acknowledged.discard(kind)
-            self._events.append(Event(time_s, f"over: {before[kind].cause}", self._uav))
+            self._events.append(Event(time_s, f"over: {before[kind].cause}", self._uav, kind=EventKind.ALARM_OVER))
         alarms = []
         for kind, trouble in self._troubles.items():
             text = alarm_text(trouble.cause, self._origin, self._ground, position, trouble.advice)

@@ -377,7 +377,7 @@ class Onboard:
                 self._open_orders.remove(order)
                 order.reply.set_result(reply)
                 if reply.accepted and order.taken_from:
-                    self._warn(f"taken back from {order.taken_from} on the operator's order")
+                    self._warn(f"taken back from {order.taken_from} on the crew's order")
 
     def _report(self, telemetry: Telemetry) -> VehicleState:
         state, position_status, is_overdue = self.state, self._position_status, self._landing.is_overdue
