@@ -126,7 +126,9 @@ def linked_to_gateway(positions, range_m):
 def test_spares_relieve_a_relay_chain_without_a_break(tmp_path):
     crowd, range_m = (300, 0), 180
     backhaul = {"range_m": range_m, "gateway": [0, 0], "gateway_height_m": 0}
-    document = small_mission(2, backhaul=backhaul, fleet={"spares": 2, "battery_wh": 25})
+    # On one level, four lost-link routes take turns for longer than these batteries last.
+    levels = {"min": 15, "max": 100}
+    document = small_mission(2, backhaul=backhaul, altitude=levels, fleet={"spares": 2, "battery_wh": 25})
     with operating(tmp_path, document) as (site, operator):
         flight, operator.users = site.fly("px4-sih", "--speed", "2"), crowds(crowd)
         wait_for(lambda: operator.coverage == 1, "the chain", 200)
