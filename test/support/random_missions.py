@@ -118,9 +118,10 @@ def is_ours(aircraft):
     return aircraft.is_commanded and airframe.mode is not Mode.RETURN and airframe.has_full_thrust
 
 
-def is_legal(mission, land, aircraft, now):
-    """For each vehicle, whether it is within the airspace. It may pass the floor at its pad, and to land."""
-    airspace, pads = mission.airspace, [vehicle.pad for vehicle in mission.fleet.roster]
+def is_legal(mission, land, aircraft, now, stood_at=None):
+    """For each vehicle, whether it is within the airspace. It may pass the floor where it took off, and to land."""
+    airspace = mission.airspace
+    pads = [vehicle.pad for vehicle in mission.fleet.roster] if stood_at is None else stood_at[:, :2]
     bare_z, surface_z = (land.bare_z(now), land.surface_z(now)) if land else (0.0, 0.0)
     may_be_low = np.linalg.norm(now[:, :2] - pads, axis=1) < 8
     may_be_low |= [each.airframe.mode is Mode.LAND for each in aircraft]
@@ -153,6 +154,7 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
     interrupted, was_on_duty = np.zeros(len(names), dtype=bool), True
     is_sound = np.ones(len(names), dtype=bool)  # without its thrust or its GPS, it meets the ground as it may
     was_homing_legally = np.zeros(len(names), dtype=bool)
+    stood_at = before.copy()  # one that landed beside a blocked pad takes off again from there
     ours_for_s, well_inside = np.zeros(len(names)), airspace.free.buffer(-4)
 
     def breach(kind, text):
@@ -167,7 +169,8 @@ def judge_mission(seed, document, duration_s, flaws, land=None):
         bare_z, surface_z = (land.bare_z(now), land.surface_z(now)) if land else (0.0, 0.0)
         under_ceiling_m = airspace.heights.ceiling_m - (now[:, 2] - bare_z)
         over_floor_m = now[:, 2] - surface_z - airspace.heights.floor_m
-        legal = is_legal(mission, land, aircraft, now)
+        stood_at[~flying] = now[~flying]
+        legal = is_legal(mission, land, aircraft, now, stood_at)
         gaps = np.min([np.linalg.norm(at[one] - at[other], axis=1) for at in (now, (now + before) / 2)], axis=0)
         crowded = np.zeros(len(names), dtype=bool)
         near = flying[one] & flying[other] & (gaps < fleet.min_separation_m + 5)

@@ -19,6 +19,7 @@ from uav_placement.model.site.airspace import Airspace
 
 CLIMB_M_S, SINK_M_S = 3.0, 1.5  # PX4's defaults
 SPARE_ROOM_M = 3.0  # beyond the clearance, so that a hover's wobble does not block the neighbours
+HURRIED_DETOUR_S = 30.0  # what a vehicle that must get home accepts at once
 _STOP_S = 5.0
 _CLIMBING_POWER_SHARE = 0.35  # on top of hovering, for the default airframe at `CLIMB_M_S`
 _LEAST_ADVANCE_M = 60.0

@@ -58,9 +58,11 @@ class RightOfWay:
 
     def _is_still_needed(self, grant: Grant, goals: Mapping[str, Point3]) -> bool:
         flight, goal = self._ledger.flights[grant.holder], goals.get(grant.holder)
-        if goal is None or flight.waiting_since is None or self._ledger.time_s - flight.had_way_at > _LASTS_S:
+        if goal is None or self._ledger.time_s - flight.had_way_at > _LASTS_S:
             return False
-        return math.dist(goal, grant.goal) <= ON_GOAL_M
+        # A low battery that has got only the first part of its way must not queue again for the rest.
+        is_part_way = self._ledger.states[grant.holder].wants_home and not (flight.end and is_landing(flight.end))
+        return (flight.waiting_since is not None or is_part_way) and math.dist(goal, grant.goal) <= ON_GOAL_M
 
     def _way(self, name: str, goal: Point3) -> list[Point3] | None:
         """Round the relays if it can be, since they would rather not step aside."""

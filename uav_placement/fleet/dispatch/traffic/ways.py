@@ -10,7 +10,7 @@ from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown, is_landing
-from uav_placement.fleet.routing import SPARE_ROOM_M, Router
+from uav_placement.fleet.routing import HURRIED_DETOUR_S, SPARE_ROOM_M, Router
 from uav_placement.model.arrays import Point3
 
 _FIRST_PATIENCE_S = 15.0
@@ -43,6 +43,8 @@ class Ways:
         if is_landing(goal) and math.isfinite(waited_s):
             affordable_s = _SLACK_FOR_DETOURS * self._ledger.slack_s(name, goal)
             patience_s = min(patience_s, max(affordable_s, _FIRST_PATIENCE_S + waited_s / 2))
+        if is_landing(goal) and state.wants_home:  # or its bridge soon takes that detour by itself, with an alarm
+            patience_s = max(patience_s, HURRIED_DETOUR_S)
         return route or self._router.advance(state.position, goal, obstacles, speed_m_s, patience_s, gate_m)
 
     def diversion(self, name: str, pad: Point3, obstacles: Obstacles) -> list[Point3] | None:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from uav_placement.fleet.claims import Obstacles
 from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
-from uav_placement.fleet.onboard.flying.homing import ANNOUNCE_S, peers_claims
+from uav_placement.fleet.onboard.flying.homing import ANNOUNCE_S, is_still_clear, peers_claims
 from uav_placement.fleet.routing import SPARE_ROOM_M, Router
 from uav_placement.fleet.state import VehicleState
 from uav_placement.model.arrays import Point3
@@ -27,17 +27,18 @@ class Escape:
         self._wait_s = ANNOUNCE_S * speed if len(fleet.roster) > 1 else 0.0
         self._due_s = time_s + self._wait_s / 2  # for the planner to act, and the peers to be heard
         self.announced: tuple[Point3, ...] = ()
+        self._announced_from = (0.0, 0.0, 0.0)
         self.is_blocked = False
 
     def next_route(self, time_s: float, position: Point3, peers: Sequence[VehicleState]) -> tuple[Point3, ...]:
         """The waypoints to fly now, if any."""
         if time_s < self._due_s:
             return ()
-        obstacles = peers_claims(self._vehicle, self._fleet, peers, self._router.heights.highest_z).seen_from(position)
-        if self.announced and obstacles.allows([position, *self.announced]):
+        claims = peers_claims(self._vehicle, self._fleet, peers, self._router.heights.highest_z)
+        if self.announced and is_still_clear(claims, self._announced_from, position, self.announced):
             route, self.announced = self.announced, ()
             return route
-        self.announced = self._clear_way_out(position, obstacles)
+        self.announced, self._announced_from = self._clear_way_out(position, claims.seen_from(position)), position
         self.is_blocked = not self.announced
         self._due_s = time_s + (self._wait_s or _ALONE_RETRY_S)
         return ()

@@ -12,7 +12,7 @@ from uav_placement.fleet.claims import Obstacles, claim_of
 from uav_placement.fleet.fleet_settings import FleetSettings, Vehicle
 from uav_placement.fleet.pads import gate_distance_m
 from uav_placement.fleet.routes import Touchdown
-from uav_placement.fleet.routing import Router, flight_time_s
+from uav_placement.fleet.routing import HURRIED_DETOUR_S, SPARE_ROOM_M, Router, flight_time_s
 from uav_placement.fleet.state import Phase, VehicleState
 from uav_placement.fleet.wind_cost import WindCost, winds_to_plan_for
 from uav_placement.model.arrays import Point2, Point3
@@ -30,7 +30,7 @@ class Homing:
         self._router = Router(airspace, fleet)
         self._fleet, self._cost = fleet, WindCost(vehicle, fleet)
         self._begun_s = self._waiting_since = self._retry_at = time_s
-        self._announced_at = 0.0
+        self._announced_at, self._announced_from = 0.0, (0.0, 0.0, 0.0)
         self.announced: tuple[Point3, ...] = ()
 
     def set_airspace(self, airspace: Airspace) -> None:
@@ -55,8 +55,8 @@ class Homing:
         wind_s = self._cost.surcharge_s([position, pad], speed_m_s, winds_to_plan_for(self._fleet, wind_m_s))
         slack_s = endurance_s - flight_time_s([position, pad], speed_m_s) - wind_s
         can_wait = slack_s > _LEAST_SLACK_S and time_s - self._begun_s < _LONGEST_FAILSAFE_S
-        obstacles = self._obstacles(peers, can_wait).seen_from(position)
-        if self.announced and obstacles.allows([position, *self.announced]):
+        claims = self._obstacles(peers, can_wait)
+        if self.announced and is_still_clear(claims, self._announced_from, position, self.announced):
             if time_s - self._announced_at < self._announce_s:
                 return ()
             route, self.announced, self._waiting_since = self.announced, (), math.inf
@@ -66,12 +66,12 @@ class Homing:
         if not (peers or must_go) and time_s - self._begun_s < self._vehicle.index * _UNHEARD_STAGGER_S:
             return ()  # cut off from the others, taking turns is all that is left
         gate_m = gate_distance_m(pad, [peer.home for peer in peers if peer.home], self._clearance_m)
-        patience_s = 30.0 + 2 * (time_s - self._waiting_since)
-        found = self._router.advance(position, pad, obstacles, speed_m_s, patience_s, gate_m)
+        patience_s = HURRIED_DETOUR_S + 2 * (time_s - self._waiting_since)
+        found = self._router.advance(position, pad, claims.seen_from(position), speed_m_s, patience_s, gate_m)
         if found is None and must_go:
             return tuple(self._router.direct(position, pad)[1:])
         if found:
-            self.announced, self._announced_at = tuple(found[1:]), time_s
+            self.announced, self._announced_at, self._announced_from = tuple(found[1:]), time_s, position
         return ()
 
     def _obstacles(self, peers: Sequence[VehicleState], can_wait: bool) -> Obstacles:
@@ -79,6 +79,12 @@ class Homing:
             # A lost peer's way home cannot stay shut for ever; its last known place does.
             peers = [replace(peer, phase=Phase.HOLDING) if peer.phase is Phase.LOST else peer for peer in peers]
         return peers_claims(self._vehicle, self._fleet, peers, self._router.heights.highest_z)
+
+
+def is_still_clear(claims: Obstacles, announced_from: Point3, position: Point3, route: Sequence[Point3]) -> bool:
+    """One that is too close already must not come closer, and the wobble of its hover does not count as that."""
+    start = announced_from if math.dist(announced_from, position) <= SPARE_ROOM_M else position
+    return claims.seen_from(start).allows([start, *route])
 
 
 def peers_claims(vehicle: Vehicle, fleet: FleetSettings, peers: Sequence[VehicleState], highest_z: float) -> Obstacles:
