@@ -141,7 +141,10 @@ class Airframe:
 
     def stop_by_failsafe(self) -> None:
         self.in_failsafe = True
-        self.stop(Mode.RETURN if self.can_return and self.has_gps else Mode.LAND)
+        if not (self.can_return and self.has_gps):
+            self.stop(Mode.LAND)
+        elif self.mode is not Mode.RETURN:  # neither autopilot starts its route again
+            self.stop(Mode.RETURN)
 
     def watch_link(self, overdue_s: float) -> None:
         """The link-loss failsafe: hold, then return, and stay in Return when the link is back."""
