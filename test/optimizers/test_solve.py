@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from support.scenarios import square_scenario
 
+from uav_placement.model import plug_ins
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.evaluator import violations
 from uav_placement.model.movement import Movement
@@ -57,11 +58,11 @@ def install(tmp_path, monkeypatch):
         (info / "METADATA").write_text("Metadata-Version: 2.1\nName: mine\nVersion: 1.0\n")
         (info / "entry_points.txt").write_text(f"[uav_placement.optimizers]\nmine = {module}:OPTIMIZER\n")
         monkeypatch.syspath_prepend(tmp_path)
-        registry._plug_ins.cache_clear()
+        plug_ins._entry_point.cache_clear()
         return folder
 
     yield install
-    registry._plug_ins.cache_clear()
+    plug_ins._entry_point.cache_clear()
 
 
 def test_the_plug_in_of_the_docs_runs(install):

@@ -1,0 +1,82 @@
+"""Finds what other packages add through an entry point, and names one that fails."""
+
+import os
+import traceback
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from types import FrameType
+from typing import Any
+
+from uav_placement.model.errors import InputError, RunError
+from uav_placement.model.schema import suggestion
+
+TRACEBACK_VARIABLE = "UAV_PLACEMENT_TRACEBACK"
+_MOST_CHARACTERS = 300  # of a plug-in's own words
+
+
+@dataclass(frozen=True)
+class PlugIns:
+    """One group of entry points. A name that is built in cannot be taken over."""
+
+    kind: str  # as a message calls one of them
+    group: str
+    built_in: tuple[str, ...] = ()
+
+    def names(self) -> tuple[str, ...]:
+        return self.built_in + tuple(sorted(entry_points(group=self.group).names - set(self.built_in)))
+
+    def entry_point(self, name: str) -> EntryPoint:
+        """Raises `InputError` unless just one package has this name. It runs none of that package's code."""
+        return _entry_point(self, name)
+
+    def load(self, name: str) -> Any:
+        point = self.entry_point(name)
+        with blamed(f"the {self.kind} {name!r} does not load from {point.value}", point.module, InputError):
+            return point.load()
+
+
+@cache
+def _entry_point(plug_ins: PlugIns, name: str) -> EntryPoint:
+    points = {point.value: point for point in entry_points(group=plug_ins.group, name=name)}
+    if not points:
+        hint = f"{suggestion(name, plug_ins.names())} (a plug-in must be installed on this computer)"
+        raise InputError(f"unknown {plug_ins.kind} {name!r}; {hint}")
+    if len(points) > 1:
+        raise InputError(f"the {plug_ins.kind} {name!r} is both {' and '.join(sorted(points))}; uninstall one of them")
+    return points.popitem()[1]
+
+
+@contextmanager
+def blamed(what: str, module: str, as_error: type[Exception] = RunError) -> Iterator[None]:
+    """Whatever the block raises, `sys.exit` too, becomes one line: `what`, the error, and its place in the plug-in."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        where = place(traceback.walk_tb(error.__traceback__), module)
+        if isinstance(error, SyntaxError):
+            where = f" ({error.filename}, line {error.lineno})"
+        words = traceback.format_exception_only(error)[-1]
+        whole = "\n" + traceback.format_exc() if os.environ.get(TRACEBACK_VARIABLE) else ""
+        raise as_error(f"{what}: {one_line(words)}{where}{whole}") from error
+
+
+def place(frames: Iterable[tuple[FrameType, int]], module: str) -> str:
+    """The tail of a message: the last of these frames that is in the same package as the module."""
+    package = module.partition(".")[0]
+    places = [
+        f" ({frame.f_code.co_filename}, line {line})"
+        for frame, line in frames
+        if str(frame.f_globals.get("__name__")).partition(".")[0] == package
+    ]
+    return places[-1] if places else ""
+
+
+def one_line(text: str) -> str:
+    """A plug-in's words, fit for a terminal, a log or an alarm."""
+    line = "".join(each if each.isprintable() else "?" for each in " ".join(text.split()))
+    return line if len(line) <= _MOST_CHARACTERS else line[:_MOST_CHARACTERS] + "..."
