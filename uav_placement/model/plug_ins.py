@@ -60,7 +60,7 @@ def blamed(what: str, module: str, as_error: type[Exception] = RunError) -> Iter
         where = place(traceback.walk_tb(error.__traceback__), module)
         if isinstance(error, SyntaxError):
             where = f" ({error.filename}, line {error.lineno})"
-        words = traceback.format_exception_only(error)[-1]
+        words = traceback.format_exception_only(error)[-1].removeprefix(f"{type(error).__module__}.")
         whole = "\n" + traceback.format_exc() if os.environ.get(TRACEBACK_VARIABLE) else ""
         raise as_error(f"{what}: {one_line(words)}{where}{whole}") from error
 
