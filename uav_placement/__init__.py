@@ -15,6 +15,8 @@ _MODULES = {
     "PlannerSettings": "optimizers.settings",
     "solve": "fleet.planning",
     "mission_crowd": "sim.mobility",
+    "Policy": "fleet.policy",
+    "Situation": "fleet.policy",
 }
 __all__ = list(_MODULES)
 
