@@ -3,24 +3,32 @@
 import json
 import math
 import os
+import re
 import shutil
 import signal
 import subprocess
 import threading
+import time
 from contextlib import contextmanager
 from itertools import combinations
 
 import numpy as np
 import pytest
 import yaml
+from matplotlib.colors import rgb_to_hsv, to_rgb
+from PIL import ImageGrab
+from scipy import ndimage
+from scipy.spatial.distance import cdist
 from support.flights import ORIGIN, crowds, descendants_of, is_alive, operating, small_mission, wait_for
 from support.launching import launch, needs_ros2, ros2
 from support.manual import blocks
 from support.sitl import needs_px4
 
 from uav_placement.files.mission import load_mission
+from uav_placement.report import palette
 
 needs_gazebo = pytest.mark.skipif(not shutil.which("gz"), reason="Gazebo's gz is not on PATH")
+needs_xvfb = pytest.mark.skipif(not shutil.which("Xvfb"), reason="Xvfb is not on PATH")
 pytestmark = needs_px4
 
 PAGE = "docs/rehearse.md"
@@ -36,6 +44,30 @@ def gazebo_poses(world, topic):
         return {}
     poses = json.loads((echo.stdout.splitlines() or ["{}"])[0]).get("pose", [])
     return {pose["name"]: tuple(pose["position"].get(axis, 0.0) for axis in "xyz") for pose in poses}
+
+
+def is_drawn(world, model, points):
+    """Whether the model has a shape over or under each of the points, and none elsewhere."""
+    shapes = [at[:2] for name, at in gazebo_poses(world, "pose").items() if re.fullmatch(rf"{model}_+\d+", name)]
+    are_near = cdist(np.reshape(shapes, (-1, 2)), [point[:2] for point in points]) < 1.5
+    return are_near.any(axis=0).all() and are_near.any(axis=1).all()
+
+
+def patches(display, colour):
+    """The middle of each patch of this hue in the window's 3D view, in pixels from its top left, the leftmost first."""
+    view = ImageGrab.grab((0, 150, 770, 900), xdisplay=display)  # without the controls
+    hue, saturation, _ = np.moveaxis(rgb_to_hsv(np.asarray(view) / 255), -1, 0)
+    has_hue = (abs(hue - rgb_to_hsv(to_rgb(colour))[0]) < 0.04) & (saturation > 0.3)
+    labels, count = ndimage.label(ndimage.binary_opening(has_hue, np.ones((3, 3))))
+    return sorted((x, y) for y, x in ndimage.center_of_mass(has_hue, labels, range(1, count + 1)))
+
+
+@pytest.fixture
+def display():
+    command = ["Xvfb", "-displayfd", "1", "-screen", "0", "1200x1000x24", "-nolisten", "tcp", "-noreset"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        yield f":{server.stdout.readline().strip()}"
+        server.terminate()
 
 
 @contextmanager
@@ -82,8 +114,8 @@ def test_three_x500_follow_a_crowd_from_a_users_launch_file(tmp_path, workspace)
 
             wait_for(lambda: samples and is_served(), f"the fleet over {centres}", 600)
             print("station errors by Gazebo's poses (m):", station_errors_m())
-            shown = gazebo_poses(world, "pose")
-            assert all(math.dist(shown[f"users_{row}"][:2], user) < 0.1 for row, user in enumerate(users))
+            wait_for(lambda users=users: is_drawn(world, "users", users), "the users in the world")
+            wait_for(lambda: is_drawn(world, "stations", operator.planner.stations.values()), "the stations")
         started = descendants_of(process.pid)
         ordered = ros2(
             site, workspace, "run", "uav_placement", "uav-placement", "order", "return", "--namespace", "rescue"
@@ -95,6 +127,27 @@ def test_three_x500_follow_a_crowd_from_a_users_launch_file(tmp_path, workspace)
     assert max(misses_m) < 3 and max(z for *_, z in samples[-1]) < 0.5 and closest_m >= 15
     assert mission.airspace.contains_xy(samples).all() and not any(map(is_alive, started))
     assert "Traceback" not in process.output() and "[Err]" not in (site.out / "logs/gazebo.log").read_text()
+
+
+@needs_gazebo
+@needs_xvfb
+def test_the_window_opens_on_the_pad_the_users_the_station_and_the_vehicle(tmp_path, display):
+    with operating(tmp_path, small_mission(1)) as (site, operator):
+        site.environment |= {"DISPLAY": display, "HEADLESS": ""}
+        site.fly("px4-gazebo")
+        operator.users = [(-110, -40), (-30, -40), (-70, -80)]
+
+        def is_on_station():
+            pads, users, stations, vehicles = (
+                patches(display, colour) for colour in (palette.PATH, palette.SERVED, palette.BACKHAUL, palette.UAV)
+            )
+            if not (len(pads) == len(vehicles) == 1 and len(users) == 3 and stations):
+                time.sleep(1)
+                return False
+            return math.dist(vehicles[0], stations[0]) < 12 and users[0] < vehicles[0] < users[2] < pads[0]
+
+        wait_for(is_on_station, "the vehicle on its station, between the users and west of its pad", 400)
+    assert "[Err]" not in site.logs()
 
 
 @needs_gazebo

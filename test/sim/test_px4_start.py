@@ -20,7 +20,8 @@ from uav_placement.files.mission import load_mission
 from uav_placement.model.errors import RunError
 from uav_placement.sim.processes import applied
 from uav_placement.sim.sitl import gazebo, px4, px4_fleet
-from uav_placement.sim.sitl.gazebo_world import crowd_sdf, world_sdf, write_world
+from uav_placement.sim.sitl.gazebo_view import first_view
+from uav_placement.sim.sitl.gazebo_world import scenery_sdf, station_marks, user_marks, world_sdf, write_world
 
 MISSION = f"""
 origin: {{lat: {SITE.lat}, lon: {SITE.lon}, alt_amsl: 490}}
@@ -125,7 +126,8 @@ def test_over_real_ground_vehicles_stand_on_level_pads_that_no_mesh_pierces(miss
         around = np.add(vehicle.pad, [(-2.9, -2.9), (2.9, 2.9), (2.9, -2.9), (0, 0)])
         assert mesh_z(*around.T).max() < pad[2] - 0.2
     users = np.array([pose(each) for each in world.findall("model[@name='users']/link/visual")])
-    assert ground.height_agl_m(users) == pytest.approx(0.9, abs=0.02)
+    half_height_m = first_view(over(mission, ground)).mark_m / 2
+    assert users[:, 2] - ground.surface_z(users) == pytest.approx(half_height_m, abs=0.02)
     assert np.abs(mesh_z(*users.T[:2]) - ground.bare_z(users)).max() < 1
 
 
@@ -190,13 +192,19 @@ def test_a_world_that_is_already_running_is_not_joined(mission, tmp_path):
 
 
 @pytest.mark.skipif(SDFORMAT is None, reason="libsdformat is not installed")
-def test_libsdformat_accepts_the_world_and_a_crowd(mission, tmp_path, capfd):
+def test_libsdformat_accepts_the_world_and_what_is_drawn_later(mission, tmp_path, capfd):
     def check(text):
         (tmp_path / "world.sdf").write_text(text)
         return ctypes.CDLL(SDFORMAT).cmdCheck(bytes(tmp_path / "world.sdf"))  # what `gz sdf --check` calls
 
     world = re.sub("<include>.*</include>", "", world_sdf(mission, "site", 2.0))  # the models are PX4's
-    assert check(world) == 0 and check(crowd_sdf(np.zeros((3, 2)))) == 0 and not capfd.readouterr().err
+    assert check(world) == 0
+    for marks, points in (
+        (user_marks, np.zeros((3, 2))),
+        (station_marks, np.ones((3, 3))),
+        (station_marks, np.ones((0, 3))),
+    ):
+        assert check(scenery_sdf("drawn", marks(points, mission.airspace.ground, 5.0))) == 0
     hilly = write_world(over(mission, town_on_a_slope()), "hilly", 1.0, tmp_path).read_text()
     assert check(re.sub("<include>.*</include>", "", hilly)) == 0 and not capfd.readouterr().err
     assert check(world.replace('<link name="ground">', "<link>")) != 0

@@ -1,6 +1,7 @@
 """A Gazebo world whose origin is the mission's, so that Gazebo's x, y and z are those of `map`.
 
-Its ground is a plane or a mesh of the terrain, a mesh of the buildings, and level pads.
+Its ground is a plane or a mesh of the terrain, a mesh of the buildings, and level pads. All else is only drawn,
+and is sized in the view's `mark_m`, since a person or an x500 at true size would be smaller than a pixel.
 """
 
 import math
@@ -18,16 +19,15 @@ from uav_placement.files.mission import Mission
 from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.site.airspace import Airspace
-from uav_placement.model.site.ground import FLAT, Ground
+from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
-from uav_placement.model.site.volumes import ALWAYS
+from uav_placement.model.site.volumes import ALWAYS, Volume
 from uav_placement.report import palette
 from uav_placement.report.meshes import building_triangles, coarse_terrain, grid_triangles
 from uav_placement.report.volume_labels import shown_shape, span_z
-from uav_placement.sim.mobility import mission_crowd
+from uav_placement.sim.sitl.gazebo_view import first_users, first_view, gui_sdf
 
-USERS_MODEL = "users"
-_MOST_USERS = 200
+USERS_MODEL, STATIONS_MODEL = "users", "stations"
 _PIECES_OF_THE_AREA, _PIECES_OF_A_ZONE = 120, 16
 _SYSTEMS = {
     "physics": "Physics",
@@ -45,7 +45,7 @@ _MOST_BUILDING_TRIANGLES = 100_000
 _PAD_SIDE_M, _PAD_DEPTH_M = 6.0, 4.0
 # A vehicle rests calmly on a box and jitters on a mesh, so meshes stay this far under a pad.
 _UNDER_PADS_M = 0.3
-_PLANE = "<geometry><plane><normal>0 0 1</normal><size>20000 20000</size></plane></geometry>"
+_UNDER_STATIONS_M = 3.0  # so that a station's disc does not cut through its vehicle
 
 
 def model_name(vehicle: Vehicle) -> str:
@@ -63,24 +63,26 @@ def write_world(mission: Mission, name: str, speed: float, directory: Path) -> P
 
 def world_sdf(mission: Mission, name: str, speed: float, directory: Path = Path()) -> str:
     origin, airspace, roster = mission.origin or SIMULATED_ORIGIN, mission.airspace, mission.fleet.roster
-    crowd = mission_crowd(mission, mission.planner.seed)
-    ground = airspace.ground
+    ground, view = airspace.ground, first_view(mission)
+    mark_m = view.mark_m
     parts = [
         *(
             f'<plugin filename="gz-sim-{file}-system" name="gz::sim::systems::{cls}"/>'
             for file, cls in _SYSTEMS.items()
         ),
         *_wind(mission),
-        ground_model(mission, name, directory),
-        _scenery("area", _area_outline(airspace)),
+        gui_sdf(view),
+        ground_model(mission, name, directory, view.horizon_m),
+        _scenery("outlines", _outlines(airspace, mark_m)),
         _scenery("no_fly", _zone_walls(airspace)),
-        _scenery("pads", (_disc(ground.on_surface(vehicle.pad), 2.0, 0.02, palette.PATH) for vehicle in roster)),
-        _scenery(USERS_MODEL, _people(crowd.at(0.0).xy, ground) if crowd else ()),
-        *(_x500(vehicle, ground) for vehicle in roster),
+        _scenery("pads", (_pad_mark(ground.on_surface(vehicle.pad), mark_m) for vehicle in roster)),
+        _scenery(USERS_MODEL, user_marks(first_users(mission), ground, mark_m)),
+        _scenery(STATIONS_MODEL, ()),
+        *(_x500(vehicle, ground, mark_m) for vehicle in roster),
     ]
     body = "\n".join(parts)
     return f"""<?xml version="1.0"?>
-<sdf version="1.9">
+<sdf version="1.9" xmlns:experimental="http://sdformat.org/schemas/experimental">
 <world name="{name}">
 <physics type="ode">
   <max_step_size>0.004</max_step_size>
@@ -93,15 +95,19 @@ def world_sdf(mission: Mission, name: str, speed: float, directory: Path = Path(
   <longitude_deg>{origin.lon:.8f}</longitude_deg>
   <elevation>{origin.ground_amsl:.2f}</elevation>
 </spherical_coordinates>
-<light name="sun" type="directional"><direction>0.2 0.3 -0.9</direction></light>
+<scene>
+  <ambient>0.5 0.5 0.5</ambient><background>0.8 0.87 0.95</background><grid>false</grid><shadows>false</shadows>
+</scene>
+<light name="sun" type="directional"><direction>0.6 0.3 -0.7</direction><diffuse>1 1 1</diffuse></light>
 {body}
 </world>
 </sdf>
 """
 
 
-def crowd_sdf(xy: Floats, ground: Ground = FLAT) -> str:
-    return f'<sdf version="1.9">{_scenery(USERS_MODEL, _people(xy, ground))}</sdf>'
+def scenery_sdf(name: str, shapes: Iterable[str]) -> str:
+    """For a world that is already running."""
+    return f'<sdf version="1.9">{_scenery(name, shapes)}</sdf>'
 
 
 def _wind(mission: Mission) -> Iterator[str]:
@@ -111,10 +117,14 @@ def _wind(mission: Mission) -> Iterator[str]:
         yield f"<wind><linear_velocity>{east:.2f} {north:.2f} 0</linear_velocity></wind>"
 
 
-def _x500(vehicle: Vehicle, ground: Ground) -> str:
+def _x500(vehicle: Vehicle, ground: Ground, mark_m: float) -> str:
+    """In a ball that has no mass and no collision. A camera that comes inside the ball does not see it."""
     x, y, z = ground.on_surface(vehicle.pad)
     pose = f"<pose>{x:.2f} {y:.2f} {z:.2f} 0 0 0</pose>"
-    return f"<include><uri>model://x500</uri><name>{model_name(vehicle)}</name>{pose}</include>"
+    ball = f"<geometry><sphere><radius>{1.5 * mark_m:.2f}</radius></sphere></geometry>{_paint(palette.UAV, 0.05)}"
+    visual = f'<visual element_id="base_link" action="add" name="ball">{ball}</visual>'
+    added = f"<experimental:params>{visual}</experimental:params>"
+    return f"<include><uri>model://x500</uri><name>{model_name(vehicle)}</name>{pose}{added}</include>"
 
 
 def _scenery(name: str, shapes: Iterable[str]) -> str:
@@ -123,31 +133,52 @@ def _scenery(name: str, shapes: Iterable[str]) -> str:
     return f'<model name="{name}"><static>true</static><link name="{name}_link">{visuals}\n</link></model>'
 
 
-def _people(xy: Floats, ground: Ground) -> Iterator[str]:
-    shown = xy[:: max(math.ceil(len(xy) / _MOST_USERS), 1)]
-    for (x, y), z in zip(shown.tolist(), ground.bare_z(shown).tolist(), strict=True):
-        yield _disc((x, y, z), 0.8, 1.8, palette.SERVED)
+def user_marks(xy: Floats, ground: Ground, mark_m: float) -> Iterator[str]:
+    """Those who are indoors stand on the roof, where they can be seen."""
+    for (x, y), z in zip(xy.tolist(), ground.surface_z(xy).tolist(), strict=True):
+        yield _cylinder((x, y, z + mark_m), 0.4 * mark_m, mark_m, palette.SERVED)
 
 
-def _disc(foot: Point3, radius_m: float, height_m: float, colour: str) -> str:
-    x, y, z = foot
-    cylinder = f"<cylinder><radius>{radius_m}</radius><length>{height_m}</length></cylinder>"
-    pose = f"<pose>{x:.2f} {y:.2f} {z + height_m / 2:.2f} 0 0 0</pose>"
-    return f"{pose}<geometry>{cylinder}</geometry>{material(colour)}"
+def station_marks(stations: Floats, ground: Ground, mark_m: float) -> Iterator[str]:
+    """A disc, on a pole that shows which place it is over."""
+    for (x, y, z), height_m in zip(stations.tolist(), (stations[:, 2] - ground.bare_z(stations)).tolist(), strict=True):
+        top = x, y, z - _UNDER_STATIONS_M
+        yield _cylinder(top, 2.5 * mark_m, 0.1, palette.BACKHAUL, 0.15)
+        yield _cylinder(top, 0.15 * mark_m, max(height_m, 0.1), palette.BACKHAUL)
 
 
-def _area_outline(airspace: Airspace) -> Iterator[str]:
-    for start, end in _edges(airspace.area, airspace.ground, _PIECES_OF_THE_AREA):
-        yield _wall(start, end, 1.0, palette.AREA, 0.0)
+def _pad_mark(pad: Point3, mark_m: float) -> str:
+    return _cylinder((*pad[:2], pad[2] + 0.02), 2.5 * mark_m, mark_m, palette.PATH)
+
+
+def _cylinder(top: Point3, radius_m: float, height_m: float, colour: str, transparency: float = 0.0) -> str:
+    x, y, z = top
+    cylinder = f"<cylinder><radius>{radius_m:.2f}</radius><length>{height_m:.2f}</length></cylinder>"
+    pose = f"<pose>{x:.2f} {y:.2f} {z - height_m / 2:.2f} 0 0 0</pose>"
+    return f"{pose}<geometry>{cylinder}</geometry>{_paint(colour, transparency)}"
+
+
+def _outlines(airspace: Airspace, mark_m: float) -> Iterator[str]:
+    """Of the area, and of the zones, whose walls cannot be seen edge on."""
+    zones = [(shown_shape(zone, airspace), _PIECES_OF_A_ZONE, palette.NO_FLY) for zone in _lasting_zones(airspace)]
+    for shape, pieces, colour in [(airspace.area, _PIECES_OF_THE_AREA, palette.AREA), *zones]:
+        for start, end in _edges(shape, airspace.ground, pieces):
+            yield _wall(start, end, 0.3 * mark_m, 0.3 * mark_m, _paint(colour))
+
+
+def _lasting_zones(airspace: Airspace) -> list[Volume]:
+    """Zones are drawn only once, so those with hours are left out."""
+    return [zone for zone in airspace.no_fly if zone.windows == ALWAYS]
 
 
 def _zone_walls(airspace: Airspace) -> Iterator[str]:
-    """Upright, from each zone's floor to its ceiling. The world does not change, so zones with hours are left out."""
-    for zone in (each for each in airspace.no_fly if each.windows == ALWAYS):
+    """Upright, from each zone's floor to its ceiling."""
+    for zone in _lasting_zones(airspace):
         for start, end in _edges(shown_shape(zone, airspace), airspace.ground, _PIECES_OF_A_ZONE):
             floor_z, ceiling_z = span_z(zone, airspace, [start, end])
             foot_z, top_z = float(floor_z.min()), float(ceiling_z.max())
-            yield _wall((*start[:2], foot_z), (*end[:2], foot_z), max(top_z - foot_z, 1.0), palette.NO_FLY, 0.7)
+            height_m = max(top_z - foot_z, 1.0)
+            yield _wall((*start[:2], foot_z), (*end[:2], foot_z), 0.3, height_m, _paint(palette.NO_FLY, 0.5))
 
 
 def _edges(shape: BaseGeometry, ground: Ground, pieces: int) -> Iterator[tuple[Point3, Point3]]:
@@ -160,13 +191,13 @@ def _edges(shape: BaseGeometry, ground: Ground, pieces: int) -> Iterator[tuple[P
         yield from pairwise((x, y, z) for (x, y), z in zip(xy.tolist(), ground.bare_z(xy).tolist(), strict=True))
 
 
-def _wall(start: Point3, end: Point3, height_m: float, colour: str, transparency: float) -> str:
+def _wall(start: Point3, end: Point3, width_m: float, height_m: float, paint: str) -> str:
     x, y, z = ((a + b) / 2 for a, b in zip(start, end, strict=True))
     heading = math.atan2(end[1] - start[1], end[0] - start[0])
     pitch = math.atan2(start[2] - end[2], math.dist(start[:2], end[:2]))
     pose = f"<pose>{x:.2f} {y:.2f} {z + height_m / 2:.2f} 0 {pitch:.5f} {heading:.5f}</pose>"
-    box = f"<box><size>{math.dist(start, end):.2f} 0.3 {height_m:g}</size></box>"
-    return f"{pose}<geometry>{box}</geometry>{material(colour)}<transparency>{transparency}</transparency>"
+    box = f"<box><size>{math.dist(start, end):.2f} {width_m:.2f} {height_m:g}</size></box>"
+    return f"{pose}<geometry>{box}</geometry>{paint}"
 
 
 def write_meshes(mission: Mission, world: str, directory: Path) -> None:
@@ -179,13 +210,14 @@ def write_meshes(mission: Mission, world: str, directory: Path) -> None:
         _mesh_path(directory, world, "buildings").unlink(missing_ok=True)
 
 
-def ground_model(mission: Mission, world: str, directory: Path) -> str:
+def ground_model(mission: Mission, world: str, directory: Path, side_m: float) -> str:
     """After `write_meshes`. It is one link, so that its shapes are not tested against each other."""
     ground, solids = mission.airspace.ground, []
     if ground.map_cell_m:
         solids.append(_solid("terrain", _mesh(_mesh_path(directory, world, "terrain")), palette.TERRAIN))
     else:
-        solids.append(_solid("plane", _PLANE, "#c8d0c8"))
+        plane = f"<geometry><plane><normal>0 0 1</normal><size>{side_m:.0f} {side_m:.0f}</size></plane></geometry>"
+        solids.append(_solid("plane", plane, "#c8d0c8"))
     if ground.buildings and (path := _mesh_path(directory, world, "buildings")).exists():
         solids.append(_solid("buildings", f"<pose>0 0 {-_UNDER_PADS_M} 0 0 0</pose>{_mesh(path)}", palette.BUILDING))
     if not ground.is_flat:
@@ -208,9 +240,11 @@ def terrain_triangles(mission: Mission) -> Floats:
     return grid_triangles(xy, z)
 
 
-def material(colour: str) -> str:
-    shade = " ".join(f"{channel / 255:.2f}" for channel in bytes.fromhex(colour[1:]))
-    return f"<material><ambient>{shade} 1</ambient><diffuse>{shade} 1</diffuse></material>"
+def _paint(colour: str, transparency: float = 0.0) -> str:
+    """Gazebo takes colours as linear light."""
+    shade = " ".join(f"{(channel / 255) ** 2.2:.3f}" for channel in bytes.fromhex(colour[1:]))
+    material = f"<material><ambient>{shade} 1</ambient><diffuse>{shade} 1</diffuse></material>"
+    return f"{material}<transparency>{transparency:g}</transparency>"
 
 
 def _pads(mission: Mission, ground: Ground) -> Iterator[str]:
@@ -225,7 +259,7 @@ def _pads(mission: Mission, ground: Ground) -> Iterator[str]:
 
 def _solid(name: str, shape: str, colour: str) -> str:
     collision = f'<collision name="{name}_collision">{shape}</collision>'
-    return f'\n  {collision}\n  <visual name="{name}_visual">{shape}{material(colour)}</visual>'
+    return f'\n  {collision}\n  <visual name="{name}_visual">{shape}{_paint(colour)}</visual>'
 
 
 def _mesh_path(directory: Path, world: str, part: str) -> Path:
