@@ -60,7 +60,17 @@ setup(
         "feeds": ["cryptography>=41", "defusedxml>=0.7.1", "meshtastic>=2.5.4", "paho-mqtt>=2", "takproto>=3"],
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-PyYAML", "types-python-dateutil"],
         # colcon picks pytest as the runner when this extra names it.
-        "test": ["pytest", "pytest-xdist", "hypothesis", "mcap", "mcap-ros2-support", "openpyxl", "selenium", "taky"],
+        "test": [
+            "flit_core",
+            "pytest",
+            "pytest-xdist",
+            "hypothesis",
+            "mcap",
+            "mcap-ros2-support",
+            "openpyxl",
+            "selenium",
+            "taky",
+        ],
     },
     entry_points={
         "console_scripts": [

@@ -11,6 +11,7 @@ _MODULES = {
     "InputError": "model.errors",
     "RunError": "model.errors",
     "evaluate": "model.evaluator",
+    "Link": "model.radio.plug_in_link",
     "Users": "model.users",
     "PlannerSettings": "optimizers.settings",
     "solve": "fleet.planning",

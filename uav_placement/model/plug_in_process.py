@@ -132,7 +132,6 @@ def _reply(what: str, module: str, function: Callable[..., Any], arguments: tupl
             except (InputError, RunError) as error:
                 if place(traceback.walk_tb(error.__traceback__), module):
                     raise  # the plug-in's own
-                failure = InputError(str(error)) if isinstance(error, InputError) else RunError(str(error))
-    except RunError as error:
-        failure = error
-    return pickle.dumps((None, failure))
+                return pickle.dumps((None, error))
+    except (InputError, RunError) as error:
+        return pickle.dumps((None, error))

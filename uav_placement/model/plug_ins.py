@@ -1,20 +1,26 @@
 """Finds what other packages add through an entry point, and names one that fails."""
 
+import inspect
 import os
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from contextvars import ContextVar
+from dataclasses import dataclass, make_dataclass
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from types import FrameType
-from typing import Any
+from typing import Any, TypeVar
 
 from uav_placement.model.errors import InputError, RunError
-from uav_placement.model.schema import suggestion
+from uav_placement.model.schema import build, suggestion
+
+T = TypeVar("T")
 
 TRACEBACK_VARIABLE = "UAV_PLACEMENT_TRACEBACK"
 _MOST_CHARACTERS = 300  # of a plug-in's own words
+_CHECKED_TYPES = {each.__name__: each for each in (float, int, bool, str)}
+_ARE_LEFT_OUT = ContextVar("are_left_out", default=False)
 
 
 @dataclass(frozen=True)
@@ -50,6 +56,39 @@ def _entry_point(plug_ins: PlugIns, name: str) -> EntryPoint:
 
 
 @contextmanager
+def without_plug_ins() -> Iterator[None]:
+    """For reading a mission in order to command its vehicles, which must not depend on its link or its optimizer."""
+    token = _ARE_LEFT_OUT.set(True)
+    try:
+        yield
+    finally:
+        _ARE_LEFT_OUT.reset(token)
+
+
+def are_left_out() -> bool:
+    return _ARE_LEFT_OUT.get()
+
+
+def made_with(make: Callable[..., T], options: Mapping[str, Any], what: str) -> T:
+    """`make(**options)`, once the options fit its parameters. An `InputError` has a key that begins with `options`."""
+    parameters = inspect.signature(make).parameters.values()
+    named = {each.name: each for each in parameters if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)}
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters)
+    for name in options:
+        if name not in named and not takes_any:
+            raise InputError(f"{what} has no such option; {suggestion(name, named)}", f"options.{name}")
+    checked = dict(options)
+    for name, each in named.items():
+        if name not in options and each.default is each.empty:
+            raise InputError(f"{what} needs the option '{name}'", "options")
+        hint = float if each.annotation is each.empty and isinstance(each.default, float) else each.annotation
+        if name in options and (kind := _CHECKED_TYPES.get(str(getattr(hint, "__name__", hint)))):
+            one = make_dataclass("Option", [(name, kind)])
+            checked[name] = getattr(build(one, {name.removesuffix("_"): options[name]}, "options"), name)
+    return make(**checked)
+
+
+@contextmanager
 def blamed(what: str, module: str, as_error: type[Exception] = RunError) -> Iterator[None]:
     """Whatever the block raises, `sys.exit` too, becomes one line: `what`, the error, and its place in the plug-in."""
     try:
@@ -58,6 +97,9 @@ def blamed(what: str, module: str, as_error: type[Exception] = RunError) -> Iter
         raise
     except BaseException as error:
         where = place(traceback.walk_tb(error.__traceback__), module)
+        if isinstance(error, InputError | RunError) and as_error is RunError:
+            kind = InputError if isinstance(error, InputError) else RunError
+            raise kind(f"{what}: {one_line(str(error))}{where}") from error  # its words are for the user
         if isinstance(error, SyntaxError):
             where = f" ({error.filename}, line {error.lineno})"
         words = traceback.format_exception_only(error)[-1].removeprefix(f"{type(error).__module__}.")

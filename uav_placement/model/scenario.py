@@ -139,8 +139,14 @@ class Scenario:
 
     @property
     def is_open(self) -> bool:
-        """Whether a path's mean loss depends on its length and height alone."""
-        return self.ground.is_flat and self.radio_map is None
+        """Whether a path's mean loss depends on its length and height alone, and grows with its length."""
+        return self.has_discs and self.radio_map is None
+
+    @cached_property
+    def has_discs(self) -> bool:
+        """Whether, but for a radio map, a lone UAV reaches just those within a circle."""
+        span_m = self.airspace.heights.span_m
+        return self.ground.is_flat and all(radio.model.alone.reaches_a_disc(*span_m) for radio in self.radios)
 
     def in_pieces(self) -> "Scenario":
         """The same problem for a search that serves only whole rows. It is this one unless a row is large."""

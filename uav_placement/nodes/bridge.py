@@ -43,6 +43,8 @@ _ROUND_S_PER_SIMULATED_VEHICLE = 0.001
 class BridgeNode(MissionNode):
     """`links` holds this process's open links by URL, since a port can have only one reader."""
 
+    needs_plug_ins = False
+
     def __init__(self, uav: str, links: dict[str, Link], **node_arguments: Any) -> None:
         super().__init__(f"{uav}_bridge", start_parameter_services=False, **node_arguments)
         (self._vehicle,) = chosen_vehicles(self.mission, [uav])

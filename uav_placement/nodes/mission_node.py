@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any, TypeVar
 
 from builtin_interfaces.msg import Time
@@ -14,10 +15,11 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
-from uav_placement.files.mission import load_mission
+from uav_placement.files.mission import Mission, load_mission
 from uav_placement.files.terminal import printable
 from uav_placement.fleet.state import Event
 from uav_placement.model.errors import InputError
+from uav_placement.model.plug_ins import without_plug_ins
 from uav_placement.model.site.origin import SIMULATED_ORIGIN
 from uav_placement.nodes.clocks import RosTime
 from uav_placement.nodes.exposure import ExposureCheck
@@ -36,8 +38,13 @@ EVENTS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Statuses are repeated, so an old one is not worth resending.
 NEWEST = QoSProfile(depth=1, reliability=ReliabilityPolicy.BEST_EFFORT)
 
-_load_once = cache(partial(load_mission, in_flight=True))
 _STEADY = Clock(clock_type=ClockType.STEADY_TIME)
+
+
+@cache
+def _load_once(path: str, needs_plug_ins: bool) -> Mission:
+    with nullcontext() if needs_plug_ins else without_plug_ins():
+        return load_mission(path, in_flight=True)
 
 
 class SharedEndpoints:
@@ -100,6 +107,8 @@ def from_stamp(stamp: Time) -> int:
 class MissionNode(Node):
     """`shared` is for the nodes of one process."""
 
+    needs_plug_ins = True
+
     def __init__(self, name: str, shared: SharedEndpoints | None = None, **node_arguments: Any) -> None:
         exposure = ExposureCheck()
         super().__init__(name, **node_arguments)
@@ -107,7 +116,7 @@ class MissionNode(Node):
         path = self.fixed_parameter("mission", "")
         if not path:
             raise InputError("the parameter 'mission' is missing: add --ros-args -p mission:=FILE")
-        self.mission = _load_once(path)
+        self.mission = _load_once(path, self.needs_plug_ins)
         self.origin = self.mission.origin or SIMULATED_ORIGIN
         self.is_real = self.fixed_parameter("backend", "hardware") == "hardware"
         if self.is_real:

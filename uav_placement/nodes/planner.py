@@ -44,6 +44,7 @@ from uav_placement.nodes.ros import claim_role
 from uav_placement.nodes.signal_topics import LEARNT_TOPIC, SignalTopic, learnt_to_message
 from uav_placement.nodes.traffic_topics import listen_to_sightings, picture_publisher
 from uav_placement.nodes.user_topics import UserTopics
+from uav_placement.optimizers.guarded import guarded
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 
@@ -65,7 +66,7 @@ class PlannerNode(GroundNode):
         lasting = replace(self.mission, airspace=self.mission.airspace.lasting)
         self._approved = read_plan_to_fly(pathlib.Path(plan), lasting) if plan else None
         self._solver = ThreadPoolExecutor(max_workers=1)
-        self._settings = self.mission.planner
+        self._settings: PlannerSettings = guarded(self.mission.planner)
         any_number = ParameterDescriptor(dynamic_typing=True)
         optimizer: Any = self.declare_parameter("optimizer", self._settings.optimizer)
         time_limit: Any = self.declare_parameter("time_limit_s", self._settings.time_limit_s or 0.0, any_number)

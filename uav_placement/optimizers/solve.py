@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from importlib import import_module
 from typing import NamedTuple
@@ -11,12 +12,14 @@ import numpy as np
 from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.evaluator import Evaluation, evaluate
+from uav_placement.model.plug_ins import blamed, one_line
 from uav_placement.model.radio.propagation import diffraction_db
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import build
 from uav_placement.optimizers import merging
 from uav_placement.optimizers.crews import what_is_mixed
-from uav_placement.optimizers.registry import find_optimizer
+from uav_placement.optimizers.guarded import GuardedSettings, call_apart, runs_apart, unguarded
+from uav_placement.optimizers.registry import BUILT_IN, OPTIMIZERS, find_optimizer, module_name
 from uav_placement.optimizers.repair import legal_rows
 from uav_placement.optimizers.search import INTERFERENCE, Search, Solution
 from uav_placement.optimizers.settings import PlannerSettings
@@ -59,7 +62,13 @@ class _Stations(NamedTuple):
 
 
 def check_planner(settings: PlannerSettings, scenario: Scenario | None = None) -> None:
-    """Raise `InputError` for an unknown optimizer, a wrong option, or a problem that the optimizer cannot plan for."""
+    """Raise `InputError` for an unknown optimizer, a wrong option, or a problem that the optimizer cannot plan for.
+
+    For a plug-in in flight, this checks only the name, since the planner may not wait. `check_apart` does the rest.
+    """
+    if runs_apart(settings):
+        OPTIMIZERS.entry_point(settings.optimizer)
+        return
     optimizer = find_optimizer(settings.optimizer)
     build(optimizer.options, settings.options, "planner.options")
     if scenario is None:
@@ -73,6 +82,14 @@ def check_planner(settings: PlannerSettings, scenario: Scenario | None = None) -
             raise InputError(f"{settings.optimizer} cannot plan for {what}: {reason}; auto can")
 
 
+def check_apart(settings: PlannerSettings, scenario: Scenario) -> None:
+    """All of `check_planner`, before a flight."""
+    if runs_apart(settings):
+        call_apart(_check_in_the_child, replace(settings, time_limit_s=1.0), scenario)
+    else:
+        check_planner(settings, scenario)
+
+
 def with_optimizer(settings: PlannerSettings, name: str) -> PlannerSettings:
     """The settings for another optimizer, which keeps those of the options that it knows.
 
@@ -80,10 +97,16 @@ def with_optimizer(settings: PlannerSettings, name: str) -> PlannerSettings:
     """
     if name == settings.optimizer:
         return settings
-    known = {option.name for option in fields(find_optimizer(name).options)}
-    options = {key: value for key, value in settings.options.items() if key in known}
     evaluations = None if "auto" in (name, settings.optimizer) else settings.evaluations
-    return replace(settings, optimizer=name, options=options, evaluations=evaluations)
+    settings = replace(settings, optimizer=name, evaluations=evaluations)
+    if isinstance(settings, GuardedSettings) and runs_apart(settings):
+        return replace(settings, has_others_options=True)
+    return _with_known_options(settings)
+
+
+def _with_known_options(settings: PlannerSettings) -> PlannerSettings:
+    known = {option.name for option in fields(find_optimizer(settings.optimizer).options)}
+    return replace(settings, options={key: value for key, value in settings.options.items() if key in known})
 
 
 def solve(
@@ -96,6 +119,8 @@ def solve(
 ) -> Plan:
     """Place the UAVs. `warm_start` holds the positions of the current plan, and `warm_kinds` their kinds."""
     settings = settings or PlannerSettings()
+    if runs_apart(settings):
+        return _solve_apart(scenario, settings, warm_start, warm_kinds)
     check_planner(settings, scenario)
     optimizer = find_optimizer(settings.optimizer)
     is_merged = bool(scenario.count and scenario.users.total_weight) and crowd_limits.are_exceeded_by(scenario)
@@ -113,6 +138,40 @@ def solve(
     else:
         plan = _search(by_worth, settings, limits, warm)
     return plan if by_worth is scenario else _in_people(scenario, plan)
+
+
+def _solve_apart(
+    scenario: Scenario, settings: PlannerSettings, warm_start: Floats | None, warm_kinds: Ints | None
+) -> Plan:
+    """The plug-in may have changed the child's copy of the problem, so its answer is repaired and scored here."""
+    started_s = time.perf_counter()
+    solution = call_apart(_solve_in_the_child, settings, scenario, warm_start, warm_kinds)
+    positions, kinds = _checked(settings.optimizer, solution, scenario)
+    positions, rows, repairs = legal_rows(scenario, positions, kinds)
+    return Plan(
+        settings.optimizer,
+        settings.seed,
+        time.perf_counter() - started_s,
+        positions,
+        evaluate(scenario, positions, kinds[rows]),
+        notes=(*solution.notes, *repairs),
+        kinds=kinds[rows] if scenario.kinds else None,
+    )
+
+
+def _in_the_child(settings: GuardedSettings) -> PlannerSettings:
+    return _with_known_options(unguarded(settings)) if settings.has_others_options else unguarded(settings)
+
+
+def _check_in_the_child(settings: GuardedSettings, scenario: Scenario) -> None:
+    check_planner(_in_the_child(settings), scenario)
+
+
+def _solve_in_the_child(
+    settings: GuardedSettings, scenario: Scenario, warm_start: Floats | None, warm_kinds: Ints | None
+) -> Solution:
+    plan = solve(scenario, _in_the_child(settings), warm_start, warm_kinds=warm_kinds)
+    return Solution(plan.positions, notes=tuple(one_line(str(note)) for note in _own_notes(plan)), kinds=plan.kinds)
 
 
 def _in_people(scenario: Scenario, plan: Plan) -> Plan:
@@ -178,7 +237,9 @@ def _search(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm
     search = Search(searched, np.random.default_rng(settings.seed), *limits)
     search.warm_start, search.warm_kinds = warm or (None, None)
     if scenario.count and scenario.users.total_weight:
-        solution = optimizer.run(search, build(optimizer.options, settings.options, "planner.options"))
+        name, options = settings.optimizer, build(optimizer.options, settings.options, "planner.options")
+        with nullcontext() if name in BUILT_IN else blamed(f"the optimizer {name!r} failed", module_name(name)):
+            solution = optimizer.run(search, options)
     else:
         kept, kinds = warm or (np.empty((0, 3)), np.zeros(0, dtype=int))
         kept, kinds = kept[: scenario.count], kinds[: scenario.count]
@@ -224,7 +285,12 @@ def _warm_up(scenario: Scenario) -> None:
 def _checked(name: str, solution: object, scenario: Scenario) -> _Stations:
     if not isinstance(solution, Solution):
         raise RunError(f"the optimizer {name} returned {type(solution).__name__}, not a Solution")
-    positions = np.asarray(solution.positions, dtype=float)
+    if not isinstance(solution.notes, tuple | list) or not all(isinstance(note, str) for note in solution.notes):
+        raise RunError(f"the optimizer {name} returned notes that are not a tuple of texts")
+    try:
+        positions = np.asarray(solution.positions, dtype=float)
+    except (TypeError, ValueError):
+        positions = np.array([np.nan])
     if positions.size and (positions.ndim != 2 or positions.shape[1] != 3 or not np.isfinite(positions).all()):
         raise RunError(f"the optimizer {name} returned positions that are not rows of three finite numbers")
     positions = positions.reshape(-1, 3)

@@ -26,6 +26,7 @@ from uav_placement.model.radio.learning.learner import ROUND_S
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.users import Crowd, Users
 from uav_placement.model.wind import Wind
+from uav_placement.optimizers.guarded import guarded
 from uav_placement.sim.airframe import Airframe
 from uav_placement.sim.crew import Crew, Depot
 from uav_placement.sim.fast_aircraft import FastAircraft
@@ -109,7 +110,7 @@ class Simulation:
     ) -> None:
         self._approved = approved
         self._mission, self._crowd, self._policy, self._flaws = mission, crowd, policy, imperfections
-        self._planner = replace(mission.planner, seed=seed)
+        self._planner = guarded(replace(mission.planner, seed=seed))
         self._rng = rng = random.Random(seed)
         fleet, origin = mission.fleet, mission.origin
         frames = airframes(mission, [rng.uniform(*imperfections.drain) for _ in fleet.roster], imperfections.wind)

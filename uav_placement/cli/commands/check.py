@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    mission = load_and_tell(args.mission, in_flight=True)
+    mission = load_and_tell(args.mission, in_flight=True, needs_plug_ins=False)
     if mission.closure:
         raise InputError(f"{mission.path}: {mission.closure}")
     return 0 if is_go(mission, args.uav, args.timeout) else 1

@@ -30,8 +30,10 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.mavlink.preflight.checks import check_ceiling
     from uav_placement.mavlink.preflight.configuration import ConfigurationChange, settings_for_mission
     from uav_placement.mavlink.preflight.visit import PreflightClient, poll_until_done, visiting
+    from uav_placement.model.plug_ins import without_plug_ins
 
-    mission = load_mission(args.mission, in_flight=True)
+    with without_plug_ins():
+        mission = load_mission(args.mission, in_flight=True)
     saved = read_backup(args.restore) if args.restore else None
     origin, vehicles = hardware_origin(mission), hardware_vehicles(mission, args.uav or list(saved or ()))
     if saved is None and (illegal := next(check_ceiling(mission.airspace), None)):

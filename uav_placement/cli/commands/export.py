@@ -54,7 +54,7 @@ def _export_flight(args: argparse.Namespace) -> list[Path]:
 
 def _export_plan(args: argparse.Namespace) -> list[Path]:
     from uav_placement.files.atomic import unnamed_output, write_text
-    from uav_placement.files.mission import load_mission
+    from uav_placement.files.records.plans import load_mission_of
 
     if args.plan is None:
         raise InputError(f"{args.source}: not a flight's directory; a plan is exported as `export MISSION plan.json`")
@@ -63,7 +63,7 @@ def _export_plan(args: argparse.Namespace) -> list[Path]:
         raise InputError(f"choose a --format for the plan: {', '.join(_PLAN_FORMATS)}")
     if args.firmware and kind != "qgc":
         raise InputError("--firmware is only for --format qgc")
-    mission = load_mission(args.source, args.users)
+    mission = load_mission_of(args.plan, args.source, args.users)
     output = args.output or args.plan.with_name(args.plan.stem + ("-qgc" if kind == "qgc" else f".{kind}"))
     texts = _plan_files(mission, args.plan, kind, output, args.firmware)
     inputs = {path.resolve() for path in (*mission.files, args.plan)}

@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.nodes.startup.graph import Flight
 
     flight = Flight(
-        load_and_tell(args.mission, in_flight=True),
+        load_and_tell(args.mission, in_flight=True, needs_plug_ins=not args.bridge),
         args.backend,
         args.duration,
         args.speed,

@@ -24,6 +24,7 @@ from uav_placement.model.arrays import Point2
 from uav_placement.model.cells import TowerSettings
 from uav_placement.model.errors import InputError
 from uav_placement.model.faults import Fault
+from uav_placement.model.plug_ins import are_left_out
 from uav_placement.model.radio import Radio
 from uav_placement.model.radio.backhaul import Backhaul
 from uav_placement.model.radio.true_radio import TrueRadio
@@ -32,7 +33,8 @@ from uav_placement.model.schema import setting, suggestion
 from uav_placement.model.site.gatherings import StandOff
 from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
-from uav_placement.optimizers.registry import find_optimizer
+from uav_placement.optimizers.guarded import guarded, runs_apart
+from uav_placement.optimizers.registry import OPTIMIZERS, find_optimizer
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner
 
@@ -121,7 +123,7 @@ def beside(mission: Path, name: str) -> Path:
     return path if "\\" not in name or os.path.lexists(path) else Path(str(path).replace("\\", "/"))
 
 
-def check_keys(written: MissionFile) -> None:
+def check_keys(written: MissionFile, in_flight: bool = False) -> None:
     if written.fleet.on_station + written.fleet.spares > _MOST_VEHICLES:
         raise InputError(f"more than {_MOST_VEHICLES} vehicles", key="fleet")
     if isinstance(written.terrain, str) and written.terrain != "flat":
@@ -136,11 +138,8 @@ def check_keys(written: MissionFile) -> None:
         raise InputError(
             f"the {written.radio.link} link has no signal level; choose another 'radio.link'", key="true_radio"
         )
-    try:
-        find_optimizer(written.planner.optimizer)
-    except InputError as error:
-        raise InputError(str(error), key="planner.optimizer") from None
-    check_planner(written.planner)
+    if not are_left_out():
+        _check_planner(guarded(written.planner) if in_flight else written.planner)
     masts = {key: [point] for key, point in written.masts.items()}
     for key, points in ({"fleet": [each.pad for each in written.fleet.roster]} | masts).items():
         if np.abs(points).max() > FARTHEST_M:
@@ -151,6 +150,14 @@ def check_keys(written: MissionFile) -> None:
             raise InputError(
                 f"no vehicle is named {fault.uav!r}; {suggestion(fault.uav, names)}", key=f"faults[{index}].uav"
             )
+
+
+def _check_planner(settings: PlannerSettings) -> None:
+    try:
+        (OPTIMIZERS.entry_point if runs_apart(settings) else find_optimizer)(settings.optimizer)
+    except InputError as error:
+        raise InputError(str(error), key="planner.optimizer") from None
+    check_planner(settings)
 
 
 def _check_wind(written: MissionFile) -> None:

@@ -56,7 +56,7 @@ def resolve_mission(
     """Read the files that the mission at `path` names, and fill in its defaults."""
     points = MissionPoints(keys)
     written = points.draft
-    check_keys(written)
+    check_keys(written, in_flight)
     if not written.origin and (middle := points.middle("area")):
         written = replace(points.placed(middle[0]), origin=middle[0])  # so that only the area of a large file is read
     if users_file is not None:

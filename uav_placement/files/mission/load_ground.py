@@ -88,7 +88,8 @@ def _window(written: MissionFile, area: BaseGeometry) -> BaseGeometry:
     """With a border for the users outside the area whom a UAV may reach."""
     link = written.radio.model.alone
     _, reach_m = link.best_height(written.altitude.min, written.altitude.max)
-    if written.towers or any(vehicle.radio for vehicle in written.fleet.vehicles):
+    # A bridge reads the mission without a plug-in's link, and must have the same ground as the planner.
+    if written.radio.table or written.towers or any(vehicle.radio for vehicle in written.fleet.vehicles):
         reach_m = _WIDEST_BORDER_M
     border_m = max(
         min(max(reach_m, link.range_m()), _WIDEST_BORDER_M), _NARROWEST_BORDER_M + written.altitude.clearance

@@ -64,6 +64,11 @@ def without_calibration() -> Iterator[None]:
 
 
 def read_radio(path: Path, written: MissionFile, origin: Origin | None) -> MissionRadio:
+    if (table := written.radio.table) and table.is_blank:
+        alike = (written.radio,)
+        return MissionRadio(written.radio, None, (), alike * len(written.fleet.vehicles), alike * len(written.towers))
+    if table and table.doubt:
+        note(path, table.doubt)
     found = MissionRadio(stated := _among_buildings(path, written))
     if budget := written.radio.model.budget:
         refuse_contradictions(written.radio, budget)
@@ -154,8 +159,10 @@ def _calibrated(path: Path, radio: Radio, written: MissionFile, origin: Origin |
         raise InputError(f"{path} does not exist; `uav-placement calibrate` writes it", key=_KEY)
     stored, link = read_calibration(path), radio.model
     fitted, basis = stored.radio, stored.fitted_for
-    if not link.budget or hasattr(link, "environment") != bool(fitted.environment):
+    if not link.budget or link.has_environment != bool(fitted.environment):
         raise InputError(f"{path} was fitted for another link than {radio.link}; calibrate with this mission", key=_KEY)
+    if basis.plug_in_loss != (radio.table.loss_digest if radio.table else ""):
+        raise InputError(f"{path} was fitted for another path loss than {radio.link} has now; calibrate again", _KEY)
     _check_basis(path, basis, radio, written)
     if radio.extra_loss_db or radio.extra_loss_per_decade_db:
         note(path, "its extra loss takes the place of the mission's own")
@@ -199,7 +206,7 @@ def _check_basis(path: Path, basis: FittedFor, radio: Radio, written: MissionFil
 def _among_buildings(path: Path, written: MissionFile) -> Radio:
     """Buildings count once: as walls, or as an environment's mean loss."""
     radio = written.radio
-    if written.buildings is None or not hasattr(radio.model, "environment"):
+    if written.buildings is None or not radio.model.has_environment:
         return radio
     if radio.environment is None:
         return replace(radio, environment="free_space")

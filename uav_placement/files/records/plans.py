@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 
 from uav_placement.files.atomic import write_json
-from uav_placement.files.mission import Mission
+from uav_placement.files.mission import Mission, load_mission
 from uav_placement.files.mission.zone_list import iso_time, zone_values, zones_that_matter
-from uav_placement.files.text import FORMAT, note, read_versioned_json
+from uav_placement.files.text import FORMAT, note, read_versioned_json, without_notes
 from uav_placement.fleet import planning
 from uav_placement.fleet.given_plans import approved
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.evaluator import Evaluation
+from uav_placement.model.plug_ins import without_plug_ins
+from uav_placement.model.radio.plug_in_link import tables_as_json, tables_from, with_stored
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import UNSERVED
 from uav_placement.model.site.origin import Origin
@@ -92,6 +94,8 @@ def write_plan(path: str | Path, plan: Plan, mission: Mission, names: Sequence[s
         "serving": [None if uav == UNSERVED else uav for uav in evaluation.serving.tolist()],
         "chance": evaluation.chance.round(4).tolist(),
     }
+    if tables := tables_as_json((mission.radio, *scenario.radios)):
+        document["link_tables"] = tables
     write_json(Path(path), document)
 
 
@@ -144,6 +148,22 @@ def read_plan(path: str | Path, origin: Origin | None = None) -> StoredPlan:
     positions = [_position(uav, origin, f"{path}: uavs[{index}]") for index, uav in enumerate(uavs)]
     names = tuple(str(uav.get("name", f"uav{index + 1}")) for index, uav in enumerate(uavs))
     return StoredPlan(names, np.array(positions).reshape(-1, 3), document)
+
+
+def load_mission_of(plan: Path, path: Path, users_file: Path | None = None) -> Mission:
+    """The mission at `path`, with the link that the plan has stored. It then needs no plug-in."""
+    stored = read_versioned_json(plan).get("link_tables", [])
+    try:
+        tables = tables_from(stored)
+    except InputError as error:
+        raise InputError(f"{plan}: {error}") from None
+    with with_stored(tables):
+        with without_plug_ins():
+            mission = load_mission(path, users_file)
+        if any(radio.table and radio.table.is_blank for radio in (mission.radio, *mission.scenario().radios)):
+            with without_notes():
+                return load_mission(path, users_file)
+    return mission
 
 
 def read_plan_to_fly(path: Path, mission: Mission) -> dict[str, Point3]:

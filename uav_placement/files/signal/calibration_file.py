@@ -38,6 +38,7 @@ class FittedFor:
     buildings: bool
     power_and_gains_dbm: float
     frequency_hz: float = setting(above=0)
+    plug_in_loss: str = ""  # a digest of the path loss, if that was a plug-in's
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,7 @@ def write_calibration(
 ) -> None:
     model, has_terrain = calibration.model, bool(ground.map_cell_m)
     radio, stored = model.trend.radio, None
-    has_environment = hasattr(radio.model, "environment")
+    has_environment = radio.model.has_environment
     if residual := model.residual:
         heights_m = residual.sites[:, 2] + origin.ground_amsl * has_terrain
         sites = np.column_stack([*origin.to_lat_lon(*residual.sites.T[:2]), heights_m]).round(6)
@@ -98,5 +99,6 @@ def write_calibration(
         radio.surroundings if has_environment else None,
         None if has_environment else radio.path_loss_exponent,
     )
-    basis = FittedFor(has_terrain, bool(ground.buildings), round(radio.model.lossless_dbm, 2), radio.model.frequency_hz)
+    link, digest = radio.model, radio.table.loss_digest if radio.table else ""
+    basis = FittedFor(has_terrain, bool(ground.buildings), round(link.lossless_dbm, 2), link.frequency_hz, digest)
     write_json(path, asdict(CalibrationFile(1, fitted, basis, report, stored)))

@@ -8,8 +8,9 @@ from uav_placement.model.errors import InputError
 from uav_placement.model.radio.link_budget import budget_line
 from uav_placement.model.radio.link_model import LinkModel
 from uav_placement.model.radio.links import link_classes
+from uav_placement.model.radio.plug_in_link import table_for
 from uav_placement.model.radio.radio_settings import UNSTATED, RadioSettings
-from uav_placement.model.schema import setting
+from uav_placement.model.radio.tabulated_links import link_from_table
 
 USUAL_SCATTER_DB = 8.0
 
@@ -18,10 +19,14 @@ USUAL_SCATTER_DB = 8.0
 class Radio(RadioSettings):
     """The mission's `radio` section, with the link model that it chooses."""
 
-    link: str = setting(UNSTATED, choices=link_classes)
+    link: str = UNSTATED
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        is_built_in = self.link in link_classes()
+        if is_built_in and self.options:
+            raise InputError(f"only a plug-in's link takes options, and {self.link} is built in", "options")
+        object.__setattr__(self, "table", None if is_built_in else table_for(self))
         if (self.user_tx_power_dbm is None) != (self.uav_sensitivity_dbm is None):
             raise InputError(
                 "the uplink needs both 'user_tx_power_dbm' and 'uav_sensitivity_dbm'; give both or neither"
@@ -36,7 +41,7 @@ class Radio(RadioSettings):
 
     @cached_property
     def model(self) -> LinkModel:
-        return link_classes()[self.link].from_radio(self)
+        return link_from_table(self, self.table) if self.table else link_classes()[self.link].from_radio(self)
 
     @cached_property
     def deviation_db(self) -> float:

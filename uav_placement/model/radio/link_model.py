@@ -25,6 +25,7 @@ class LinkModel(ABC):
     lossless_dbm: float  # what a user would receive if the path lost nothing; only with a budget
     own_keys: ClassVar[tuple[str, ...]] = ()  # of `radio`, which the other links refuse
     needs_sensitivity: ClassVar[bool] = False  # it has no rule of its own for the weakest signal that works
+    has_environment: ClassVar[bool] = False  # its loss follows `radio.environment`
     meets_demand: ClassVar[bool] = False  # users take no more than they ask for, rather than all that they can get
     rate_steps_mbps: ClassVar[tuple[float, ...]] = ()  # with steps, a user can be served and yet dissatisfied
 
@@ -66,7 +67,7 @@ class LinkModel(ABC):
 
 
 class ReachLink(LinkModel):
-    """In the open, a UAV reaches every user within a circle."""
+    """In the open, a UAV reaches nobody outside a circle, and on most links everybody within it."""
 
     @property
     def alone(self) -> "ReachLink":
@@ -93,6 +94,18 @@ class ReachLink(LinkModel):
     def best_height(self, low_m: float, high_m: float) -> tuple[float, float]:
         """The height with the longest reach, and that reach. Reach can peak twice, so this scans."""
         return _best_height(self, low_m, high_m)
+
+    def reaches_a_disc(self, low_m: float, high_m: float) -> bool:
+        """Whether, at all these heights, the margin never grows with the distance over the ground."""
+        return True
+
+    def kinks_m(self, low_m: float, high_m: float) -> Floats:
+        """The heights between these two at which a margin may have a sharp peak, which a scan would miss."""
+        return np.empty(0)
+
+    def farthest_m(self, most_rise_m: float, slack_db: float) -> float:
+        """A distance over the ground beyond which every margin is below minus the slack."""
+        return _farthest_m(self, most_rise_m, slack_db)
 
     def range_m(self) -> float:
         """How far it carries on the level, without the margin in metres."""
@@ -164,6 +177,13 @@ class SharedLink(LinkModel):
 
     @abstractmethod
     def bit_error_rate(self, sinr: float) -> float: ...
+
+
+@lru_cache(maxsize=64)
+def _farthest_m(link: ReachLink, most_rise_m: float, slack_db: float) -> float:
+    ground_m = np.geomspace(1.0, 1e7, 300)
+    is_heard = (link.margin(ground_m, np.linspace(0.0, most_rise_m, 20)[:, None]) > -slack_db).any(axis=0)
+    return float(ground_m[min(is_heard.sum(), len(ground_m) - 1)])
 
 
 @lru_cache(maxsize=256)

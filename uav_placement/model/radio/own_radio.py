@@ -24,6 +24,7 @@ _SHARED = (
     "modulation_order",
     "min_coverage_probability",
     "shadowing",
+    "table",
 )
 _WITHOUT_A_LEVEL = ("radius_m", "capacity_mbps", "frequency_hz", "extra_loss_db", "extra_loss_per_decade_db")
 _LEVELS = ("tx_power_dbm", "sensitivity_dbm", "user_tx_power_dbm", "uav_sensitivity_dbm")
@@ -39,6 +40,8 @@ def own_radio(mission: Radio, own: Mapping[str, Any], key: str) -> Radio:
         values |= {"max_path_loss_db": None, "noise_dbm": None} | _data_sheet(mission, preset, "link" in own, key)
     elif own.get("max_path_loss_db") and mission.is_from_data_sheet and mission.beamwidth_deg is None:
         values["antenna_gain_db"] = mission.antenna_gain_db or 0.0  # not the papers' antenna
+    if isinstance(own.get("options"), Mapping):
+        own = {**own, "options": mission.options | dict(own["options"])}
     radio = build(Radio, values | {name: value for name, value in own.items() if name not in _SHARED}, key)
     changed = [name for name in (*_LEVELS, *_GAINS) if name in own]
     if changed and radio.max_path_loss_db and radio.model.needs_sensitivity and "max_path_loss_db" not in own:

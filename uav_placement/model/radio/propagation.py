@@ -1,14 +1,14 @@
 """The paths from UAVs to users, with what the ground between them costs and what is known of their shadowing."""
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from uav_placement.model.arrays import Bools, Floats, Ints
 from uav_placement.model.radio.air_to_ground import SPEED_OF_LIGHT_M_S
-from uav_placement.model.radio.link_model import LinkModel, ReachLink, Reception
+from uav_placement.model.radio.link_model import LinkModel, Reception
 from uav_placement.model.radio.scatter import HOPELESS
 from uav_placement.model.site.grid import Grid
 from uav_placement.model.site.ground import Ground
@@ -110,7 +110,7 @@ class Paths:
         mapped_db, left = (self._columns(each, users) for each in self._shadows(uavs)) if self._shadows else (0.0, 1.0)
         slack_db = deviation_db * (-HOPELESS if self._ground.is_flat else _WORTH_TRACING)
         ground_m2 = self._ground_m2(uavs, users).astype(np.float32)
-        is_near = ground_m2 <= _farthest_with_slack_m(link, self._most_rise_m(uavs), slack_db) ** 2
+        is_near = ground_m2 <= link.farthest_m(self._most_rise_m(uavs), slack_db) ** 2
         if self._ground.is_flat and np.count_nonzero(is_near) > _DENSE_SHARE * is_near.size:
             table = link.margin(np.sqrt(ground_m2), aloft[:, 2:].astype(np.float32), mapped_db)
         else:
@@ -229,14 +229,6 @@ class Paths:
 
 def _at(values: Floats | float, *indices: Ints) -> Floats | float:
     return values[indices] if isinstance(values, np.ndarray) else values
-
-
-@lru_cache(maxsize=64)
-def _farthest_with_slack_m(link: ReachLink, most_rise_m: float, slack_db: float) -> float:
-    """A distance over the ground beyond which every margin is below minus the slack."""
-    ground_m = np.geomspace(1.0, 1e7, 300)
-    is_heard = (link.margin(ground_m, np.linspace(0.0, most_rise_m, 20)[:, None]) > -slack_db).any(axis=0)
-    return float(ground_m[min(is_heard.sum(), len(ground_m) - 1)])
 
 
 def displaced(ground: Ground, xy: Floats, offsets: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """The keys of the mission's `radio` section, and the terms of the link budget that follow from them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats
 from uav_placement.model.radio.air_to_ground import ENVIRONMENTS, FREE_SPACE, Environment, ExtraLoss, Shadowing
+from uav_placement.model.radio.link_table import LinkTable
 from uav_placement.model.schema import setting
 
 _THERMAL_NOISE_DBM_PER_HZ = -174.0  # at 290 K
@@ -111,6 +112,8 @@ class RadioSettings:
     extra_loss_per_decade_db: float = setting(0.0, at_least=-10, at_most=60)
     calibration: str | None = None  # a file's name; loading the mission puts its values into the other keys
     measured_from: MeasuredFrom | tuple[MeasuredFrom, ...] | None = None
+    options: dict[str, Any] = field(default_factory=dict, hash=False)  # of a plug-in's link
+    table: LinkTable | None = None  # of a plug-in's link; it is filled in, and a record keeps it
 
     def __post_init__(self) -> None:
         for key, value in (_WITHOUT_A_PRESET | (PRESETS[self.preset] if self.preset else {})).items():

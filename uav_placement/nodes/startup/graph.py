@@ -8,7 +8,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 
@@ -26,12 +26,14 @@ from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.pads import check_pads, flight_airspace
 from uav_placement.mavlink.preflight.visit import visiting
 from uav_placement.model.errors import InputError, RunError
+from uav_placement.model.radio.plug_in_link import TABLES_VARIABLE, tables_as_json
 from uav_placement.model.schema import suggestion
 from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.gateway.gateway_settings import GatewaySettings, listening_socket
 from uav_placement.nodes.page.page_link import SECRET_VARIABLE, PageLink
 from uav_placement.nodes.ros import check_ros_name, claim_role, local_discovery, require_fast_dds
-from uav_placement.optimizers.solve import check_planner, with_optimizer
+from uav_placement.optimizers.guarded import guarded
+from uav_placement.optimizers.solve import check_apart, with_optimizer
 from uav_placement.sim.processes import Environment, Process
 from uav_placement.sim.sitl import gazebo, px4
 
@@ -120,9 +122,9 @@ def check_flight(flight: Flight) -> None:
         flight_airspace(mission.airspace, mission.fleet)
         if not flight.is_real:
             check_pads(mission.airspace, mission.fleet)
-        check_planner(
-            with_optimizer(mission.planner, flight.optimizer or mission.planner.optimizer), mission.scenario()
-        )
+        if not flight.only_bridges:
+            planner = with_optimizer(guarded(mission.planner), flight.optimizer or mission.planner.optimizer)
+            check_apart(planner, mission.scenario())
         if flight.backend.startswith("px4") and any(fault.uav for fault in mission.faults):
             raise InputError("faults: only the builtin backend and `simulate` can put faults on a vehicle")
     except InputError as error:
@@ -212,7 +214,19 @@ def describe(flight: Flight, directory: Path) -> Graph:
         groups.append(
             NodeGroup("viewer", ("viewer",), shared | address, restarts=True, optional=True, environment=secret)
         )
-    return Graph(simulators, groups, {**_ONE_THREAD, **local_discovery()})
+    tables = _link_tables(mission, directory)
+    simulators = [replace(each, environment={**each.environment, **tables}) for each in simulators]
+    return Graph(simulators, groups, {**_ONE_THREAD, **local_discovery(), **tables})
+
+
+def _link_tables(mission: Mission, directory: Path) -> Environment:
+    """A node that restarts must find the same link, whatever has become of its plug-in."""
+    if not (tables := tables_as_json((mission.radio, *mission.scenario().radios))):
+        return {}
+    text = json.dumps(tables)
+    path = free_or_own(directory / "link_tables.json", lambda there: read_text(there) == text)
+    write_text(path, text)
+    return {TABLES_VARIABLE: str(path.resolve())}
 
 
 def processes(flight: Flight, directory: Path) -> list[Process]:

@@ -2,9 +2,9 @@
 
 `disk_cover` chooses among sites where every UAV has a fixed reach, and `bounds` holds its proofs. `gradient_ascent` is
 for UAVs that depend on each other. `mesh_front` trades UAVs against dissatisfaction for a mesh. `local_search` comes
-last. Among hills and buildings, `terrain_search` takes the place of them all. All those plan for mean signal, and
-under scatter `expected_search` starts from their plan. `spare_margin` keeps it from giving anybody up. With vehicles
-of several kinds, towers or several gateways, `mixed` does the search.
+last. Among hills and buildings, or on a link whose reach has holes, `terrain_search` takes the place of them all. All
+those plan for mean signal, and under scatter `expected_search` starts from their plan. `spare_margin` keeps it from
+giving anybody up. With vehicles of several kinds, towers or several gateways, `mixed` does the search.
 """
 
 from dataclasses import replace
@@ -114,7 +114,7 @@ def _solve(search: Search, options: PickOptions) -> Solution:
             if best.upper_bound >= 1 and (front := mesh_front(search, best)):
                 positions, notes = pick(scenario, front, options.max_uavs, options.max_dissatisfaction)
                 return Solution(positions, 1.0, notes, front)
-        if not scenario.ground.is_flat:
+        if not (scenario.has_discs or (scenario.ground.is_flat and scenario.radio.model.shared)):
             maximise_over_ground(search, best)
         elif _is_best_height_barred(scenario):
             with search.portion(0.35):
@@ -125,7 +125,7 @@ def _solve(search: Search, options: PickOptions) -> Solution:
             _maximise(search, best)
         if scenario.radio.capacity_mbps and not scenario.radio.model.shared:
             join_full_uavs(search, best, scenario.radio.capacity_mbps)
-    has_bound = scenario.ground.is_flat and not scenario.radio.model.shared
+    has_bound = scenario.has_discs and not scenario.radio.model.shared
     bound = max(best.upper_bound, best.evaluation.coverage) if has_bound else None
     limits = binding_limits(best)
     notes = best.notes + limits + _NO_FRONT * has_wish

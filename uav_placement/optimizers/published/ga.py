@@ -44,7 +44,9 @@ def ga(swarm: Swarm, options: GaOptions) -> Iterator[Floats]:
 
 def _landscape(scenario: Scenario) -> Landscape:
     weights = scenario.objective
-    return Landscape(scenario) if scenario.radio.model.shared or weights.rate or weights.energy else Cells(scenario)
+    link = scenario.radio.model
+    has_cells = not link.shared and link.alone.reaches_a_disc(*scenario.airspace.heights.span_m)
+    return Cells(scenario) if has_cells and not (weights.rate or weights.energy) else Landscape(scenario)
 
 
 OPTIMIZER = swarm_optimizer(ga, GaOptions, 17_000 * 100, _landscape)

@@ -121,7 +121,7 @@ def _radio(radio: Radio, stated: Mapping[str, Any]) -> Iterator[Term]:
     reach = f", link budget {budget.db:.0f} dB" if budget else f", reach {radio.radius_m:g} m" if radio.radius_m else ""
     yield bool(_REACH_KEYS & stated.keys()) or radio.has_downlink, "Radio", f"{name.replace('_', ' ')}{reach}"
     is_measured = "calibration" in stated
-    if hasattr(radio.model, "environment") and not is_measured:
+    if radio.model.has_environment and not is_measured:
         named = radio.environment or "urban"
         words = named.replace("_", " ") if isinstance(named, str) else "as given"
         yield "environment" in stated, "Surroundings", words

@@ -86,7 +86,7 @@ def calibrate(radio: Radio, measured: Measurements) -> Calibration:
     terms = _with_weak_end(radio, measured, Terms(slope=not limit))
     models = fitted(terms)
     held_out = _held_out(models, measured, folds)
-    if not limit and hasattr(radio.model, "environment"):
+    if not limit and radio.model.has_environment:
         others = fitted(terms._replace(elevation=True))
         if _helps(other := _held_out(others, measured, folds), held_out, measured, blocks):
             models, held_out = others, other

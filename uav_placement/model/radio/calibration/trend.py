@@ -92,7 +92,7 @@ def fit_trend(radio: Radio, measured: Measurements, terms: Terms, is_trial: bool
         return float(doubt @ doubt / 2 - log_chance.sum()), slopes
 
     # Loss must grow with distance, by at least 10 dB a decade, and must not grow with elevation.
-    exponent = 2.0 if hasattr(radio.model, "environment") else min(radio.path_loss_exponent, 2.0)
+    exponent = 2.0 if radio.model.has_environment else min(radio.path_loss_exponent, 2.0)
     bounds = [
         (-150.0, 150.0),
         (10 - 10 * exponent, 60.0) if terms.slope else (0.0, 0.0),

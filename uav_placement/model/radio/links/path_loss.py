@@ -29,9 +29,10 @@ class PathLossLink(ReachLink):
     lossless_dbm: float = 0.0
     budget: Budget | None = None
     needs_sensitivity: ClassVar = True
+    has_environment: ClassVar = True
 
     @classmethod
-    def from_radio(cls, radio: RadioSettings) -> "PathLossLink":
+    def from_radio(cls, radio: RadioSettings, least_snr_db: float | None = None) -> "PathLossLink":
         sensitivity_dbm = _USUAL_SENSITIVITY_DBM if radio.sensitivity_dbm is None else radio.sensitivity_dbm
         budget = Budget.of(radio, radio.lossless_dbm(), sensitivity_dbm, radio.gains_db())
         if radio.max_path_loss_db is not None:
@@ -41,6 +42,10 @@ class PathLossLink(ReachLink):
             budget = budget._replace(db=_USUAL_BUDGET_DB, reason=reason)
         elif not radio.has_downlink and budget.db == budget.downlink_db:
             budget = budget._replace(reason="it rests on a default; give both 'tx_power_dbm' and 'sensitivity_dbm'")
+        if least_snr_db is not None:
+            sensitivity_dbm = max(sensitivity_dbm, weakest_dbm := radio.noise_floor_dbm + least_snr_db)
+            if (closes_db := radio.lossless_dbm() - weakest_dbm) < budget.db:
+                budget = budget._replace(db=closes_db, reason="the link's slowest rate decides")
         budget_db = budget.db - radio.margin_db
         return cls(
             radio.surroundings,
@@ -56,12 +61,15 @@ class PathLossLink(ReachLink):
         )
 
     def loss_db(self, ground_m: ArrayLike, rise_m: ArrayLike, extra_db: ArrayLike = 0.0) -> Floats:
-        ground_m = np.add(ground_m, self.margin_m)
+        return np.asarray(np.add(self.open_loss_db(np.add(ground_m, self.margin_m), rise_m), extra_db))
+
+    def open_loss_db(self, ground_m: ArrayLike, rise_m: ArrayLike) -> Floats:
+        """Without any margin."""
         open_db = path_loss_db(self.environment, self.frequency_hz, ground_m, rise_m)
-        return np.asarray(np.add(open_db + self.extra_loss.at(ground_m, rise_m), extra_db))
+        return open_db + self.extra_loss.at(ground_m, rise_m)
 
     def signal_dbm(self, ground_m: ArrayLike, rise_m: ArrayLike, extra_db: ArrayLike = 0.0) -> Floats:
-        return self.lossless_dbm - self.loss_db(np.subtract(ground_m, self.margin_m), rise_m, extra_db)
+        return self.lossless_dbm - np.asarray(np.add(self.open_loss_db(ground_m, rise_m), extra_db))
 
     def margin(self, ground_m: ArrayLike, rise_m: ArrayLike, extra_db: ArrayLike = 0.0) -> Floats:
         return self.max_path_loss_db - self.loss_db(ground_m, rise_m, extra_db)
@@ -83,7 +91,7 @@ class PathLossLink(ReachLink):
         snr_db = self.margin(ground_m, rise_m, extra_db) + self.edge_snr_db
         return self.band.rate_mbps(10 ** (snr_db / 10))
 
-    def height_for_radius(self, radius_m: ArrayLike) -> Floats:
+    def height_for_radius(self, radius_m: ArrayLike) -> Floats | None:
         return self.environment.height_for_radius(np.add(radius_m, self.margin_m))
 
     def least_tx_power_dbm(self, ground_m: ArrayLike, rise_m: ArrayLike, extra_db: ArrayLike = 0.0) -> Floats:

@@ -132,7 +132,11 @@ def _best_bins(scenario: Scenario, precision: Precision) -> tuple[Ints, Floats]:
     (low_m, high_m), per_octave = scenario.airspace.heights.span_m, precision.steps_per_octave
     heights_m = np.geomspace(low_m + 1, high_m + 1, _SLABS * _HEIGHTS_PER_SLAB + 1, dtype=np.float32) - 1
     ground_m = np.exp2(np.arange(per_octave * _OCTAVES, dtype=np.float32) / per_octave) - 1
-    margins = scenario.radio.model.alone.margin(ground_m, heights_m[:, None]) + BETWEEN_HEIGHTS_DB
+    link = scenario.radio.model.alone
+    margins = link.margin(ground_m, heights_m[:, None]) + BETWEEN_HEIGHTS_DB
+    for kink_m in link.kinks_m(low_m, high_m):
+        below = margins[max(heights_m.searchsorted(kink_m) - 1, 0)]
+        np.maximum(below, link.margin(ground_m, kink_m), out=below)
     bins = -(-scatter.steps_of(margins / scenario.radio.deviation_db) // precision.bin_steps)
     heap = np.zeros((2 * _SLABS, len(ground_m)), dtype=np.int32)
     heap[_SLABS:] = np.maximum(

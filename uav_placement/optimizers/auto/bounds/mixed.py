@@ -53,8 +53,9 @@ def masts_of(scenario: Scenario, crews: Sequence[Crew], users: Users) -> list[Ma
     for crew in crews:
         if crew.tether and crew.alone.count:
             (x, y, _), span_m = crew.tether.anchor, (crew.tether.low_z, crew.tether.high_z)
-            heights_m = [crew.alone.radio.model.alone.best_height(*span_m)[0]]
-            heights_m += np.geomspace(span_m[0] + 1, span_m[1] + 1, 48).tolist() * bool(scenario.radio.deviation_db)
+            link = crew.alone.radio.model.alone
+            scanned_m = np.r_[np.geomspace(span_m[0] + 1, span_m[1] + 1, 48), link.kinks_m(*span_m) + 1]
+            heights_m = [link.best_height(*span_m)[0], *scanned_m.tolist() * bool(scenario.radio.deviation_db)]
             paths = crew.alone.paths(users)
             each = (paths.margins(np.array([(x, y, z - (row > 0))]), True)[0] for row, z in enumerate(heights_m))
             masts.append(Mast(np.maximum.reduce(list(each)), crew.capacity_mbps, True))
