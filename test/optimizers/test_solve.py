@@ -66,7 +66,7 @@ def install(tmp_path, monkeypatch):
 
 
 def test_the_plug_in_of_the_docs_runs(install):
-    page = (Path(__file__).parents[2] / "docs/reference/optimizers.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/plug-ins.md").read_text()
     install(re.search(r"```python\n(# my_search.*?)```", page, re.DOTALL)[1])
     assert "mine" in registry.optimizer_names()
     plan = solve(square_scenario(200), PlannerSettings("mine", evaluations=900, options={"step": 0.03}))
