@@ -21,7 +21,8 @@ from uav_placement.nodes.mission_node import EVENTS
 from uav_placement.nodes.orders.calls import Calls, summarize
 from uav_placement.nodes.ros import ros_context, spin_until
 
-GROUND_NODES = {"planner", "coverage_monitor", "energy_monitor", "markers", "user_source", "recorder", "console"}
+MONITORS = {"coverage_monitor", "energy_monitor", "fleet_monitor"}
+GROUND_NODES = {"planner", *MONITORS, "markers", "user_source", "recorder", "console"}
 TROUBLES = ("lost", "silent", "failsafe", "overridden", "holding")
 LONGEST_START_S, LONGEST_LAUNCH_S, LONGEST_ORDER_S = 120.0, 300.0, 10.0
 RATE_TOLERANCE, OLDEST_STATUS_S = 0.03, 1.5

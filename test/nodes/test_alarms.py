@@ -10,7 +10,9 @@ import sys
 import time
 from contextlib import contextmanager
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from support.flights import by_hand, children_of, crowds, operating, small_mission, wait_for
+from support.results import Newest
 
 CROWDS = crowds((-100, 60), (100, 60))
 
@@ -48,7 +50,7 @@ def ends(process):
 def test_a_fall_rings_until_it_is_acknowledged_and_fails_the_flight(tmp_path):
     document = small_mission(faults=[{"kind": "motor_loss", "uav": "uav2", "time_s": 90}])
     with operating(tmp_path, document) as (site, operator):
-        operator.users = CROWDS
+        operator.users, results = CROWDS, Newest(operator, {"fleet/alarms": DiagnosticArray})
         with at_a_terminal(
             site, "fly", site.mission, "--backend", "builtin", "--speed", 8, "--out", site.out
         ) as flight:
@@ -57,6 +59,7 @@ def test_a_fall_rings_until_it_is_acknowledged_and_fails_the_flight(tmp_path):
             wait_for(lambda: flight.screen().count("\a") > rings > 0, "the bell to ring again")
             assert operator.order("fleet/acknowledge").success
             wait_for(lambda: all(alarm.acknowledged for alarm in operator.state("uav2").alarms), "silence")
+            wait_for(lambda: ("uav2", "mishap", DiagnosticStatus.WARN) in results.alarms(), "the typed alarm")
 
             bridge = next(pid for pid, command in children_of(flight).items() if "bridge:uav2" in command)
             os.kill(bridge, signal.SIGKILL)

@@ -11,16 +11,14 @@ import shapely
 
 pytest.importorskip("rclpy", reason="rclpy is not installed")
 
-import rclpy
 from diagnostic_msgs.msg import DiagnosticStatus
-from rclpy.parameter import Parameter
-from rclpy.signals import SignalHandlerOptions
 from rich.console import Console
 from rich.live import Live
 from support.aircraft_reports import adsb_vehicle
 from support.airfield import SITE, speaker
-from support.flights import Site, by_hand, small_mission, wait_for
+from support.flights import by_hand, wait_for
 from support.relay import LOOPBACK, bound_socket, waiting
+from support.relayed import Computer
 
 from uav_placement.cli import fly_console
 from uav_placement.fleet.crewed.picture import Track, TrafficAlarm, TrafficPicture
@@ -28,10 +26,7 @@ from uav_placement.fleet.crewed.sightings import Datum, ReceiverNews, Sighting
 from uav_placement.fleet.state import AlarmKind
 from uav_placement.model.site.volumes import Source, Volume
 from uav_placement.nodes import traffic_topics
-from uav_placement.nodes.gateway.mesh import Mesh
-from uav_placement.nodes.gateway.topics import TopicRelay
 from uav_placement.nodes.mission_node import NEWEST, MissionNode
-from uav_placement.nodes.ros import spin_until
 from uav_placement.nodes.watchers import traffic_watch
 
 
@@ -43,27 +38,6 @@ def test_a_picture_comes_through_its_message_whole():
     assert traffic_topics.picture_from_message(message) == picture
     message.values[0].value = "[1]"
     assert traffic_topics.picture_from_message(message) is None
-
-
-class Computer:
-    """One node in a ROS domain of its own, with a gateway's relay."""
-
-    def __init__(self, stack, directory, make_node, host, connect=None):
-        site, self.context = Site(directory, small_mission(1)), rclpy.Context()
-        rclpy.init(context=self.context, domain_id=site.domain, signal_handler_options=SignalHandlerOptions.NO)
-        stack.callback(self.context.try_shutdown)
-        parameters = [Parameter("mission", value=str(site.mission)), Parameter("backend", value="builtin")]
-        self.node = make_node(context=self.context, parameter_overrides=parameters)
-        stack.callback(self.node.destroy_node)
-        self.socket = stack.enter_context(bound_socket())
-        self._mesh = Mesh(bytes(32), self.socket, connect, pytest.fail)
-        self._mesh.hosts, self._relay = frozenset([host]), TopicRelay(self.node, self._mesh, False)
-
-    def run(self):
-        self._relay.refresh()
-        for message in self._mesh.poll():
-            self._relay.take(message)
-        spin_until(self.context, [self.node], iter([False, True]).__next__)
 
 
 def test_traffic_passes_the_gateway_both_ways_and_rings_while_it_can_be_acknowledged(tmp_path, monkeypatch):

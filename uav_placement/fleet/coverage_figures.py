@@ -52,5 +52,11 @@ def further_summary(means: Mapping[str, float]) -> dict[str, Any]:
     return summary | ({"by_priority": levels} if levels else {})
 
 
+def expected_by_priority(further: Mapping[str, float], expected: float) -> dict[str, float]:
+    """The expected coverage of each priority, the highest first. Without any, everybody has priority 1."""
+    levels = [each for each in further_summary(further).get("by_priority", ()) if each["people"] > 0]
+    return {f"{each['priority']:.12g}": each["expected"] / each["people"] for each in levels} or {"1": expected}
+
+
 def band_of(chance: Floats) -> Ints:
     return np.asarray(np.searchsorted(BAND_EDGES, chance, side="right"))

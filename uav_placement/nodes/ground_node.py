@@ -14,10 +14,10 @@ from uav_placement.nodes.messages.status import BridgeStatus, PackedStatus, Plan
 from uav_placement.nodes.mission_node import NEWEST, MissionNode
 from uav_placement.nodes.status_topics import listen_to_bridges
 
-_BRIDGE_TIMEOUT_S = 3.0
+_BRIDGE_TIMEOUT_S = _PLANNER_TIMEOUT_S = 3.0
 _SECOND_LOOK_S = 0.5
 _LONGEST_RECKONING_S = 1.5
-_SILENT_BRIDGE = "its bridge is silent"
+SILENT_BRIDGE = "its bridge is silent"
 
 
 class GroundNode(MissionNode):
@@ -52,6 +52,10 @@ class GroundNode(MissionNode):
     @property
     def planner_age_s(self) -> float:
         return time.monotonic() - self._planner_heard_at
+
+    @property
+    def has_planner(self) -> bool:
+        return self.planner_age_s <= _PLANNER_TIMEOUT_S
 
     def age_s(self, name: str) -> float:
         return time.monotonic() - self._heard_at.get(name, -math.inf)
@@ -123,7 +127,7 @@ class GroundNode(MissionNode):
 
     def silent_bridge_alarm(self, state: VehicleState) -> Alarm:
         advice = "Restore its computer or the network, or let its failsafe bring it home"
-        text = alarm_text(_SILENT_BRIDGE, self.mission.origin, self.mission.airspace.ground, state.position, advice)
+        text = alarm_text(SILENT_BRIDGE, self.mission.origin, self.mission.airspace.ground, state.position, advice)
         # The planner's id counts, since another node may have missed the bridge's last status.
         planners = self.planner_age_s < self.age_s(state.name) and self.planner_status.silences.get(state.name)
         own = (False, alarm_id(state.name, AlarmKind.BRIDGE, self.statuses[state.name].clock_ns / 1e9))
@@ -139,7 +143,7 @@ class GroundNode(MissionNode):
     def _unheard(self, state: VehicleState) -> VehicleState:
         is_alarming = state.airborne and self._is_surely_silent(state.name)
         alarms = (self.silent_bridge_alarm(state),) if is_alarming else state.alarms
-        return replace(state, phase=Phase.LOST, problem=_SILENT_BRIDGE, alarms=alarms)
+        return replace(state, phase=Phase.LOST, problem=SILENT_BRIDGE, alarms=alarms)
 
     def all_down(self) -> bool:
         """Whether nothing is known to be, or may still be, in the air."""

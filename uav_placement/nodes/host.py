@@ -1,8 +1,8 @@
 """Runs one or more nodes in one process.
 
 usage: uav-placement-node NODE... --ros-args -p mission:=FILE
-NODE is planner, bridge:UAV, coverage_monitor, energy_monitor, user_source, markers, gazebo_users, recorder, viewer,
-feeds, gateway or remote_users.
+NODE is planner, bridge:UAV, coverage_monitor, energy_monitor, fleet_monitor, user_source, markers, gazebo_users,
+recorder, viewer, feeds, gateway or remote_users.
 """
 
 import gc
@@ -27,6 +27,7 @@ _NODES = {
     "bridge": "bridge.BridgeNode",
     "coverage_monitor": "watchers.monitors.CoverageMonitor",
     "energy_monitor": "watchers.monitors.EnergyMonitor",
+    "fleet_monitor": "watchers.fleet_monitor.FleetMonitor",
     "user_source": "user_source.UserSource",
     "feeds": "feeds.FeedsNode",
     "markers": "watchers.marker_node.MarkerNode",

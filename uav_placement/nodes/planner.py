@@ -238,7 +238,7 @@ class PlannerNode(GroundNode):
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
         self._send_heartbeat()
         status = PlannerStatus(self.standing_order(), optimizer, time_s, advice, loop.stations, silences, loop.board())
-        self._status.publish(status.to_message())
+        self._status.publish(replace(status, plan=loop.plan).to_message())
         self._show_traffic(loop.avoidance.picture)
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"

@@ -12,6 +12,7 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseArray
+from numpy.typing import NDArray
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
 from std_msgs.msg import Header, String
@@ -197,12 +198,18 @@ def write_cloud(
     table = np.empty(len(users), [(name, f"<{_FIELD_TYPES[kind]}") for name, kind in kinds.items()])
     for name, column in (singles | doubles).items():
         table[name] = column
-    offsets = {name: field[1] for name, field in (table.dtype.fields or {}).items()}
+    return table_to_cloud(Header(stamp=stamp, frame_id=frame), table)
+
+
+def table_to_cloud(header: Header, table: NDArray[np.void]) -> PointCloud2:
+    kinds, fields = {np.dtype(code): kind for kind, code in _FIELD_TYPES.items()}, table.dtype.fields or {}
     return PointCloud2(
-        header=Header(stamp=stamp, frame_id=frame),
+        header=header,
         height=1,
-        width=len(users),
-        fields=[PointField(name=name, offset=offsets[name], datatype=kind, count=1) for name, kind in kinds.items()],
+        width=len(table),
+        fields=[
+            PointField(name=name, offset=at, datatype=kinds[own], count=1) for name, (own, at, *_) in fields.items()
+        ],
         point_step=table.itemsize,
         row_step=table.nbytes,
         data=array.array("B", table.tobytes()),

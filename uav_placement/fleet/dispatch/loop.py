@@ -89,6 +89,12 @@ class FleetLoop:
     def stations(self) -> dict[str, Point3]:
         return {} if self.sent_home else self._duty.posts
 
+    @property
+    def plan(self) -> tuple[tuple[float, float, float, int], ...]:
+        """Each station, vacant or not, and its kind. They keep their order as they move."""
+        stations = {} if self.sent_home else self.replanner.stations
+        return tuple((*stations[number], self.replanner.kinds[number]) for number in sorted(stations))
+
     def board(self) -> Board:
         """As of the last step."""
         taken = set(self._duty.posts.values())

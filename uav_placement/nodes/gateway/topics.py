@@ -7,10 +7,11 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseArray
 from nav_msgs.msg import Odometry, Path
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import BatteryState, NavSatFix
-from std_msgs.msg import Float64
+from std_msgs.msg import Float64, Float64MultiArray
 
 from uav_placement.nodes.gateway.mesh import SILENCE_S, Mesh, Message, Peer
 
@@ -36,9 +37,12 @@ _OF_THE_FLEET = {
     "fleet/lost_link_routes": Topic(DiagnosticStatus, is_repeated=True),
     "fleet/markings": Topic(DiagnosticStatus, is_repeated=True, latched=1),
     "fleet/events": Topic(DiagnosticStatus, is_repeated=True, latched=_QUEUE),
-    "coverage/expected": Topic(Float64),
-    "coverage/fraction": Topic(Float64),
-    "energy/used_wh": Topic(Float64),
+    "fleet/alarms": Topic(DiagnosticArray, is_repeated=True, latched=1),
+    "plan/assignment": Topic(DiagnosticArray, is_repeated=True, latched=1),
+    "plan/stations": Topic(PoseArray, is_repeated=True, latched=1),
+    **dict.fromkeys(("coverage/expected", "coverage/fraction", "plan/coverage", "energy/used_wh"), Topic(Float64)),
+    **{f"coverage/{name}": Topic(Float64MultiArray) for name in ("by_priority", "people", "load_mbps")},
+    "energy/by_vehicle_wh": Topic(Float64MultiArray),
     "diagnostics": Topic(DiagnosticArray),
 }
 with suppress(ImportError):  # the community wheels have none

@@ -171,6 +171,7 @@ class PlannerStatus:
     stations: dict[str, Point3] = field(default_factory=dict)
     silences: dict[str, tuple[bool, str]] = field(default_factory=dict)  # each bridge's alarm: acknowledged, and id
     board: Board = field(default_factory=Board)
+    plan: tuple[tuple[float, float, float, int], ...] = ()  # every station, vacant or not, and its kind
 
     def to_message(self) -> DiagnosticStatus:
         assignments = {name: {**vars(each), "task": each.task.value} for name, each in self.board.assignments.items()}

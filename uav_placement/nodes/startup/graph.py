@@ -266,7 +266,7 @@ def _vehicles(flight: Flight, logs: Path) -> tuple[list[str], list[Process]]:
 
 
 def _monitors(flight: Flight) -> Iterator[str]:
-    yield from ("coverage_monitor", "energy_monitor", "markers")
+    yield from ("coverage_monitor", "energy_monitor", "fleet_monitor", "markers")
     if any(source.file or source.generate for source in flight.mission.users):
         yield "user_source"
     if flight.backend == "px4-gazebo":

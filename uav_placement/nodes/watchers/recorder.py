@@ -189,7 +189,7 @@ class RecorderNode(GroundNode):
 
     def _board(self) -> Board:
         """A silent planner's last word no longer says what the vehicles are doing."""
-        return self.planner_status.board if self.planner_age_s <= _PLANNER_TIMEOUT_S else Board()
+        return self.planner_status.board if self.has_planner else Board()
 
     def _is_abandoned(self, time_s: float, vehicles: list[VehicleState]) -> bool:
         """A simulated flight does not wait for ever for a vehicle that a fault has taken."""
