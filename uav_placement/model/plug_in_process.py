@@ -64,6 +64,9 @@ class PlugInProcess:
             self._socket.settimeout(limit_s + _GRACE_S)
             result: T
             result, error = pickle.load(self._replies)
+        except KeyboardInterrupt:
+            self.close()  # or its answer would pass for that of the next call
+            raise
         except TimeoutError:
             error = TimeoutError("")
         except (OSError, EOFError, pickle.UnpicklingError):

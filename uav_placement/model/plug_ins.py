@@ -114,6 +114,7 @@ def place(frames: Iterable[tuple[FrameType, int]], module: str) -> str:
         f" ({frame.f_code.co_filename}, line {line})"
         for frame, line in frames
         if str(frame.f_globals.get("__name__")).partition(".")[0] == package
+        and not frame.f_code.co_filename.startswith("<")  # generated code, such as a dataclass's
     ]
     return places[-1] if places else ""
 

@@ -35,6 +35,11 @@ def runs_apart(settings: PlannerSettings) -> bool:
     return isinstance(settings, GuardedSettings) and settings.optimizer not in BUILT_IN
 
 
+def end_process(name: str) -> None:
+    if process := _processes.pop(name, None):
+        process.close()
+
+
 def call_apart(function: Callable[..., T], settings: PlannerSettings, *arguments: Any) -> T:
     """`function(settings, *arguments)` in the optimizer's process, which starts anew after a hang or a crash."""
     name = settings.optimizer

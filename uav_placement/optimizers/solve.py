@@ -18,7 +18,7 @@ from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import build
 from uav_placement.optimizers import merging
 from uav_placement.optimizers.crews import what_is_mixed
-from uav_placement.optimizers.guarded import GuardedSettings, call_apart, runs_apart, unguarded
+from uav_placement.optimizers.guarded import GuardedSettings, call_apart, end_process, runs_apart, unguarded
 from uav_placement.optimizers.registry import BUILT_IN, OPTIMIZERS, find_optimizer, module_name
 from uav_placement.optimizers.repair import legal_rows
 from uav_placement.optimizers.search import INTERFERENCE, Search, Solution
@@ -85,7 +85,10 @@ def check_planner(settings: PlannerSettings, scenario: Scenario | None = None) -
 def check_apart(settings: PlannerSettings, scenario: Scenario) -> None:
     """All of `check_planner`, before a flight."""
     if runs_apart(settings):
-        call_apart(_check_in_the_child, replace(settings, time_limit_s=1.0), scenario)
+        try:
+            call_apart(_check_in_the_child, replace(settings, time_limit_s=1.0), scenario)
+        finally:
+            end_process(settings.optimizer)  # the planner starts its own
     else:
         check_planner(settings, scenario)
 

@@ -64,9 +64,7 @@ class TabulatedLoss(PathLossLink):
 
     def loss_db(self, ground_m: ArrayLike, rise_m: ArrayLike, extra_db: ArrayLike = 0.0) -> Floats:
         loss_db = super().loss_db(ground_m, rise_m, extra_db)
-        if self.margin_m and not self.reaches_a_disc(
-            0.0, math.inf
-        ):  # the worst may then be where the user is, or nearer
+        if self.margin_m and not self.reaches_a_disc(0.0, math.inf):  # the worst may then be nearer
             for back_m in (self.margin_m, 2 * self.margin_m):
                 loss_db = np.maximum(loss_db, super().loss_db(np.subtract(ground_m, back_m), rise_m, extra_db))
         return loss_db

@@ -75,10 +75,8 @@ class SinrLink(SharedLink):
     def from_radio(cls, radio: RadioSettings, threshold: float | None = None) -> "SinrLink":
         if radio.max_ber >= (worst := worst_bit_error_rate(radio.modulation_order)):
             raise InputError(f"'max_ber' must be below {worst:.3g}, which is reached with no signal at all")
-        threshold, lossless_dbm = (
-            threshold or sinr_threshold(radio.max_ber, radio.modulation_order),
-            radio.lossless_dbm(),
-        )
+        threshold = threshold or sinr_threshold(radio.max_ber, radio.modulation_order)
+        lossless_dbm = radio.lossless_dbm()
         audible_dbm = radio.noise_floor_dbm + 10 * math.log10(threshold)
         needed_dbm = audible_dbm if radio.sensitivity_dbm is None else max(audible_dbm, radio.sensitivity_dbm)
         budget = Budget.of(radio, lossless_dbm, needed_dbm, radio.gains_db())
