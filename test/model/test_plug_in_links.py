@@ -20,7 +20,7 @@ from uav_placement.study.trials import trial
 SOURCE = (
     blocks("docs/reference/plug-ins.md", "python")[0]
     + """
-import ctypes, sys, time
+import ctypes, sys
 from uav_placement.model.radio.air_to_ground import ENVIRONMENTS, path_loss_db
 
 class Urban(Link):
@@ -212,16 +212,19 @@ def test_keys_that_would_do_nothing_are_refused():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("sys.exit(3)", f"failed: SystemExit: 3 .*{place_of('# the fault')}"),
-        ("time.sleep(1e5)", "did not answer within 1 s"),
+        ("sys.exit(3)", "failed: SystemExit: 3"),
         ("ctypes.string_at(0)", "ended its process .Segmentation fault"),
     ],
 )
-def test_a_link_that_exits_hangs_or_crashes_is_named(formula, message, monkeypatch):
-    if "sleep" in formula:
-        monkeypatch.setattr(plug_in_link, "LIMIT_S", 1.0)
-    with pytest.raises(InputError, match=rf"radio\.link: the link 'loss' {message}"):
+def test_a_link_that_exits_or_crashes_is_named(formula, message):
+    with pytest.raises(InputError, match=rf"radio\.link: the link 'loss' {message}.*{place_of('# the fault')}"):
         build(Radio, {"link": "loss", "options": {"formula": formula}}, "radio")
+
+
+def test_a_link_that_hangs_in_compiled_code_is_ended(monkeypatch):
+    monkeypatch.setattr(plug_in_link, "LIMIT_S", 0.5)
+    with pytest.raises(InputError, match=r"the link 'loss' did not answer within 0\.5 s"):
+        Radio("loss", options={"formula": "sum(range(10**15))"})
 
 
 def test_a_link_cannot_send_escape_codes(capfd):

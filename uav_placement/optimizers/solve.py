@@ -240,7 +240,8 @@ def _search(scenario: Scenario, settings: PlannerSettings, limits: _Limits, warm
     search = Search(searched, np.random.default_rng(settings.seed), *limits)
     search.warm_start, search.warm_kinds = warm or (None, None)
     if scenario.count and scenario.users.total_weight:
-        name, options = settings.optimizer, build(optimizer.options, settings.options, "planner.options")
+        name = settings.optimizer
+        options: object = build(optimizer.options, settings.options, "planner.options")
         with nullcontext() if name in BUILT_IN else blamed(f"the optimizer {name!r} failed", module_name(name)):
             solution = optimizer.run(search, options)
     else:

@@ -3,7 +3,7 @@
 import inspect
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import asdict
@@ -122,7 +122,7 @@ class _Method:
             raise self.fault("gives different values for the same input; give the mean, and set radio.scatter_db")
         return values
 
-    def refuse(self, is_wrong: Bools, values: Floats, inputs: dict[str, Floats], rule: str) -> None:
+    def refuse(self, is_wrong: Bools, values: Floats, inputs: Mapping[str, Floats], rule: str) -> None:
         if is_wrong.any():
             first = int(is_wrong.argmax())
             at = ", ".join(f"{name}={each[first]:g}" for name, each in inputs.items())
@@ -142,7 +142,7 @@ class _Method:
         if values.dtype.kind not in "fiu" or values.shape != (count,):
             found = f"{values.dtype} values of shape {values.shape}" if values.ndim else f"a {type(given).__name__}"
             raise self.fault(f"must give one number for each of its {count} inputs, but gives {found}")
-        numbers: Floats = values.astype(float).filled(np.nan)
+        numbers: Floats = np.ma.filled(values.astype(float), np.nan)
         self.refuse(~(numbers > -np.inf), numbers, inputs, "where the formula does not hold, use np.clip on its inputs")
         return numbers
 
