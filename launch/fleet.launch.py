@@ -22,6 +22,7 @@ ARGUMENTS = {
     "out": "the directory for the record; by default a new one under flights/",
     "optimizer": "takes the place of the mission's",
     "plan": "a plan.json to fly, in place of the planner's own stations",
+    "policy": "follow (the default), static, chase, external, a plug-in or a FILE.py, with any :key=value options",
     "namespace": "for every node and topic, under any that a parent file has pushed",
     "map_frame": "the frame at the mission's origin; by default map",
     "use_sim_time": "true to take stamps and mission time from /clock",

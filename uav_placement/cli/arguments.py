@@ -10,6 +10,7 @@ from uav_placement.model.errors import InputError
 from uav_placement.nodes.gateway.gateway_settings import PORT, GatewaySettings
 
 DEFAULT_MISSION = Path("mission.yaml")
+POLICY_HELP = "follow (the default), static, chase, a plug-in or a FILE.py; a plug-in takes options, as in NAME:key=1"
 
 
 def positive_number(text: str) -> float:

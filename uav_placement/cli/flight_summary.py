@@ -6,6 +6,7 @@ from typing import Any
 from uav_placement.files.records.traffic_file import encounter_text
 from uav_placement.fleet.coverage_figures import COVERAGES, WITHOUT_UAVS, coverage_names
 from uav_placement.fleet.losses.causes import CAUSES
+from uav_placement.fleet.policies.choice import APPROVED, OWN_POLICIES
 from uav_placement.fleet.state import Event
 
 _MARKS = {"info": "", "warning": "! ", "alarm": "ALARM "}
@@ -64,7 +65,18 @@ def summary_line(summary: Mapping[str, Any]) -> str:
     lead, *others = (f"{name} {means[column]:.1%}" for column, name in coverage_names(means, scatters).items())
     figures = f"Mean {lead}" + (f" ({', '.join(others)})" if others else "") + f", {_flown(summary)}"
     losses = _losses_line(summary.get("lost_coverage", {}), scatters)
-    return "\n".join(filter(None, [figures, *_further_lines(summary, scatters), losses]))
+    return "\n".join(
+        filter(None, [figures, _policy_line(summary.get("policy")), *_further_lines(summary, scatters), losses])
+    )
+
+
+def _policy_line(log: Mapping[str, Any] | None) -> str:
+    if not log or log["name"] in (*OWN_POLICIES, APPROVED):
+        return ""
+    if not log["failures"]:
+        return f"Policy {log['name']}: {log['decisions']} decisions, of which {log['corrected']} had to be corrected"
+    replaced = "" if log["replaced_at_s"] is None else f", and follow took over at {clock(log['replaced_at_s'])}"
+    return f"These are NOT the results of the policy {log['name']}: it failed {log['failures']} time(s){replaced}"
 
 
 def _further_lines(summary: Mapping[str, Any], scatters: bool) -> Iterator[str]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from uav_placement.model.arrays import Floats
+from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.scenario import Scenario
 
 
@@ -18,12 +18,14 @@ class Situation:
     positions: Floats  # where each holder is; without one, the pad of a vehicle that could take the station
     stations: Floats  # those in force, after our corrections; the position where there is none, as at first
     batteries: Floats  # of the same vehicles, from 0 to 1
+    kinds: Ints | None = None  # of vehicle, for `evaluate`; None if all are alike
 
 
 class Policy:
     """Decides the stations over time. One instance serves one flight, and takes its options as keyword arguments."""
 
     period_s: float | None = None  # between two decisions; None stands for the mission's `fleet.replan_period_s`
+    timeout_s: float = 30.0  # of real time, after which a decision counts as hung
 
     def decide(self, situation: Situation) -> ArrayLike | None:
         """A row of x, y, z for each station, or None to keep the stations. Rows that are left off stay empty."""

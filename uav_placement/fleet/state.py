@@ -105,6 +105,7 @@ class AlarmKind(str, Enum):
     THRUST = "thrust"
     SEPARATION = "separation"
     RECORDING = "recording"
+    POLICY = "policy"
     TRAFFIC = "traffic"
     TRAFFIC_FEED = "traffic_feed"
     # Someone else has the vehicle.

@@ -22,8 +22,9 @@ from uav_placement.files.traffic.feeds import TrafficFeeds
 from uav_placement.fleet.dispatch.loop import FleetLoop
 from uav_placement.fleet.markings import Markings
 from uav_placement.fleet.orders import FLEET, Answers
+from uav_placement.fleet.policies.advisers import Adviser
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.state import Alarm, AlarmIds, Event, EventKind, Order
+from uav_placement.fleet.state import Alarm, AlarmIds, AlarmKind, Event, EventKind, Order
 from uav_placement.model.errors import InputError
 from uav_placement.model.radio.learning.local_map import Learnt
 from uav_placement.model.users import Users
@@ -44,6 +45,7 @@ from uav_placement.nodes.ros import claim_role
 from uav_placement.nodes.signal_topics import LEARNT_TOPIC, SignalTopic, learnt_to_message
 from uav_placement.nodes.traffic_topics import listen_to_sightings, picture_publisher
 from uav_placement.nodes.user_topics import UserTopics
+from uav_placement.nodes.wanted_stations import live_adviser
 from uav_placement.optimizers.guarded import guarded
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, with_optimizer
@@ -58,9 +60,9 @@ class PlannerNode(GroundNode):
         self._role = claim_role(self.get_namespace(), "planner")
         # No gateway may carry a simulation's orders to the bridges of a real fleet.
         self._barred_gateway = None if self.is_real else claim_role(self.get_namespace(), "gateway")
+        self._policy = self._chosen_policy()
         self.flight_id = self.flight_id or uuid.uuid4().hex
         self._duration_s = self.fixed_parameter("duration", 0.0) or math.inf
-        self._policy = self.fixed_parameter("policy", "follow")
         plan = self.fixed_parameter("plan", "")
         # It may be starting again while a zone's hours bar a station.
         lasting = replace(self.mission, airspace=self.mission.airspace.lasting)
@@ -105,6 +107,8 @@ class PlannerNode(GroundNode):
     def close(self) -> None:
         self._solver.shutdown(wait=False, cancel_futures=True)
         self._traffic.close()
+        if isinstance(self._policy, Adviser):
+            self._policy.close()
 
     @property
     def _is_calling_roll(self) -> bool:
@@ -115,6 +119,17 @@ class PlannerNode(GroundNode):
         if self._loop.held:
             return "descended" if self._standing.descended else "holding"
         return "sent home" if self._loop.sent_home else "on duty"
+
+    def _chosen_policy(self) -> str | Adviser:
+        """`fly` and the launch files have checked it, so with their flight's id it has been removed since."""
+        text: str = self.fixed_parameter("policy", "follow")
+        try:
+            return live_adviser(self, text) or text
+        except InputError as error:
+            if not self.flight_id:
+                raise
+            self.announce(Event(0.0, f"{error}. The policy 'follow' takes over.", "", True, True, AlarmKind.POLICY))
+            return "follow"
 
     def _new_loop(self) -> FleetLoop:
         loop = FleetLoop(
@@ -210,6 +225,8 @@ class PlannerNode(GroundNode):
             f.kind == "planner_loss" and f.is_active(time_s) for f in self.mission.faults
         )
         if was_out and not self._is_out:
+            if isinstance(self._policy, Adviser):
+                self._policy.restart()
             self._loop, self._planned_for, self._has_read_packs = self._new_loop(), Markings(), False
         return self._is_out
 
@@ -238,7 +255,8 @@ class PlannerNode(GroundNode):
         optimizer, time_s = self._settings.optimizer, self.mission_time_s()
         self._send_heartbeat()
         status = PlannerStatus(self.standing_order(), optimizer, time_s, advice, loop.stations, silences, loop.board())
-        self._status.publish(replace(status, plan=loop.plan).to_message())
+        log = self._policy.log if isinstance(self._policy, Adviser) else loop.replanner.log
+        self._status.publish(replace(status, plan=loop.plan, policy=log.to_values()).to_message())
         self._show_traffic(loop.avoidance.picture)
         users = len(loop.replanner.forecast.users)
         warning = "the user feed is stale" if loop.feed_is_stale else "" if users else "no users"

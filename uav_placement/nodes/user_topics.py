@@ -140,13 +140,13 @@ def read_live(message: String) -> tuple[list[Fix], float]:
 def read_snapshot(message: bytes | PointCloud2, frame: str = MAP_FRAME) -> _Columns:
     """Positions and the optional fields, from a cloud or a serialized `PoseArray`."""
     if isinstance(message, bytes):
-        return _read_poses(message, frame), None, None, None, None, None, None
+        return read_poses(message, frame)[:, :2].copy(), None, None, None, None, None, None
     require_frame(message.header.frame_id, frame)
     return _read_cloud(message)
 
 
-def _read_poses(data: bytes, frame: str) -> Floats:
-    """The x, y of a serialized `PoseArray`. rclpy would spend a second building objects for a large crowd."""
+def read_poses(data: bytes, frame: str) -> Floats:
+    """The x, y, z of a serialized `PoseArray`. rclpy would spend a second building objects for a large crowd."""
     try:
         order = {0: ">", 1: "<"}[data[1]]
         body = memoryview(data)[4:]
@@ -160,7 +160,7 @@ def _read_poses(data: bytes, frame: str) -> Floats:
         raise
     except (LookupError, ValueError, struct.error):
         raise InputError("the message is not a PoseArray in plain CDR") from None
-    return poses.reshape(count, _DOUBLES_PER_POSE)[:, :2].astype(float)
+    return poses.reshape(count, _DOUBLES_PER_POSE)[:, :3].astype(float)
 
 
 def _read_cloud(cloud: PointCloud2) -> _Columns:

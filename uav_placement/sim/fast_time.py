@@ -18,6 +18,10 @@ from uav_placement.fleet.markings import Markings, with_spots
 from uav_placement.fleet.onboard.aircraft import Taker
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.pads import check_pads
+from uav_placement.fleet.policies.advisers import simulated_adviser
+from uav_placement.fleet.policies.choice import APPROVED
+from uav_placement.fleet.policies.policy_log import PolicyError, PolicyLog
+from uav_placement.fleet.policy import Policy
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Event, Order, Phase, VehicleState
 from uav_placement.fleet.tally import EXACT_FOR_S, Truth
@@ -96,20 +100,23 @@ def airframes(
 
 
 class Simulation:
-    """After `exact_for_s`, it leaves out idle steps, unless it has `imperfections`, which need every step."""
+    """After `exact_for_s`, it leaves out idle steps, unless `imperfections` or a plug-in policy need every step."""
 
     def __init__(
         self,
         mission: Mission,
         crowd: Crowd,
-        policy: str = "follow",
+        policy: str | Policy = "follow",
         seed: int = 0,
         imperfections: Imperfections = Imperfections(),
         approved: Mapping[str, Point3] | None = None,
         exact_for_s: float = EXACT_FOR_S,
     ) -> None:
         self._approved = approved
-        self._mission, self._crowd, self._policy, self._flaws = mission, crowd, policy, imperfections
+        self._mission, self._crowd, self._flaws = mission, crowd, imperfections
+        self._adviser = simulated_adviser(policy, mission.fleet, seed)
+        self._policy = self._adviser or str(policy)
+        self.policy_log = self._adviser.log if self._adviser else PolicyLog(APPROVED if approved else str(policy))
         self._planner = guarded(replace(mission.planner, seed=seed))
         self._rng = rng = random.Random(seed)
         fleet, origin = mission.fleet, mission.origin
@@ -139,7 +146,9 @@ class Simulation:
         }
         self._crews = [Crew(name, onboard, mission) for name, onboard in self.onboard.items()]
         self._crew_of = dict(zip(self.onboard, self._crews, strict=True))
-        self._pacing = Pacing(mission, exact_for_s if imperfections == Imperfections() else math.inf)
+        self._pacing = Pacing(
+            mission, exact_for_s if imperfections == Imperfections() and not self._adviser else math.inf
+        )
         self._flown_to_s, self._steps = dict.fromkeys(frames, 0.0), dict.fromkeys(frames, 0)
         self._reported: dict[str, VehicleState] = {}
         self._last: Tick | None = None
@@ -157,7 +166,19 @@ class Simulation:
         self._broadcasts = deque([_Broadcast()] * imperfections.lag_s)
 
     def run(self, duration_s: float) -> Iterator[Tick]:
-        """One tick a second, until everyone that can be has been brought home after `duration_s`."""
+        """One tick a second, until everyone that can be has been brought home after `duration_s`.
+
+        Then it raises `PolicyError` if the policy has failed, so that nobody takes the flight for the policy's result.
+        """
+        try:
+            yield from self._ticks(duration_s)
+        finally:
+            if self._adviser:
+                self._adviser.close()
+        if self.policy_log.failures:
+            raise PolicyError(f"this flight is not the policy's result: {self.policy_log.first_failure}")
+
+    def _ticks(self, duration_s: float) -> Iterator[Tick]:
         time_s, self._ends_s = 0.0, duration_s
         while time_s < duration_s + _LONGEST_HOMECOMING_S:
             self._last = tick = self._tick(time_s, time_s < duration_s)
@@ -190,6 +211,8 @@ class Simulation:
             approved=self._approved,
             start_s=self._mission.start_s,
         )
+        if not self._adviser:
+            loop.replanner.log = self.policy_log
         loop.set_zones(self.markings.zones)
         loop.keep_out.inherited = self.markings.gatherings
         if loop.packs:
@@ -217,6 +240,8 @@ class Simulation:
         if "planner_loss" in active:
             self.loop = None
         elif self.loop is None:
+            if self._adviser:
+                self._adviser.restart()
             self.loop = self._new_loop()
         has_reports = self.radio_world and time_s % ROUND_S == 0
         if not (self._pacing.is_planners_turn(time_s, vehicles) or has_reports) and (last := self._last):

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from uav_placement.cli.arguments import add_key, gateway_settings, positive_number
+from uav_placement.cli.arguments import POLICY_HELP, add_key, gateway_settings, positive_number
 from uav_placement.cli.loading import load_and_tell
 from uav_placement.nodes.page.page_link import PageLink, reserve_page
 
@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--backend", required=True, metavar="builtin|px4-sih|px4-gazebo|hardware")
     add_flight_arguments(parser, None, 1.0)
     parser.add_argument("--plan", type=Path, metavar="plan.json", help="fly these stations, and plan none")
+    parser.add_argument("--policy", metavar="NAME", help=f"{POLICY_HELP}. `external` flies the topic stations/wanted")
     parser.add_argument("--yes", action="store_true", help="give the start order that hardware otherwise waits for")
     parser.add_argument("--namespace", default="", metavar="NAME", help="for every node and topic")
     apart = parser.add_mutually_exclusive_group()
@@ -58,5 +59,6 @@ def run(args: argparse.Namespace) -> int:
         args.remote_bridges,
         gateway_settings(args, args.listen),
         args.plan,
+        args.policy,
     )
     return fly(flight, args.out, args.yes)

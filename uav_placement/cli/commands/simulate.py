@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from uav_placement.cli.arguments import positive_number, whole_number
+from uav_placement.cli.arguments import POLICY_HELP, positive_number, whole_number
 from uav_placement.cli.loading import load_and_tell
 
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=whole_number, metavar="N", help="of the crowd and the optimizer")
     stations = parser.add_mutually_exclusive_group()
-    stations.add_argument("--policy", default="follow", metavar="NAME", help="follow (the default), static or chase")
+    stations.add_argument("--policy", default="follow", metavar="NAME", help=POLICY_HELP)
     stations.add_argument("--plan", type=Path, metavar="plan.json", help="fly these stations, and plan none")
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the record (a new one under flights/)")
 
@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.files.records.plans import read_plan, read_plan_to_fly
     from uav_placement.files.terminal import plain_output
     from uav_placement.files.traffic.rehearsal import Rehearsal
+    from uav_placement.fleet.policies.policy_log import PolicyError
     from uav_placement.fleet.state import EventKind
     from uav_placement.fleet.tally import FlightTally
     from uav_placement.model.errors import InputError
@@ -65,12 +66,15 @@ def run(args: argparse.Namespace) -> int:
                     recorder.event(event)
                     if event.warning or not event.uav or event.kind is EventKind.ALARM_OVER:
                         console.print(event_line(event))
+    except PolicyError:
+        pass  # the summary says so
     finally:
-        recorder.close(tally.summary(), tally.losses.rows())
+        policy = {"policy": simulation.policy_log.to_values()}
+        recorder.close(tally.summary() | policy, tally.losses.rows())
     tally.losses.make_fresh_plans()
-    recorder.close(tally.summary(), tally.losses.rows())
-    summary = tally.summary() | recorder.findings()
+    recorder.close(tally.summary() | policy, tally.losses.rows())
+    summary = tally.summary() | policy | recorder.findings()
     unnoticed = Rehearsal(mission).passes_without({each["id"] for each in recorder.encounters.to_values()})
     lines = summary_line(summary), *clearance_lines(directory), *trouble_lines(summary), *unnoticed
     console.print(*lines, f"Record: {directory}", sep="\n")
-    return 0
+    return 1 if simulation.policy_log.failures else 0

@@ -16,12 +16,14 @@ from uav_placement.fleet.dispatch.lost_link_routes import LostLinkRoutes
 from uav_placement.fleet.dispatch.radio_watch import RadioWatch
 from uav_placement.fleet.dispatch.reliefs import Reliefs
 from uav_placement.fleet.dispatch.stations.approved import ApprovedStations
+from uav_placement.fleet.dispatch.stations.proposed import ProposedStations
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.traffic.control import Traffic
 from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.lost_link import LostLinkRoute
+from uav_placement.fleet.policies.advisers import Adviser
 from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.state import Event, Order, Phase, VehicleState
@@ -47,7 +49,7 @@ class FleetLoop:
         scenario: Scenario,
         fleet: FleetSettings,
         planner: PlannerSettings,
-        policy: str = "follow",
+        policy: str | Adviser = "follow",
         executor: Executor | None = None,
         approved: Mapping[str, Point3] | None = None,
         start_s: float = 0.0,
@@ -58,11 +60,13 @@ class FleetLoop:
         self.keep_out = KeepOut(scenario.airspace, fleet, start_s, self._events)
         self._router = router = Router(scenario.airspace, fleet)
         rotation = Rotation(router, fleet)
-        scenario = replace(scenario, airspace=router.airspace)
+        stated, scenario = scenario, replace(scenario, airspace=router.airspace)
         self._named = list(approved or ())
         self.replanner = (
             ApprovedStations(scenario, fleet, approved, router, self._events)
             if approved
+            else ProposedStations(stated, fleet, planner, policy, executor, router, self._events)
+            if isinstance(policy, Adviser)
             else Replanner(scenario, fleet, planner, policy, executor, self._events)
         )
         self._lanes, relays = Lanes(router, scenario), Relays(scenario.network)
@@ -165,7 +169,7 @@ class FleetLoop:
             places = {name: end for name, end in ends if end and not is_landing(end)}
             holders = {number: states[name] for name, number in self._duty.numbers.items() if name in available}
             relaying = {name for name in available if self._traffic.progress(name) is Task.RELAYING}
-            self.replanner.is_gridlocked = self._traffic.is_gridlocked
+            self.replanner.is_gridlocked, self.replanner.states = self._traffic.is_gridlocked, states
             self.replanner.update(time_s, set(available), self._traffic.hazards(), holders, places, relaying)
             self._update_outlook(time_s, states)
         goals = self._duty.goals(time_s, states, self.replanner.is_behind(count))

@@ -25,7 +25,9 @@ CAUSES = {
     "no_plan": LossCause("No plan, or on hold", "All UAVs ready at the start, and a running planner; see the events"),
     "too_few": LossCause("Too few UAVs in service", "More spares, larger batteries, or quicker swaps"),
     "stale_plan": LossCause("People moved or were added", "A shorter fleet.replan_period_s, and a live feed of users"),
-    "weak_plan": LossCause("Plan short of the best", "A lower fleet.travel_cost, or more time or evaluations to plan"),
+    "weak_plan": LossCause(
+        "Plan short of the best", "A lower fleet.travel_cost, more time or evaluations to plan, or another policy"
+    ),
     "beyond_fleet": LossCause(
         "Beyond this fleet",
         "More UAVs on station, more reach or capacity in radios and gateways, or fewer closed places",

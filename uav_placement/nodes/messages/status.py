@@ -172,6 +172,7 @@ class PlannerStatus:
     silences: dict[str, tuple[bool, str]] = field(default_factory=dict)  # each bridge's alarm: acknowledged, and id
     board: Board = field(default_factory=Board)
     plan: tuple[tuple[float, float, float, int], ...] = ()  # every station, vacant or not, and its kind
+    policy: dict[str, Any] = field(default_factory=dict)  # its log, for the record
 
     def to_message(self) -> DiagnosticStatus:
         assignments = {name: {**vars(each), "task": each.task.value} for name, each in self.board.assignments.items()}

@@ -24,6 +24,8 @@ from uav_placement.files.traffic.rehearsal import Rehearsal
 from uav_placement.files.traffic.sbs import receiver_urls
 from uav_placement.fleet.fleet_settings import Vehicle
 from uav_placement.fleet.pads import check_pads, flight_airspace
+from uav_placement.fleet.policies.advisers import ChildProcess
+from uav_placement.fleet.policies.choice import POLICIES, check_policy
 from uav_placement.mavlink.preflight.visit import visiting
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.radio.plug_in_link import TABLES_VARIABLE, tables_as_json
@@ -63,6 +65,7 @@ class Flight:
     remote_bridges: bool = False  # on the ground: everything but the bridges
     gateway: GatewaySettings | None = None  # without one, no other computer can join
     plan: Path | None = None  # an approved one, to fly in place of the planner's own
+    policy: str | None = None
     id: str = field(default_factory=lambda: f"flight-{uuid.uuid4().hex}")  # tells a restart from the next flight
 
     @property
@@ -133,6 +136,8 @@ def check_flight(flight: Flight) -> None:
         if flight.optimizer or flight.only_bridges:
             raise InputError("a plan takes the place of the optimizer, on the ground computer; give only one of them")
         read_plan_to_fly(flight.plan, mission)
+    if flight.policy:
+        _check_policy(flight, flight.policy)
     if flight.backend.startswith("px4"):
         px4.find_px4()
     if flight.backend == "px4-sih" and mission.airspace.ground.map_cell_m:
@@ -143,6 +148,16 @@ def check_flight(flight: Flight) -> None:
     roles = [vehicle.name for vehicle in flight.bridged] + ([] if flight.only_bridges else ["planner"])
     for role in roles + ([] if flight.is_real else ["gateway"]):
         claim_role(flight.namespace, role).close()
+
+
+def _check_policy(flight: Flight, policy: str) -> None:
+    """A plug-in is loaded once on trial, unless that would keep the bridges from vehicles in the air."""
+    if flight.plan or flight.only_bridges:
+        raise InputError("a policy takes the place of a plan, on the ground computer; give only one of them")
+    mission, real = flight.mission, flight.bridged if flight.is_real else []
+    is_urgent = any(was_left_aloft(handover_path(mission, flight.namespace, each)) for each in real)
+    if check_policy(policy).name not in POLICIES.built_in and not is_urgent:
+        ChildProcess(policy, mission.fleet, mission.planner.seed, is_live=False).loaded().close()
 
 
 def _check_gateway(flight: Flight) -> None:
@@ -187,7 +202,7 @@ def describe(flight: Flight, directory: Path) -> Graph:
     ]
     if not flight.only_bridges:
         # What was not asked for is left out, so that a parent launch file can set it.
-        asked = {"duration": flight.duration_s, "optimizer": flight.optimizer}
+        asked = {"duration": flight.duration_s, "optimizer": flight.optimizer, "policy": flight.policy}
         planning = shared | {name: value for name, value in asked.items() if value}
         if flight.plan:
             # A planner that restarts must find the same plan, whatever has become of the user's file.

@@ -42,6 +42,7 @@ def _checked_flight(context: Any) -> tuple[Flight, Path]:
         view=_page(context),
         gateway=_gateway(context),
         plan=Path(plan) if (plan := _setting(context, "plan")) else None,
+        policy=_setting(context, "policy") or None,
     )
     check_flight(flight)
     check = [sys.executable, "-m", "uav_placement", "check", mission]

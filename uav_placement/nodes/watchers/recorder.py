@@ -162,7 +162,7 @@ class RecorderNode(GroundNode):
             self._unwritten.popleft()
 
     def _write_summary(self, recorder: FlightRecorder, figures: dict[str, Any]) -> None:
-        summary = self._tally.summary() | figures | {"mishaps": self._mishaps}
+        summary = self._tally.summary() | figures | {"mishaps": self._mishaps, "policy": self.planner_status.policy}
         unseen = [name for name, status in self.statuses.items() if status.was_aloft] + self._unheard_aloft()
         summary["left_in_the_air"] = list(dict.fromkeys([*summary["left_in_the_air"], *unseen]))
         losses = (self._earlier.losses if self._earlier else []) + self._tally.losses.rows()

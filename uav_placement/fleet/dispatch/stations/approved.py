@@ -7,6 +7,7 @@ from uav_placement.fleet.dispatch.stations.assignment import STAND_OFF
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import flight_airspace
+from uav_placement.fleet.policies.choice import APPROVED
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.model.arrays import Point3
@@ -26,7 +27,7 @@ class ApprovedStations(Replanner):
         self._plan, self._router = plan, router
         self._open: dict[int, Point3] = dict(enumerate(plan.values()))
         self.kinds = dict(enumerate(map(self.staffing.kind_of, plan)))
-        self._has_begun = False
+        self._has_begun, self.log.name = False, APPROVED
 
     def limit_to(self, time_s: float, usable: Usable) -> None:
         if usable is self._usable:

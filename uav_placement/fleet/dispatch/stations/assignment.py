@@ -75,10 +75,10 @@ def solve_in_reach(
     """A plan with a vehicle for each station. With like radios, its bounds hold even if all reached everything."""
     scenario = replace(scenario, count=min(scenario.count, len(usable.names)))
     if scenario.kinds:
-        by_reach, kind_of = _by_reach(scenario, usable)
+        regrouped, kind_of = by_reach(scenario, usable)
         if warm_start is not None:
             warm_start, warm_kinds = _in_reach(scenario, usable, np.reshape(warm_start, (-1, 3)), warm_kinds)
-        plan = solve(by_reach, settings, warm_start, warm_kinds=warm_kinds)
+        plan = solve(regrouped, settings, warm_start, warm_kinds=warm_kinds)
         return replace(plan, kinds=kind_of[plan.kinds])
     plan = solve(scenario, settings, warm_start)
     if len(usable.groups) <= 1 or has_vehicles_for(usable, plan.positions):
@@ -100,7 +100,7 @@ def fitted_plan(
     return stations, np.zeros(len(stations), dtype=int)
 
 
-def _by_reach(scenario: Scenario, usable: Usable) -> tuple[Scenario, Ints]:
+def by_reach(scenario: Scenario, usable: Usable) -> tuple[Scenario, Ints]:
     """With a kind for the vehicles of each kind in each group, and for each of those its index in the old kinds."""
     found = list[tuple[int, KindInReach]]()
     for index, kind in enumerate(scenario.kinds):
@@ -118,10 +118,10 @@ def _by_reach(scenario: Scenario, usable: Usable) -> tuple[Scenario, Ints]:
 
 
 def _in_reach(scenario: Scenario, usable: Usable, stations: Floats, kinds: Ints | None) -> tuple[Floats, Ints]:
-    """The stations with their kinds in `_by_reach`. One that has no vehicle gets the one that reaches farthest."""
-    kinds, (by_reach, kind_of) = scenario.kinds_or_first(len(stations), kinds), _by_reach(scenario, usable)
+    """The stations with their kinds in `by_reach`. One that has no vehicle gets the one that reaches farthest."""
+    kinds, (regrouped, kind_of) = scenario.kinds_or_first(len(stations), kinds), by_reach(scenario, usable)
     allowed = can_take(scenario, usable, usable.names, stations, kinds)
-    own = {name: index for index, kind in enumerate(by_reach.kinds) for name in kind.names}
+    own = {name: index for index, kind in enumerate(regrouped.kinds) for name in kind.names}
     names = _vehicles_for(usable, stations, np.ones(len(stations)), allowed)
     farthest = kind_of.searchsorted(kinds, side="right") - 1
     return stations, np.array([own.get(name, last) for name, last in zip(names, farthest, strict=True)], dtype=int)
@@ -131,7 +131,7 @@ def people_left_out(scenario: Scenario, usable: Usable, plan: Plan) -> list[Left
     is_short = len(usable.groups) > 1 or len(plan.positions) == len(usable.names) < scenario.count
     limits, kinds = ["the number of vehicles that can fly to them"] * is_short, None
     if scenario.kinds:
-        kinds, scenario = _in_reach(scenario, usable, plan.positions, plan.kinds)[1], _by_reach(scenario, usable)[0]
+        kinds, scenario = _in_reach(scenario, usable, plan.positions, plan.kinds)[1], by_reach(scenario, usable)[0]
     return left_out(scenario, plan.positions, plan.evaluation, usable.barriers, limits, plan.covers_most, kinds)
 
 

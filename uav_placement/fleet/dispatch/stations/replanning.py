@@ -1,6 +1,7 @@
 """Decides when the stations are worked out again, and how."""
 
 import math
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
@@ -22,17 +23,16 @@ from uav_placement.fleet.dispatch.stations.revision import Revised, Revision
 from uav_placement.fleet.dispatch.stations.shortage import Shortage
 from uav_placement.fleet.dispatch.stations.staffing import Placement, Staffing
 from uav_placement.fleet.fleet_settings import FleetSettings
+from uav_placement.fleet.policies.choice import OWN_POLICIES
+from uav_placement.fleet.policies.policy_log import PolicyLog
 from uav_placement.fleet.state import Event, VehicleState
 from uav_placement.model.arrays import Point3
-from uav_placement.model.errors import InputError
 from uav_placement.model.radio.learning.local_map import Learnt
 from uav_placement.model.scenario import Scenario
-from uav_placement.model.schema import suggestion
 from uav_placement.model.site.airspace import Airspace
 from uav_placement.model.site.volumes import Source, Volume
 from uav_placement.optimizers.settings import PlannerSettings
 
-POLICIES = ("follow", "static", "chase")
 _REPLANS_PER_PROPOSAL = 6
 _WORTH_A_PROPOSAL = 0.02  # lost to a few who move
 _STAFFING_PERIOD_S = 600.0  # over a crowd that stands
@@ -72,13 +72,13 @@ class Replanner:
         executor: Executor | None,
         events: list[Event],
     ) -> None:
-        if policy not in POLICIES:
-            raise InputError(f"unknown policy {policy!r}; {suggestion(policy, POLICIES)}")
+        assert policy in OWN_POLICIES
         self._scenario, self._full_network = with_room(scenario, fleet), scenario.network
         self._stated, self._learning_from_s = self._scenario, math.inf
         self._fleet, self._policy, self._executor, self._events = fleet, policy, executor, events
         self._speeds_m_s = {vehicle.name: vehicle.speed_m_s for vehicle in fleet.roster}
-        self.settings, self.forecast = settings, Forecast()
+        self.settings, self.forecast, self.log = settings, Forecast(), PolicyLog(policy)
+        self.states: Mapping[str, VehicleState] = {}  # of the whole fleet
         self.stations: dict[int, Point3] = {}  # a station keeps its number as it moves, and with it its vehicle
         self.kinds: dict[int, int] = {}  # by the same numbers
         self.is_gridlocked = False  # whether relays wait for each other on their way to `stations`
@@ -309,10 +309,12 @@ class Replanner:
         )
 
     def _start(self, time_s: float, job: Callable[[], Revised]) -> None:
+        started_s = time.process_time()
         if self._executor:
             self._running = self._executor.submit(job)
         else:
             self._take(time_s, self._noted(job()))
+        self.log.add_decision(time.process_time() - started_s)
 
     def _collect(self, time_s: float) -> None:
         if self._running and self._running.done():

@@ -44,6 +44,11 @@ class Shortage:
     def keep_only(self, numbers: Collection[int]) -> None:
         self._given_up = {number: each for number, each in self._given_up.items() if number in numbers}
 
+    def move_to(self, stations: Mapping[int, Point3]) -> None:
+        """Those that are given up move as a policy moves them, and go if it drops them."""
+        self.keep_only(stations)
+        self._given_up = {number: each._replace(position=stations[number]) for number, each in self._given_up.items()}
+
     def resting(self, crew: Sequence[str], holders: Mapping[int, VehicleState]) -> list[str]:
         """Those that a plan must do without, or it would give up a station of the others in their place."""
         if not (self._given_up and self.short and self._allowance < self.most):

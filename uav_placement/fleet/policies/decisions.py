@@ -1,0 +1,89 @@
+"""Asks a policy, and checks its answer. This runs in the policy's process, so that only plain numbers leave it."""
+
+import os
+import pickle
+import random
+import time
+from dataclasses import replace
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uav_placement.fleet.policies.choice import Choice
+from uav_placement.fleet.policy import Policy, Situation
+from uav_placement.model.arrays import Floats
+from uav_placement.model.errors import RunError
+from uav_placement.model.plug_ins import blamed, one_line
+
+_LONGEST_TIMEOUT_S = 86_400.0
+_NICENESS = 5
+_hosted: dict[str, Any] = {}  # in a child process: its policy, and the last scenario
+
+
+class Decision(NamedTuple):
+    stations: Floats | None = None  # None keeps them
+    period_s: float | None = None
+    timeout_s: float = Policy.timeout_s
+    cpu_s: float = 0.0
+
+
+def as_stations(answer: Any, count: int) -> Floats:
+    """Raises `ValueError`, with a phrase for what came in their place."""
+    try:
+        rows = np.asarray(answer)
+    except Exception as error:
+        raise ValueError(f"something that is no table of numbers: {one_line(str(error))}") from None
+    if rows.dtype.kind not in "fiu":
+        raise ValueError(f"{one_line(repr(answer))[:60]} in place of numbers")
+    if rows.shape != (0,) and (rows.ndim != 2 or rows.shape[1] != 3):
+        raise ValueError(f"the shape {rows.shape} in place of rows of x, y, z")
+    if len(rows) > count:
+        raise ValueError(f"{len(rows)} stations, but fleet.count is {count}")
+    rows = rows.astype(float).reshape(-1, 3)
+    if not np.isfinite(rows).all():
+        raise ValueError(f"NaN or an infinite number in row {np.isfinite(rows).all(axis=1).argmin()}")
+    return rows
+
+
+def decide(what: str, module: str, policy: Policy, situation: Situation) -> Decision:
+    """Raises `RunError`, which says where in the package of `module` the policy has failed."""
+    count, started_s = len(situation.names), time.process_time()
+    with blamed(f"{what} failed", module):
+        answer = policy.decide(situation)
+    cpu_s = time.process_time() - started_s
+    try:
+        stations = None if answer is None else as_stations(answer, count)
+    except ValueError as error:
+        code = getattr(policy.decide, "__code__", None)
+        where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
+        raise RunError(f"{what} returned {error}{where}") from None
+    return timing(what, policy)._replace(stations=stations, cpu_s=cpu_s)
+
+
+def timing(what: str, policy: Policy) -> Decision:
+    def seconds(name: str) -> float:
+        value = getattr(policy, name)
+        if not (isinstance(value, Real) and float(value) > 0):
+            raise RunError(f"{what} has a {name} of {one_line(repr(value))}, which must be a number above 0")
+        return float(value)
+
+    period_s = None if policy.period_s is None else seconds("period_s")
+    return Decision(None, period_s, min(seconds("timeout_s"), _LONGEST_TIMEOUT_S))
+
+
+def host(what: str, choice: Choice, seed: int, is_live: bool) -> Decision:
+    """The first call in a child process."""
+    if is_live:
+        os.nice(_NICENESS)  # the planner and the bridges go first
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+    _hosted.update(module=choice.module, policy=choice.make(seed))
+    return timing(what, _hosted["policy"])
+
+
+def decide_hosted(what: str, request: bytes) -> Decision:
+    """The request has a scenario's changed fields in its place, except for the first time."""
+    fields, scenario = pickle.loads(request)
+    _hosted["scenario"] = replace(_hosted["scenario"], **scenario) if isinstance(scenario, dict) else scenario
+    return decide(what, _hosted["module"], _hosted["policy"], Situation(scenario=_hosted["scenario"], **fields))
