@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from uav_placement.model.arrays import Floats, Ints
 from uav_placement.model.scenario import Scenario
+from uav_placement.optimizers.solve import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,9 @@ class Policy:
     period_s: float | None = None  # between two decisions; None stands for the mission's `fleet.replan_period_s`
     timeout_s: float = 30.0  # of real time, after which a decision counts as hung
 
-    def decide(self, situation: Situation) -> ArrayLike | None:
-        """A row of x, y, z for each station, or None to keep the stations. Rows that are left off stay empty."""
+    def decide(self, situation: Situation) -> ArrayLike | Plan | None:
+        """A row of x, y, z for each station, a plan from `solve`, or None to keep the stations.
+
+        The stations of rows that are left off stay empty.
+        """
         raise NotImplementedError("a policy needs a method decide(self, situation)")

@@ -7,10 +7,9 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from uav_placement.fleet.policies.advisers import Adviser, ChildProcess, Look
 from uav_placement.fleet.policies.choice import EXTERNAL, POLICIES, check_policy
-from uav_placement.fleet.policies.decisions import as_stations
+from uav_placement.fleet.policies.decisions import Stations, as_stations
 from uav_placement.fleet.policies.limits import least_period_s
 from uav_placement.fleet.state import Event
-from uav_placement.model.arrays import Floats
 from uav_placement.nodes.mission_node import LATCHED, NEWEST, MissionNode
 from uav_placement.nodes.user_topics import read_poses
 
@@ -30,7 +29,7 @@ class WantedStations(Adviser):
         node.create_subscription(PoseArray, TOPIC, self._keep, NEWEST, raw=True)
         self._looking = node.every(_LOOK_FOR_LATCHED_S, self._look_for_latched)
 
-    def advise(self, time_s: float, look: Look, events: list[Event]) -> Floats | None:
+    def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         self._watch_silence(time_s, events)
         if self._newest is None or time_s - self._read_s < least_period_s(self._fleet):
             return None

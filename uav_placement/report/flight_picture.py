@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 
-from uav_placement.files.records.flight_reader import FlightRecord
+from uav_placement.files.records.flight_reader import FlightRecord, policy_note
 from uav_placement.files.records.markings_file import Marked
 from uav_placement.fleet.markings import corners_of
 from uav_placement.model.site.volumes import Volume
@@ -68,7 +68,7 @@ def flight_picture(record: FlightRecord) -> Figure:
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
     summary = record.summary
-    title = record.mission_name + ", simulated" * bool(record.is_simulated)
+    title = record.mission_name + ", simulated" * bool(record.is_simulated) + policy_note(record.summary)
     title += f": mean {name} {summary[f'mean_{column}']:.1%}, "
     title += f"{summary['distance_m'] / 1000:.1f} km flown, {summary['energy_wh']:.0f} Wh used"
     figure.suptitle(title + " (cut short)" * (not record.is_complete), fontweight="bold", parse_math=False)

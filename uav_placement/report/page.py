@@ -18,7 +18,7 @@ import numpy as np
 
 from uav_placement.files.atomic import unnamed_output, write_text
 from uav_placement.files.records.clearances import clearances
-from uav_placement.files.records.flight_reader import FlightRecord, read_record
+from uav_placement.files.records.flight_reader import FlightRecord, policy_note, read_record
 from uav_placement.files.records.incidents import cause_of, incidents
 from uav_placement.files.records.traffic_file import encounter_text
 from uav_placement.fleet.coverage_figures import BY_PRIORITY, GATEWAY_LOAD, WITHOUT_UAVS
@@ -67,6 +67,7 @@ def write_report(directory: str | Path, page: Path | None = None) -> tuple[Path,
 
 def flight_page(record: FlightRecord) -> str:
     title = f"{'Simulated flight' if record.is_simulated else 'Flight'} of {record.mission_name}"
+    title += policy_note(record.summary)
     body = Template(_joined("page.html")).substitute(title=html.escape(title.encode(errors="replace").decode()))
     flight = json.dumps(flight_data(record), separators=(",", ":"), allow_nan=False).encode()
     data = {"site": _site(record), "flight": base64.b64encode(gzip.compress(flight, 6, mtime=0)).decode()}

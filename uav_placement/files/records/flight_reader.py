@@ -311,6 +311,14 @@ def _further_means(metrics: dict[str, Floats], further: dict[str, Floats]) -> di
     return {name: float(np.nansum(duty_s * further[name][1:]) / each) for name, each in counted_s.items() if each}
 
 
+def policy_note(summary: dict[str, Any]) -> str:
+    """For a title, unless the flight was the default policy's. Older records name none."""
+    log = summary.get("policy")
+    if not isinstance(log, dict) or log.get("name", "follow") == "follow":
+        return ""
+    return f" (policy: {log['name']}{', which failed' * bool(log.get('failures'))})"
+
+
 def _stored_summary(path: Path, expected: dict[str, Any]) -> dict[str, Any]:
     stored = read_versioned_json(path)
     for key in expected.keys() & stored.keys():

@@ -12,12 +12,11 @@ from typing import TypeVar
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.policies import decisions
 from uav_placement.fleet.policies.choice import EXTERNAL, OWN_POLICIES, check_policy
-from uav_placement.fleet.policies.decisions import Decision
+from uav_placement.fleet.policies.decisions import Decision, Stations
 from uav_placement.fleet.policies.limits import least_period_s
 from uav_placement.fleet.policies.policy_log import PolicyLog
 from uav_placement.fleet.policy import Policy, Situation
 from uav_placement.fleet.state import AlarmKind, Event
-from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.plug_in_process import PlugInProcess
 from uav_placement.model.plug_ins import one_line
@@ -42,7 +41,7 @@ class Adviser:
         self.log, self.what = PolicyLog(name), f"the policy {name.partition(':')[0]!r}"
         self.is_replaced = False  # by `follow`
 
-    def advise(self, time_s: float, look: Look, events: list[Event]) -> Floats | None:
+    def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         """New stations, if there are any. It is called at every step in which the stations may move."""
         raise NotImplementedError
 
@@ -68,7 +67,7 @@ class _PolicyAdviser(Adviser):
         self._running: Future[Decision] | None = None
         self._told: set[str] = set()
 
-    def advise(self, time_s: float, look: Look, events: list[Event]) -> Floats | None:
+    def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         if (stations := self._collect(time_s, events)) is not None or self.is_replaced:
             return stations
         wanted_s = self._last.period_s or self._fleet.replan_period_s
@@ -90,7 +89,7 @@ class _PolicyAdviser(Adviser):
         """If not, what is running is its loading."""
         return math.isfinite(self._asked_s)
 
-    def _collect(self, time_s: float, events: list[Event]) -> Floats | None:
+    def _collect(self, time_s: float, events: list[Event]) -> Stations | None:
         if not (self._running and self._running.done()):
             return None
         finished, self._running = self._running, None

@@ -10,11 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from uav_placement.fleet.dispatch.stations.assignment import OUT_OF_REACH_M, least_travel
 from uav_placement.fleet.policies.choice import Choice
+from uav_placement.fleet.policies.limits import FARTHEST_M
 from uav_placement.fleet.policy import Policy, Situation
-from uav_placement.model.arrays import Floats
+from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import RunError
 from uav_placement.model.plug_ins import blamed, one_line
+from uav_placement.optimizers.solve import Plan
+
+Stations = dict[int, Point3]  # by their rows
 
 _LONGEST_TIMEOUT_S = 86_400.0
 _NICENESS = 5
@@ -22,13 +27,13 @@ _hosted: dict[str, Any] = {}  # in a child process: its policy, and the last sce
 
 
 class Decision(NamedTuple):
-    stations: Floats | None = None  # None keeps them
+    stations: Stations | None = None  # None keeps them
     period_s: float | None = None
     timeout_s: float = Policy.timeout_s
     cpu_s: float = 0.0
 
 
-def as_stations(answer: Any, count: int) -> Floats:
+def as_stations(answer: Any, count: int) -> Stations:
     """Raises `ValueError`, with a phrase for what came in their place."""
     try:
         rows = np.asarray(answer)
@@ -43,17 +48,29 @@ def as_stations(answer: Any, count: int) -> Floats:
     rows = rows.astype(float).reshape(-1, 3)
     if not np.isfinite(rows).all():
         raise ValueError(f"NaN or an infinite number in row {np.isfinite(rows).all(axis=1).argmin()}")
-    return rows
+    return {row: (x, y, z) for row, (x, y, z) in enumerate(rows.clip(-FARTHEST_M, FARTHEST_M).tolist())}
+
+
+def _shared_out(plan: Plan, situation: Situation) -> Stations:
+    """A plan's rows are in no order, so each goes to a station of its kind, for the least travel in all."""
+    places = list(as_stations(plan.positions, len(situation.names)).values())
+    surcharges_m = np.zeros((len(situation.names), len(places)))
+    if situation.kinds is not None and plan.kinds is not None:
+        surcharges_m += OUT_OF_REACH_M * np.not_equal.outer(situation.kinds, plan.kinds)
+    return {row: places[column] for row, column in least_travel(situation.stations, places, surcharges_m)}
 
 
 def decide(what: str, module: str, policy: Policy, situation: Situation) -> Decision:
     """Raises `RunError`, which says where in the package of `module` the policy has failed."""
-    count, started_s = len(situation.names), time.process_time()
+    started_s = time.process_time()
     with blamed(f"{what} failed", module):
         answer = policy.decide(situation)
     cpu_s = time.process_time() - started_s
     try:
-        stations = None if answer is None else as_stations(answer, count)
+        if isinstance(answer, Plan):
+            stations: Stations | None = _shared_out(answer, situation)
+        else:
+            stations = None if answer is None else as_stations(answer, len(situation.names))
     except ValueError as error:
         code = getattr(policy.decide, "__code__", None)
         where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""

@@ -15,7 +15,6 @@ from uav_placement.fleet.dispatch.stations.staffing import Staffing
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.policies.advisers import Adviser, is_worth_telling
 from uav_placement.fleet.policies.limits import (
-    FARTHEST_M,
     NOTABLE_MOVE_M,
     flyable,
     least_period_s,
@@ -25,7 +24,7 @@ from uav_placement.fleet.policies.limits import (
 from uav_placement.fleet.policy import Situation
 from uav_placement.fleet.routing import Router
 from uav_placement.fleet.state import Event, VehicleState
-from uav_placement.model.arrays import Floats, Point3
+from uav_placement.model.arrays import Point3
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.site.volumes import Volume
 from uav_placement.optimizers.settings import PlannerSettings
@@ -152,8 +151,7 @@ class ProposedStations(Replanner):
             scenario.kinds_of(self._vehicles),
         )
 
-    def _propose(self, stations: Floats) -> None:
-        proposed = {row: (x, y, z) for row, (x, y, z) in enumerate(stations.clip(-FARTHEST_M, FARTHEST_M).tolist())}
+    def _propose(self, proposed: dict[int, Point3]) -> None:
         if self._proposed is None:
             self._taken, self._first_number = proposed, 0
             self._shortage.keep_only(())
