@@ -12,7 +12,7 @@ import yaml
 
 from uav_placement.fleet.policy import Policy
 from uav_placement.model.errors import InputError
-from uav_placement.model.plug_ins import PlugIns
+from uav_placement.model.plug_ins import PlugIns, made_with
 
 OWN_POLICIES = ("follow", "static", "chase")
 EXTERNAL = "external"
@@ -51,14 +51,8 @@ class Choice:
         maker = self._from_file() if self.is_file else POLICIES.load(self.name)
         if not callable(maker):
             raise InputError(f"the policy {self.name!r} must be a subclass of Policy, or a function that returns one")
-        signature = inspect.signature(maker)
-        options = ({"seed": seed} if "seed" in signature.parameters else {}) | self.options
-        try:
-            signature.bind(**options)
-        except TypeError as error:
-            known = ", ".join(signature.parameters) or "none"
-            raise InputError(f"the policy {self.name!r}: {error}; its options are: {known}") from None
-        policy = maker(**options)
+        seeded = {"seed": seed} if "seed" in inspect.signature(maker).parameters else {}
+        policy = made_with(maker, seeded | self.options, f"the policy {self.name!r}")
         if not isinstance(policy, Policy):
             raise InputError(f"the policy {self.name!r} must be a Policy, but its type is {type(policy).__name__}")
         return policy
