@@ -69,12 +69,13 @@ class Sky:
     def set(self, name, **changes):
         self.states[name] = replace(self.states[name], **changes)
 
-    def run(self, seconds, goals, must_leave=(), may_break=False, frozen=()):
+    def run(self, seconds, goals, must_leave=(), may_break=False, frozen=(), held_back=()):
         for _ in range(seconds):
             self.time_s += 1
             self.traffic.observe(self.time_s, self.states)
             wanted = {name: goal for name, goal in goals.items() if self.states[name].position != goal}
-            routes = self.traffic.direct(wanted, must_leave, may_break)
+            self.traffic.direct(wanted, must_leave, may_break)
+            routes = self.traffic.take_routes(but_for=held_back)
             for name, state in self.states.items():
                 if name in routes:
                     self.moves.append(name)
@@ -189,3 +190,17 @@ def test_only_an_urgent_landing_pushes_a_relay_out_of_the_chain(is_low):
     places = {"relay": (399, 500, 30), "leaf": (698, 500, 30), "tired": (399, 500, 58)}
     sky = Sky(places, BACKHAUL).run(200, places | {"tired": Touchdown(399, 500, 0)}, ["tired"] * is_low)
     assert ("relay" in sky.moves) == is_low
+
+
+def test_a_route_that_is_held_back_keeps_its_airspace_and_goes_out_as_soon_as_it_may():
+    goals = {"a": (900, 500, 60), "b": (500, 900, 60)}
+    sky = Sky({"a": (100, 500, 60), "b": (500, 100, 60)}).run(5, goals, held_back="a")
+    assert "a" not in sky.moves and sky.traffic.pending()["a"] and sky.traffic.unhurried() == ["a"]
+    assert sky.run(1, goals).moves[-1] == "a" and not sky.traffic.unhurried()
+
+
+def test_a_low_battery_is_never_held_back():
+    sky = Sky({"a": (100, 500, 60)})
+    sky.set("a", endurance_s=200)
+    assert sky.run(1, {"a": Touchdown(50, 50, 0)}, held_back="a").traffic.pending()["a"]
+    assert not sky.traffic.unhurried()

@@ -123,11 +123,22 @@ def test_a_route_that_does_not_arrive_is_sent_again():
 
     def sent_at(time_s, state):
         routes.update(time_s, {"uav1": state}, {}, ())
-        return routes.to_send().get("uav1")
+        return routes.uploads.to_send().get("uav1")
 
     first = sent_at(0, state)
-    assert first and sent_at(1, state) is None and sent_at(3, state) == first
+    assert first and sent_at(0.5, state) is None and sent_at(3, state) == first
     assert sent_at(9, replace(state, lost_link_id=hash(first))) is None
+
+
+def test_a_vehicle_that_brakes_is_planned_for_as_its_autopilot_would_fly():
+    fleet = FleetSettings(count=1, base=(0, 0))
+    routes, legs = LostLinkRoutes(Router(AIRSPACE, fleet), fleet, []), ((-100, 0, 60), (-300, 300, 60))
+    state = VehicleState("uav1", Phase.FLYING, True, (-50, 0, 60), home=(0, 0, 0), waypoints=legs)
+    routes.update(0, {"uav1": state}, {}, ())
+    stored, whole_s = routes.uploads.to_send()["uav1"], routes.landed_by_s()
+    state = replace(state, lost_link_routes=(stored.after(legs[:1]).waypoints,), lost_link_id=hash(stored))
+    routes.update(1, {"uav1": replace(state, waypoints=legs[:1])}, {}, ())
+    assert routes.landed_by_s() == whole_s and not routes.uploads.to_send()
 
 
 def test_of_two_vehicles_that_are_each_in_the_others_way_one_is_brought_home():
@@ -140,7 +151,7 @@ def test_of_two_vehicles_that_are_each_in_the_others_way_one_is_brought_home():
     for time_s in range(300):
         routes.update(time_s, states, {}, ())
     assert events and routes.landed_by_s()[events[0].uav] == math.inf
-    assert all(route.wait_s <= 1200 for route in routes.to_send().values())
+    assert all(route.wait_s <= 1200 for route in routes.uploads.to_send().values())
 
 
 def test_vehicles_with_equally_low_batteries_agree_on_their_turns():
@@ -153,7 +164,7 @@ def test_vehicles_with_equally_low_batteries_agree_on_their_turns():
     }
     for time_s in range(10):
         routes.update(time_s, states, {}, ())
-    waits_s = sorted(route.wait_s for route in routes.to_send().values())
+    waits_s = sorted(route.wait_s for route in routes.uploads.to_send().values())
     assert waits_s[0] == 0 and min(np.diff(waits_s)) > 30
 
 
@@ -166,7 +177,7 @@ def test_no_vehicle_is_told_to_wait_until_its_battery_is_flat():
             for each, at in zip(fleet.roster, [(0, 300, 100), (0, -300, 100)], strict=True)
         }
         routes.update(time_s, states, {}, ())
-    assert max(route.wait_s for route in routes.to_send().values()) == 0
+    assert max(route.wait_s for route in routes.uploads.to_send().values()) == 0
     assert max(routes.landed_by_s().values()) > 250  # more than it has, so that it is brought home
 
 

@@ -78,6 +78,10 @@ class Avoidance:
     def picture(self) -> TrafficPicture:
         return TrafficPicture(tuple(map(self._track, self._aircraft.values())), self._alarms.standing)
 
+    @property
+    def has_threats(self) -> bool:
+        return bool(self._threats)
+
     def hear(self, time_s: float, reports: Iterable[Report], dead_feeds: Mapping[str, str]) -> None:
         """`dead_feeds` says what is wrong with each, by its name."""
         self._tracker.hear(time_s, reports, self._places())

@@ -133,7 +133,7 @@ class FleetLoop:
 
     def take_lost_link_routes(self) -> dict[str, LostLinkRoute]:
         """Those to send now, before the routes of the same step."""
-        return self._lost_link.to_send()
+        return self._lost_link.uploads.to_send()
 
     def take_events(self) -> list[Event]:
         events = list(self._events)
@@ -179,9 +179,11 @@ class FleetLoop:
             # A spare must not climb into the way of the aircraft that another has descended for.
             goals = {name: goal for name, goal in goals.items() if states[name].airborne}
         self._time_s, self._states, self._goals = time_s, states, goals
-        routes = self._traffic.direct(goals, self._duty.must_leave(states), self.replanner.accepts_a_break)
-        self._lost_link.update(time_s, states, self._traffic.pending(), self._duty.rotation.winds)
-        return routes
+        self._traffic.direct(goals, self._duty.must_leave(states), self.replanner.accepts_a_break)
+        self._lost_link.update(
+            time_s, states, self._traffic.pending(), self._duty.rotation.winds, self._traffic.unhurried()
+        )
+        return self._traffic.take_routes(but_for=self._lost_link.uploads.waiting_since_s)
 
     def _follow_airspace(self, time_s: float, states: Mapping[str, VehicleState]) -> None:
         airspace = self.keep_out.airspace(time_s, states, self.replanner.forecast.users, self._lost_link.landed_by_s())

@@ -87,5 +87,5 @@ def _ways_home(
     }
     for time_s in _SETTLING_S:
         routes.update(time_s, states, {}, winds)
-        found |= routes.to_send()
+        found |= routes.uploads.to_send()
     return found, routes.landed_by_s()

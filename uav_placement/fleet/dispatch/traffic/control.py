@@ -1,7 +1,7 @@
 """Decides who gets a route now. `modes` has the table that it walks, and `wait_for` says who goes first."""
 
 import math
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Container, Mapping
 from itertools import islice
 
 from uav_placement.fleet.board import Task
@@ -23,6 +23,7 @@ from uav_placement.model.site.volumes import Volume
 
 _SEARCH_PERIOD_S = 3.0  # only to save work: a search that has just failed would fail again
 _WORTH_BRAKING_M = 100.0
+_NO_TIME_TO_LOSE_S = 150.0  # of battery, beyond the way home
 _HOPS_TRIED_FOR_THE_CHAIN = 12
 _TASKS = {
     Mode.AVOIDING: Task.AVOIDING,
@@ -52,7 +53,7 @@ class Traffic:
         self._graph = WaitForGraph(self._ledger, self._ways, relays, fleet.clearance_m)
         self._reviewed_s = -math.inf
         self._must_leave: Collection[str] = ()
-        self._routes: dict[str, Route] = {}
+        self._endangered: Collection[str] = ()
 
     @property
     def is_gridlocked(self) -> bool:
@@ -92,13 +93,13 @@ class Traffic:
             return Task.QUEUED
         return _TASKS.get(mode, Task.ON_STATION)
 
-    def direct(self, goals: Mapping[str, Point3], must_leave: Collection[str], may_break: bool) -> dict[str, Route]:
-        """The routes to send now. `goals` is in order of urgency; a vehicle without one stays where it is.
+    def direct(self, goals: Mapping[str, Point3], must_leave: Collection[str], may_break: bool) -> None:
+        """Decides the next routes. `goals` is in order of urgency; a vehicle without one stays where it is.
 
         Those that `must_leave` do not wait for the backhaul. `may_break` says that the goals are worth a break in it.
         """
         ledger, graph, goals = self._ledger, self._graph, self._ways.in_columns(goals)
-        self._must_leave, self._routes = must_leave, dict(ledger.repeats())
+        self._must_leave = must_leave
         self._lanes.observe(ledger.states, goals)
         self._relays.note_leaving([name for name, goal in goals.items() if is_landing(goal)])
         ours = [name for name in ledger.states if self._is_ours(name) and ledger.flights[name].sent is None]
@@ -117,7 +118,22 @@ class Traffic:
             graph.review(goals)
             self._clear_the_ways()
             self._end_gridlock(goals, may_break)
-        return self._routes
+
+    def unhurried(self) -> list[str]:
+        """Those whose new routes lead to a goal, with no danger and no low battery to drive them."""
+        new = (name for name, flight in self._ledger.flights.items() if flight.sent and not flight.is_out)
+        return [] if self._avoidance.has_threats else [name for name in new if self._has_time(name)]
+
+    def _has_time(self, name: str) -> bool:
+        state, goal = self._ledger.states[name], self._ledger.flights[name].heading_for
+        if goal is None or state.position is None or name in self._endangered:
+            return False
+        is_in_bounds = not state.airborne or self._router.limits.contains(self._router.heights.clipped(state.position))
+        return is_in_bounds and self._graph.priority(name, goal).slack_s > _NO_TIME_TO_LOSE_S
+
+    def take_routes(self, but_for: Container[str]) -> dict[str, Route]:
+        """The routes to send now. A new one of these vehicles keeps its airspace, and goes out later."""
+        return dict(self._ledger.due(but_for))
 
     def _is_ours(self, name: str) -> bool:
         state = self._ledger.states[name]
@@ -147,13 +163,14 @@ class Traffic:
         """Get out of the way of vehicles that do not keep to our routes."""
         ledger, steered = self._ledger, (Phase.READY, Phase.FLYING, Phase.WAITING)
         others = [name for name, state in ledger.states.items() if state.phase not in steered or state.off_course]
+        self._endangered = ()
         if not others:
             return
         volumes, too_close_m = (
             [volume for name in others for volume in ledger.claim(name)],
             self._clearance_m - SPARE_ROOM_M,
         )
-        near = ledger.nearer_than(too_close_m, volumes)
+        self._endangered = near = ledger.nearer_than(too_close_m, volumes)
         for name in (name for name in ours if name in near):
             state, flight, threats = ledger.states[name], ledger.flights[name], Obstacles(volumes, self._clearance_m)
             if state.position is None or state.off_course:
@@ -285,5 +302,5 @@ class Traffic:
             self._send(name, route, goal)
 
     def _send(self, name: str, route: list[Point3], goal: Point3 | None) -> None:
-        self._routes[name] = self._ledger.send(name, route, goal)
+        self._ledger.send(name, route, goal)
         self._relays.reroute(name, route)

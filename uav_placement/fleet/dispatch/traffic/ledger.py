@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence, Set
+from collections.abc import Collection, Container, Iterator, Mapping, Sequence, Set
 from dataclasses import dataclass
 from itertools import count
 
@@ -33,6 +33,7 @@ class Flight:
     wind_cost: WindCost
     sent: Route | None = None  # until the vehicle shows that it has received it
     pending: tuple[Point3, ...] = ()  # what that route claims
+    is_out: bool = False  # whether that route has left the planner
     sent_at: float = -math.inf
     end: Point3 | None = None  # of the last route
     heading_for: Point3 | None = None  # the goal that route was for; None while braking or stepping aside
@@ -88,24 +89,25 @@ class Ledger:
         if flight.mode in (Mode.IDLE, Mode.ARRIVED):
             flight.waited_s = 0.0
 
-    def send(self, name: str, points: list[Point3], goal: Point3 | None) -> Route:
+    def send(self, name: str, points: list[Point3], goal: Point3 | None) -> None:
         flight = self.flights[name]
         flight.sent, flight.sent_at = Route(next(self._route_ids), tuple(points[1:])), self.time_s
         flight.pending, flight.heading_for, flight.end = tuple(points), goal, points[-1] if points else None
+        flight.is_out = False
         self._claims.pop(name, None)
         self._all_claims = None
-        return flight.sent
 
-    def repeats(self) -> Iterator[tuple[str, Route]]:
-        """The routes that have not arrived."""
+    def due(self, held_back: Container[str]) -> Iterator[tuple[str, Route]]:
+        """The routes that are new, and now and then those that have not arrived."""
         for name, state in self.states.items():
             flight = self.flights[name]
-            if flight.sent and state.phase is not Phase.LOST and self.time_s - flight.sent_at >= _RESEND_S:
+            is_due = self.time_s - flight.sent_at >= _RESEND_S if flight.is_out else name not in held_back
+            if flight.sent and state.phase is not Phase.LOST and is_due:
                 moved = flight.pending and state.position and math.dist(state.position, flight.pending[0]) > ON_GOAL_M
                 if moved and flight.sent.waypoints:
                     # Its first leg would no longer be the one that is reserved.
                     flight.sent = Route(next(self._route_ids), ())
-                flight.sent_at = self.time_s
+                flight.sent_at, flight.is_out = self.time_s, True
                 yield name, flight.sent
 
     def obstacles(self, name: str, others: Collection[str] | None = None, more: Sequence[Volume] = ()) -> Obstacles:

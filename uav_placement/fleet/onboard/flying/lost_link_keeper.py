@@ -19,7 +19,7 @@ from uav_placement.model.arrays import Point3
 
 _AT_WAYPOINT_M = 5.0
 _ON_THE_ROUTE_M = 8.0
-_PLANNER_PATIENCE_S = 3.0  # real seconds; its route comes apart from the waypoints, and may come later
+_PLANNER_PATIENCE_S = 6.0  # real seconds; its route comes apart from the waypoints, and may come later
 _STEERED_AWAY_M = 25.0
 
 
