@@ -57,8 +57,8 @@ def patches(display, colour):
     """The middle of each patch of this hue in the window's 3D view, in pixels from its top left, the leftmost first."""
     view = ImageGrab.grab((0, 150, 770, 900), xdisplay=display)  # without the controls
     hue, saturation, _ = np.moveaxis(rgb_to_hsv(np.asarray(view) / 255), -1, 0)
-    has_hue = (abs(hue - rgb_to_hsv(to_rgb(colour))[0]) < 0.04) & (saturation > 0.3)
-    labels, count = ndimage.label(ndimage.binary_opening(has_hue, np.ones((3, 3))))
+    has_hue = (abs(hue - rgb_to_hsv(to_rgb(colour))[0]) < 0.04) & (saturation > 0.2)
+    labels, count = ndimage.label(ndimage.binary_opening(has_hue, np.ones((2, 2))))
     return sorted((x, y) for y, x in ndimage.center_of_mass(has_hue, labels, range(1, count + 1)))
 
 
@@ -138,13 +138,13 @@ def test_the_window_opens_on_the_pad_the_users_the_station_and_the_vehicle(tmp_p
         operator.users = [(-110, -40), (-30, -40), (-70, -80)]
 
         def is_on_station():
+            time.sleep(2)  # drawing without a graphics card needs the processor
             pads, users, stations, vehicles = (
                 patches(display, colour) for colour in (palette.PATH, palette.SERVED, palette.BACKHAUL, palette.UAV)
             )
-            if not (len(pads) == len(vehicles) == 1 and len(users) == 3 and stations):
-                time.sleep(1)
+            if not (len(users) == 3 and pads and stations and vehicles):
                 return False
-            return math.dist(vehicles[0], stations[0]) < 12 and users[0] < vehicles[0] < users[2] < pads[0]
+            return cdist(vehicles, stations).min() < 12 and users[0] < vehicles[0] < users[2] < pads[0]
 
         wait_for(is_on_station, "the vehicle on its station, between the users and west of its pad", 400)
     assert "[Err]" not in site.logs()

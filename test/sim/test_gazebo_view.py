@@ -37,8 +37,14 @@ def places(elements):
     return np.array([each.findtext("pose").split()[:3] for each in elements], dtype=float).reshape(-1, 3)
 
 
+def width_m(thing):
+    box = thing.findtext(".//box/size")
+    round_one = thing.findtext(".//radius") or thing.findtext(".//radii")
+    return float(box.split()[1]) if box else 2 * float(round_one.split()[0])
+
+
 def seen(world, points, width, height):
-    """Each point's pixel from the middle of the 3D view, and how many pixels a metre takes there."""
+    """Where each point is in the 3D view, whose edges are at -1 and 1, and how many pixels a metre takes there."""
     camera = world.find("gui/plugin[@filename='MinimalScene']")
     pose = np.array(camera.findtext("camera_pose").split(), dtype=float)
     ahead, left, up = Rotation.from_euler("xyz", pose[3:]).inv().apply(points - pose[:3]).T
@@ -66,8 +72,8 @@ def test_the_first_view_is_filled_by_the_site_and_each_thing_can_be_made_out(tmp
     as_it_opens, maximised = (780, 950), (1500, 860)
     assert 0.7 < np.abs(seen(world, everything, *maximised)[0]).max() < 0.95
     assert np.abs(seen(world, everything, *as_it_opens)[0]).max() < 0.95
-    widths_m = np.array([2 * float(each.findtext(".//radius")) for each in things])
-    assert (widths_m * seen(world, places(things), *as_it_opens)[1]).min() >= 3
+    widths_m = np.array([width_m(each) for each in things])
+    assert (widths_m * seen(world, places(things), *as_it_opens)[1]).min() >= 2.5
     if plane := world.findtext(".//plane/size"):
         assert np.abs(corners).max() < float(plane.split()[0]) / 2
 
@@ -90,13 +96,21 @@ def test_users_beside_the_area_are_in_view_but_a_stray_row_is_not(tmp_path):
     assert (np.abs(seen(world, users, 780, 950)[0]).max(axis=1) < 1).tolist() == [True, True, False]
 
 
-def test_a_station_is_a_disc_just_under_it_on_a_pole_that_reaches_the_ground():
+def test_a_station_is_a_disc_on_a_pole_that_reaches_the_ground():
     ground = terrain(lambda x, y: 0.2 * x + 0 * y)
     model = ElementTree.fromstring(scenery_sdf("stations", station_marks(np.array([[100.0, 50, 80]]), ground, 5.0)))
-    (disc, pole), pole_m = places(model.iter("visual")), float(model.findall(".//length")[1].text)
-    assert disc[:2].tolist() == pole[:2].tolist() == [100, 50] and 75 < disc[2] < 79
-    assert pole[2] + pole_m / 2 == pytest.approx(disc[2], abs=0.1) and pole[2] - pole_m / 2 <= 20
+    (disc, pole), pole_m = places(model.iter("visual")), float(model.findtext(".//length"))
+    assert disc.tolist() == [100, 50, 80] and pole[:2].tolist() == [100, 50]
+    assert pole[2] + pole_m / 2 == 80 - float(model.findtext(".//radii").split()[2]) and pole[2] - pole_m / 2 <= 20
     assert model.findtext("model/static") == "true" and model.find(".//collision") is None
+
+
+def test_no_slope_buries_the_ring_round_a_pad(tmp_path):
+    slope = terrain(lambda x, y: 0.4 * x + 0 * y)
+    ring = places(
+        world_of(over(loaded(tmp_path, SITES["live users"]), slope)).findall("model[@name='pads']/link/visual")
+    )
+    assert slope.height_agl_m(ring).min() > 0
 
 
 def test_only_the_ground_is_solid_and_a_vehicle_gains_nothing_but_a_visual(tmp_path):

@@ -94,7 +94,8 @@ def test_the_world_shows_the_origin_pads_zones_and_users(mission):
         return [tuple(map(float, pose.text.split()[:2])) for pose in world.findall(f"{path}/pose")]
 
     pads = [vehicle.pad for vehicle in mission.fleet.roster]
-    assert places("model[@name='pads']/link/visual") == places("include") == pads
+    rings = np.reshape(places("model[@name='pads']/link/visual"), (len(pads), -1, 2))
+    assert places("include") == pads and rings.mean(axis=1) == pytest.approx(np.array(pads), abs=0.01)
     assert set(places("model[@name='no_fly']/link/visual")) == {(240, 200), (280, 230), (240, 230)}
     assert len(set(places("model[@name='users']/link/visual"))) == 30
     assert len(world.findall("model/link/collision")) == 1

@@ -45,7 +45,6 @@ _MOST_BUILDING_TRIANGLES = 100_000
 _PAD_SIDE_M, _PAD_DEPTH_M = 6.0, 4.0
 # A vehicle rests calmly on a box and jitters on a mesh, so meshes stay this far under a pad.
 _UNDER_PADS_M = 0.3
-_UNDER_STATIONS_M = 3.0  # so that a station's disc does not cut through its vehicle
 
 
 def model_name(vehicle: Vehicle) -> str:
@@ -75,7 +74,7 @@ def world_sdf(mission: Mission, name: str, speed: float, directory: Path = Path(
         ground_model(mission, name, directory, view.horizon_m),
         _scenery("outlines", _outlines(airspace, mark_m)),
         _scenery("no_fly", _zone_walls(airspace)),
-        _scenery("pads", (_pad_mark(ground.on_surface(vehicle.pad), mark_m) for vehicle in roster)),
+        _scenery("pads", (piece for vehicle in roster for piece in _pad_ring(vehicle, ground, mark_m))),
         _scenery(USERS_MODEL, user_marks(first_users(mission), ground, mark_m)),
         _scenery(STATIONS_MODEL, ()),
         *(_x500(vehicle, ground, mark_m) for vehicle in roster),
@@ -121,7 +120,7 @@ def _x500(vehicle: Vehicle, ground: Ground, mark_m: float) -> str:
     """In a ball that has no mass and no collision. A camera that comes inside the ball does not see it."""
     x, y, z = ground.on_surface(vehicle.pad)
     pose = f"<pose>{x:.2f} {y:.2f} {z:.2f} 0 0 0</pose>"
-    ball = f"<geometry><sphere><radius>{1.5 * mark_m:.2f}</radius></sphere></geometry>{_paint(palette.UAV, 0.05)}"
+    ball = f"<geometry><sphere><radius>{1.5 * mark_m:.2f}</radius></sphere></geometry>{_paint(palette.UAV)}"
     visual = f'<visual element_id="base_link" action="add" name="ball">{ball}</visual>'
     added = f"<experimental:params>{visual}</experimental:params>"
     return f"<include><uri>model://x500</uri><name>{model_name(vehicle)}</name>{pose}{added}</include>"
@@ -140,22 +139,26 @@ def user_marks(xy: Floats, ground: Ground, mark_m: float) -> Iterator[str]:
 
 
 def station_marks(stations: Floats, ground: Ground, mark_m: float) -> Iterator[str]:
-    """A disc, on a pole that shows which place it is over."""
-    for (x, y, z), height_m in zip(stations.tolist(), (stations[:, 2] - ground.bare_z(stations)).tolist(), strict=True):
-        top = x, y, z - _UNDER_STATIONS_M
-        yield _cylinder(top, 2.5 * mark_m, 0.1, palette.BACKHAUL, 0.15)
-        yield _cylinder(top, 0.15 * mark_m, max(height_m, 0.1), palette.BACKHAUL)
+    """A disc on a pole that shows which place it is over. The disc is thick enough to hold a camera, as a ball is."""
+    disc = f"<ellipsoid><radii>{2.5 * mark_m:.2f} {2.5 * mark_m:.2f} {mark_m:.2f}</radii></ellipsoid>"
+    for (x, y, z), bare_z in zip(stations.tolist(), ground.bare_z(stations).tolist(), strict=True):
+        yield f"<pose>{x:.2f} {y:.2f} {z:.2f} 0 0 0</pose><geometry>{disc}</geometry>{_paint(palette.BACKHAUL, 0.3)}"
+        yield _cylinder((x, y, z - mark_m), 0.15 * mark_m, max(z - bare_z, 0.1), palette.BACKHAUL)
 
 
-def _pad_mark(pad: Point3, mark_m: float) -> str:
-    return _cylinder((*pad[:2], pad[2] + 0.02), 2.5 * mark_m, mark_m, palette.PATH)
+def _pad_ring(vehicle: Vehicle, ground: Ground, mark_m: float) -> Iterator[str]:
+    """It is level with the pad, and rises where a slope would bury it."""
+    xy = shapely.get_coordinates(shapely.Point(vehicle.pad).buffer(2.2 * mark_m, quad_segs=3))
+    z = ground.bare_z(xy).clip(min=ground.surface_at(vehicle.pad))
+    for start, end in pairwise(np.column_stack([xy, z]).tolist()):
+        yield _wall(start, end, 0.7 * mark_m, 0.3 * mark_m, _paint(palette.PATH))
 
 
-def _cylinder(top: Point3, radius_m: float, height_m: float, colour: str, transparency: float = 0.0) -> str:
+def _cylinder(top: Point3, radius_m: float, height_m: float, colour: str) -> str:
     x, y, z = top
     cylinder = f"<cylinder><radius>{radius_m:.2f}</radius><length>{height_m:.2f}</length></cylinder>"
     pose = f"<pose>{x:.2f} {y:.2f} {z - height_m / 2:.2f} 0 0 0</pose>"
-    return f"{pose}<geometry>{cylinder}</geometry>{_paint(colour, transparency)}"
+    return f"{pose}<geometry>{cylinder}</geometry>{_paint(colour)}"
 
 
 def _outlines(airspace: Airspace, mark_m: float) -> Iterator[str]:
