@@ -135,7 +135,7 @@ def solve_with_spares(scenario: FleetScenario, settings: PlannerSettings, warm: 
     """If a vehicle is kept on the ground to relieve its kind, the bounds are still those of the whole fleet."""
     kinds = scenario.kinds
     if kinds and scenario.count < len(scenario.fleet.roster):
-        kinds = with_spares_kept(flight_problem(scenario), _usable(scenario), scenario.fleet).kinds
+        kinds = with_spares_kept(flight_problem(scenario), usable_together(scenario), scenario.fleet).kinds
     if kinds == scenario.kinds:
         return _solve_flyable(scenario, settings, warm)
     whole, notes = _solve_flyable(scenario, share_of(settings, 2), warm)
@@ -156,7 +156,7 @@ def _solve_flyable(scenario: FleetScenario, settings: PlannerSettings, warm: _Wa
 
     More UAVs than the mission has are taken to stand on whichever of its pads suit.
     """
-    problem, usable = flight_problem(scenario), _usable(scenario)
+    problem, usable = flight_problem(scenario), usable_together(scenario)
     is_own_fleet = scenario.count <= len(scenario.fleet.roster)
     if scenario.radio.scatter_db == 0:
         plan = optimizer.solve(scenario, settings, warm[0], warm_kinds=warm[1])
@@ -182,7 +182,9 @@ def explained(scenario: FleetScenario, plan: Plan, more_notes: Sequence[str]) ->
     if scenario.radio.scatter_db != 0:
         heights = _reach(scenario).router.heights
         problem = replace(problem, airspace=replace(problem.airspace, heights=heights))
-    usable = blaming_gatherings(_usable(scenario), scenario.airspace, scenario.fleet, _reach(scenario).router.airspace)
+    usable = blaming_gatherings(
+        usable_together(scenario), scenario.airspace, scenario.fleet, _reach(scenario).router.airspace
+    )
     people = tuple(people_left_out(problem, usable, plan))
     limits = tuple(map(str, people))
     notes = (*(note for note in plan.notes if note not in plan.limit_notes), *limits, *more_notes)
@@ -346,7 +348,7 @@ def _reach(scenario: FleetScenario) -> Reach:
     return reach_before_flight(scenario.airspace, scenario.fleet)
 
 
-def _usable(scenario: FleetScenario) -> Usable:
+def usable_together(scenario: FleetScenario) -> Usable:
     """For the vehicles that can be in the air together."""
     reach = _reach(scenario)
     crew = reach.pads.keys() - _without_room(reach, scenario, ()) - _at_gatherings(scenario)

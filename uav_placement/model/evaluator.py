@@ -20,7 +20,7 @@ from uav_placement.model.radio.rates import (
     offered_mbps,
     sum_rate_mbps,
 )
-from uav_placement.model.radio.reach import chances_in_parts, reach, reception
+from uav_placement.model.radio.reach import Reach, chances_in_parts, reach, reception
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.serving import Assignment, within_capacity
 from uav_placement.model.users import Users
@@ -79,30 +79,40 @@ class Served:
     ) -> None:
         users = scenario.users
         self._scenario, self._paths = scenario, CellPaths(scenario, users.xy)
-        self.uavs = np.asarray(positions, dtype=float).reshape(-1, 3)
+        self.uavs, self._kinds = np.array(positions, dtype=float).reshape(-1, 3), kinds
         self.cells = Cells.of(scenario, self.uavs, kinds)
         self._working, self.limits = scenario.backhaul_of(self.uavs, self.cells.radios, is_linked)
         self._can_be_full, self._has_worth = scenario.has_capacity, users.priority is not None and users.worth.any()
-        self._best, reached, self._heard = reach(scenario, self._paths, self.cells, self._working)
-        self._in_reach, self._reached = Assignment.whole(self._best), reached if self._can_be_full else None
-        self.in_reach_weight = float(users.weight[self._in_reach.rows].sum())
+
+    @cached_property
+    def _reach(self) -> Reach:
+        """A caller who wants only the chances never needs it."""
+        found = reach(self._scenario, self._paths, self.cells, self._working)
+        return found if self._can_be_full else Reach(found.best, None, found.heard)
+
+    @cached_property
+    def _in_reach(self) -> Assignment:
+        return Assignment.whole(self._reach.best)
+
+    @property
+    def in_reach_weight(self) -> float:
+        return float(self._scenario.users.weight[self._in_reach.rows].sum())
 
     @cached_property
     def assignment(self) -> Assignment:
-        """Sharing out the capacity takes long, and a caller who wants only the chances never needs it."""
-        if self._reached is None:
+        if self._reach.table is None:
             return self._in_reach
         rows, users = self._in_reach.rows, replace(self._scenario.users, ids=None)
-        taken = within_capacity(self._best[rows], self._reached, users.subset(rows), self.limits)
+        taken = within_capacity(self._reach.best[rows], self._reach.table, users.subset(rows), self.limits)
         return taken._replace(rows=rows[taken.rows])
 
     @cached_property
     def serving(self) -> Ints:
-        return self._best if self._reached is None else self.assignment.serving(len(self._scenario.users))
+        return self._reach.best if self._reach.table is None else self.assignment.serving(len(self._scenario.users))
 
     @cached_property
     def weight(self) -> float:
-        if self._reached is None:
+        if self._reach.table is None:
             return self.in_reach_weight
         return round(float(self._scenario.users.weight[self.assignment.rows] @ self.assignment.shares), 9)
 
@@ -145,6 +155,22 @@ class Served:
     def served_worth(self) -> float:
         """The same at mean signal."""
         return self._worth_in(self.share) if self._has_worth else self.coverage
+
+    @property
+    def objective(self) -> float:
+        """A term without weight is not worked out."""
+        scenario, weights = self._scenario, self._scenario.objective
+        objective = weights.coverage * self.expected_worth
+        if weights.rate:
+            objective += weights.rate * min(self.sum_rate_mbps / full_rate_mbps(scenario), 1.0)
+        if weights.energy:
+            objective -= weights.energy * self.travel_m / scenario.full_travel_m
+        return objective
+
+    @cached_property
+    def travel_m(self) -> float:
+        """Of all the UAVs, from the scenario's `starts`."""
+        return float(_travel_m(self._scenario, self.uavs, self._kinds).sum())
 
     def _worth_in(self, shares: Floats) -> float:
         worth = self._scenario.users.worth
@@ -198,7 +224,7 @@ class Served:
     def link_rate_mbps(self) -> Floats:
         """For each entry of the assignment, with the cell to itself."""
         rows, cells, _ = self.assignment
-        if not self._heard:
+        if not self._reach.heard:
             return self._own_paths.rates_mbps()
         rates_mbps = np.zeros(len(rows))
         for link, own in self.cells.by_link:
@@ -229,8 +255,8 @@ class Served:
     def link_figures(self) -> _Figures:
         """Those that only some links have: for the fleet, and for each UAV."""
         link = self._scenario.radio.model
-        if link.shared and self._heard:
-            return self._interference_figures(link.shared, self._heard), {}
+        if link.shared and self._reach.heard:
+            return self._interference_figures(link.shared, self._reach.heard), {}
         if link.rate_steps_mbps:
             return {"worst_dissatisfaction": self._worst_dissatisfaction()}, {}
         needed_dbm = self._own_paths.figure(lambda own, pairs, _: own.alone.least_tx_power_dbm(*pairs))
@@ -251,8 +277,8 @@ class Served:
 
     @cached_property
     def _own_sinr(self) -> Floats:
-        assert self._heard
-        return np.asarray(self._heard.sinr[self.cells.channel_of[self.assignment.uavs], self.assignment.rows])
+        assert self._reach.heard
+        return np.asarray(self._reach.heard.sinr[self.cells.channel_of[self.assignment.uavs], self.assignment.rows])
 
     def _worst_dissatisfaction(self) -> float:
         users, (rows, _, shares) = self._scenario.users, self.assignment
@@ -286,23 +312,17 @@ def evaluate(scenario: Scenario, positions: ArrayLike, kinds: Ints | None = None
 
     In a mixed fleet, `kinds` has each row's index in `scenario.kinds`. Without it, row i is the fleet's vehicle i.
     """
-    service, weights = Served(scenario, positions, kinds), scenario.objective
+    service = Served(scenario, positions, kinds)
     uavs, count = service.uavs, len(service.uavs)
     link_metrics, link_uav_metrics = service.link_figures()
-    travel_m = _travel_m(scenario, uavs, kinds)
     metrics = {
         "expected_coverage": service.expected_coverage,
         "in_reach_weight": service.in_reach_weight,
         "served_weight": service.weight,
         **service.rate_figures(),
-        "movement_energy_j": float(travel_m.sum()) * weights.movement.energy_j_per_m,
+        "movement_energy_j": service.travel_m * scenario.objective.movement.energy_j_per_m,
         **link_metrics,
     }
-    objective = (
-        weights.coverage * service.expected_worth
-        + weights.rate * min(service.sum_rate_mbps / full_rate_mbps(scenario), 1.0)
-        - weights.energy * float(travel_m.sum()) / scenario.full_travel_m
-    )
     by_cell = {"served_weight": service.people.tolist(), "load_mbps": service.loads_mbps.tolist()}
     if scenario.towers:
         alone = service.without_uavs
@@ -317,7 +337,7 @@ def evaluate(scenario: Scenario, positions: ArrayLike, kinds: Ints | None = None
         service.coverage,
         service.chance,
         service.expected_coverage,
-        objective,
+        service.objective,
         metrics,
         violations(scenario, uavs, kinds),
         {name: values[:count] for name, values in by_cell.items()} | link_uav_metrics,

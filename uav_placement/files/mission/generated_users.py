@@ -62,7 +62,7 @@ class RandomWaypoint:
 
     def __init__(self, users: Users, settings: GeneratedUsers, area: BaseGeometry, rng: np.random.Generator) -> None:
         self._users, self._settings, self._area, self._first_rng = users, settings, area, rng
-        self._shown = users
+        self._shown, self._from_s, self._until_s = users, 0.0, 0.0
         self._start_over()
 
     def _start_over(self) -> None:
@@ -73,6 +73,16 @@ class RandomWaypoint:
 
     def at(self, time_s: float) -> Users:
         time_s = max(time_s, 0.0)
+        if not self._from_s <= time_s < self._until_s:
+            self._find_walks(time_s)
+        left_s, takes_s, start, way = self._walks
+        xy = start + np.minimum((time_s - left_s) / takes_s, 1.0)[:, None] * way
+        if xy.tobytes() != self._shown.xy.tobytes():
+            self._shown = replace(self._users, xy=xy)
+        return self._shown
+
+    def _find_walks(self, time_s: float) -> None:
+        """Each user's present one, and the time within which nobody begins another."""
         if time_s < self._leaves_s[0].max():
             self._start_over()
         while self._leaves_s[-1].min() <= time_s:
@@ -80,14 +90,12 @@ class RandomWaypoint:
         everyone = np.arange(len(self._users))
         walk = (self._leaves_s <= time_s).sum(axis=0) - 1
         left_s, arrives_s = self._leaves_s[walk, everyone], self._arrives_s[walk, everyone]
-        share = np.minimum((time_s - left_s) / np.maximum(arrives_s - left_s, 1e-9), 1.0)
         start, end = self._points[walk, everyone], self._points[walk + 1, everyone]
+        self._walks = left_s, np.maximum(arrives_s - left_s, 1e-9), start, end - start
+        self._from_s, self._until_s = float(left_s.max()), float(self._leaves_s[walk + 1, everyone].min())
         if (past := walk.min() - _MOST_PAST_WALKS) > 0:  # forgotten, so that a long flight gets no slower
             self._points, self._leaves_s = self._points[past:], self._leaves_s[past:]
             self._arrives_s = self._arrives_s[past:]
-        if not np.array_equal(xy := start + share[:, None] * (end - start), self._shown.xy):
-            self._shown = replace(self._users, xy=xy)
-        return self._shown
 
     def _draw_next_walks(self) -> None:
         count, settings = len(self._users), self._settings
