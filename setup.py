@@ -60,6 +60,7 @@ setup(
         "feeds": ["cryptography>=41", "defusedxml>=0.7.1", "meshtastic>=2.5.4", "paho-mqtt>=2", "takproto>=3"],
         "gym": ["gymnasium>=1.0", "pettingzoo>=1.25"],
         "lint": ["ruff==0.17.7", "mypy==2.4.1", "types-PyYAML", "types-python-dateutil"],
+        "notebook": ["pandas>=2.1.4"],
         # colcon picks pytest as the runner when this extra names it.
         "test": [
             "flit_core",

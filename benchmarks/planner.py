@@ -26,10 +26,11 @@ from uav_placement.optimizers.registry import BUILT_IN
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, solve, with_optimizer
 from uav_placement.study import plots
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Runner, Task
 from uav_placement.study.statistics import percent
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, seeded_scenario, source_digest, trial
 
 BASELINES = {"SciPy's DE": scipy_de, "Plain HiGHS": plain_highs}
@@ -188,6 +189,8 @@ def preset_runs(runner, name, optimizer, runs):
         settings = replace(settings, evaluations=min(PAPER_BUDGETS[name], PAPER_BUDGETS["sabino"]))
     if optimizer == "auto":
         settings = replace(settings, evaluations=None, time_limit_s=5 if name == "sabino" else 1)
+    if optimizer == "branch_and_cut":  # it has its own 10 s
+        settings = replace(settings, evaluations=None)
     check_planner(settings, mission.scenario())
     return runner.run_all(name, [trial(seeded_scenario(mission, seed), settings, seed) for seed in seeds(runs)])
 

@@ -6,7 +6,7 @@ from typing import Any
 # Imported on first use, so that `uav-placement --help` does not wait for NumPy.
 _MODULES = {
     "load_mission": "files.mission",
-    "read_plan": "files.records.plans",
+    "read_plan": "notebook.plans",
     "write_plan": "files.records.plans",
     "InputError": "model.errors",
     "RunError": "model.errors",
@@ -14,7 +14,11 @@ _MODULES = {
     "Link": "model.radio.plug_in_link",
     "Users": "model.users",
     "PlannerSettings": "optimizers.settings",
-    "solve": "fleet.planning",
+    "solve": "notebook.plans",
+    "simulate": "notebook.flights",
+    "read_flight": "notebook.flights",
+    "compare": "notebook.comparisons",
+    "read_comparison": "notebook.comparisons",
     "mission_crowd": "sim.mobility",
     "Policy": "fleet.policy",
     "Situation": "fleet.policy",

@@ -31,9 +31,9 @@ def add_budget_arguments(parser: argparse.ArgumentParser) -> None:
         "--evaluations",
         type=positive_whole_number,
         metavar="N",
-        help="for each run (default: the mission's limits, or 10000)",
+        help="for each run (default: the mission's limits or 10000; with auto or branch_and_cut, 1 s)",
     )
-    parser.add_argument("--time-limit", type=positive_number, metavar="S", help="seconds for each run")
+    parser.add_argument("--time-limit", type=positive_number, metavar="S", help="seconds of CPU time for each run")
     parser.add_argument("--first-seed", type=whole_number, default=0, metavar="N", help="default: 0")
 
 
@@ -61,6 +61,7 @@ def finish(runner: Runner, findings: Findings) -> int:
     """Write the findings and print their tables. Returns the exit status."""
     from rich import box
     from rich.table import Table
+    from rich.text import Text
 
     from uav_placement.cli.console import terminal_console
 
@@ -74,9 +75,9 @@ def finish(runner: Runner, findings: Findings) -> int:
         shown = Table(*table.header, box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
         for column in shown.columns:
             column.overflow = "fold"
-        for row in table.rows:
-            shown.add_row(*map(str, row))
-        console.print(f"\n{table.title}", shown)
+        for row, cells in enumerate(table.rows):
+            shown.add_row(*(Text(str(cell), "bold" * ((row, at) in table.bold)) for at, cell in enumerate(cells)))
+        console.print(f"\n{table.title}", shown, *filter(None, [table.note]))
     if runner.reused:
         console.print(f"{runner.reused} runs were already in {runner.folder}; remove that folder to run them again.")
     console.print(f"Wrote {page}", soft_wrap=True)

@@ -15,6 +15,7 @@ from uav_placement.model.power import RotaryWing
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.schema import build, setting
 from uav_placement.model.site.gatherings import StandOff
+from uav_placement.model.site.origin import Origin
 from uav_placement.model.wind import Wind
 
 _DEFAULT_COUNT = 3
@@ -236,6 +237,8 @@ class FleetScenario(Scenario):
 
     fleet: FleetSettings = FleetSettings()
     states_pads: bool = True  # if not, the pads are only a guess, and the crew will find room
+    origin: Origin | None = None  # these two are only for showing a plan
+    start_s: float = 0.0
 
     @property
     def vehicle_names(self) -> list[str]:

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -16,6 +17,8 @@ from uav_placement.model.scenario import Scenario
 INTERFERENCE = "interference"
 History = list[tuple[int, float, float]]  # evaluations, seconds, best objective
 _PAIRS_BETWEEN_CLOCKS = 3_000_000  # of a UAV and a user: a few hundredths of a second
+# What a search's time limit counts. A study puts CPU time here, so that a busy computer takes nothing from a run.
+CLOCK: ContextVar[Callable[[], float]] = ContextVar("clock", default=time.perf_counter)
 
 
 @dataclass
@@ -31,11 +34,12 @@ class Search:
     history: History = field(default_factory=list)
     diversity: list[tuple[int, float]] = field(default_factory=list)  # evaluations, metres from the swarm's centroid
     warm_kinds: Ints | None = None  # for each row of `warm_start`, an index in `Scenario.kinds`
-    _started: float = field(default_factory=time.perf_counter)
+    _clock: Callable[[], float] = field(default_factory=CLOCK.get)
+    _started: float = field(default_factory=lambda: CLOCK.get()())
 
     @property
     def elapsed_s(self) -> float:
-        return time.perf_counter() - self._started
+        return self._clock() - self._started
 
     @property
     def exhausted(self) -> bool:

@@ -1,6 +1,8 @@
 """The map of one placement."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodF
 
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.coverage_figures import BAND_EDGES, BAND_NAMES, FIRST_LIKELY_BAND, band_of
+from uav_placement.fleet.fleet_settings import FleetScenario
 from uav_placement.fleet.planning import stations_of, with_stand_off
 from uav_placement.fleet.tethers import without_cables
 from uav_placement.model.arrays import Floats, Ints
@@ -58,28 +61,35 @@ def write_plan_map(path: str | Path, mission: Mission, users: Users, plan: Plan)
 
 
 def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
-    positions, evaluation = plan.positions, plan.evaluation
-    scenario, ground = mission.scenario(), mission.airspace.ground
+    return scenario_map(mission.scenario(users), plan, mission)
+
+
+def scenario_map(
+    problem: FleetScenario, plan: Plan, mission: Mission | None = None, names: Sequence[str] = ()
+) -> Figure:
+    positions, evaluation, users = plan.positions, plan.evaluation, problem.users
+    scenario, ground = replace(problem, users=Users.at_points([])), problem.airspace.ground
     scatters = bool(scenario.radio.deviation_db)
     has_chances = scatters or scenario.has_capacity
-    pads = np.reshape([vehicle.pad for vehicle in mission.fleet.roster], (-1, 2))
+    pads = np.reshape([vehicle.pad for vehicle in problem.fleet.roster], (-1, 2))
     masts = [tower.antenna[:2] for tower in scenario.towers]
     masts += [each.at for each in scenario.backhaul.gateways] if scenario.backhaul else []
-    low, high = view_bounds(mission.airspace, np.vstack([users.xy, positions[:, :2], pads, *masts]))
+    low, high = view_bounds(problem.airspace, np.vstack([users.xy, positions[:, :2], pads, *masts]))
     width, height = 7.6 * (high - low) / (high - low).max()
     figure = new_figure(max(width, 4.5) + 1.8, height + 1.6 + 0.4 * has_chances)
     axes = figure.subplots()
-    draw_airspace(axes, mission.airspace, low, high)
-    planned = with_stand_off(mission.scenario(users))
+    draw_airspace(axes, problem.airspace, low, high)
+    planned = with_stand_off(problem)
     draw_volumes(
         axes,
         mission_volumes(without_cables(planned.airspace)),
         planned.airspace,
-        mission.origin,
-        mission.start_s,
+        problem.origin,
+        problem.start_s,
         positions,
     )
-    _draw_out_of_reach(axes, mission)
+    if mission:
+        _draw_out_of_reach(axes, mission)
     radio = radio_map(scenario, positions, low, high, plan.kinds)
     shows_density = len(users) > _MOST_DOTS and users.total_weight > 0
     if scatters and not shows_density:  # which would hide the shading
@@ -87,7 +97,7 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
     elif not shows_density:
         _draw_signal(axes, radio, is_over_relief=not ground.is_flat)
     if not ground.is_flat:
-        draw_ground(axes, ground, mission.origin, low, high)
+        draw_ground(axes, ground, problem.origin, low, high)
         draw_shadows(axes, radio, shows_reached=False)
     if shows_density:
         draw_density(axes, users, evaluation.chance, has_chances, alpha=1.0 if ground.is_flat else 0.6)
@@ -97,11 +107,11 @@ def plan_map(mission: Mission, users: Users, plan: Plan) -> Figure:
     axes.scatter(pads[:, 0], pads[:, 1], 24, "white", marker="s", edgecolors="black", zorder=4.5, label="Pad")
     footprint_m = max(each.footprint_m(scenario.airspace.heights.ceiling_m) for each in scenario.radios)
     is_far_out = shows_density and footprint_m < _SMALL_FOOTPRINT * (high - low).max()
-    names = [station.name for station in stations_of(planned, positions, kinds=plan.kinds)]
-    draw_network(axes, scenario, positions, names, is_far_out)
+    stations = stations_of(planned, positions, names, kinds=plan.kinds)
+    draw_network(axes, scenario, positions, [station.name for station in stations], is_far_out)
     _draw_mixed(axes, scenario, users, plan)
     facts = [
-        mission.path.name,
+        *([mission.path.name] if mission else []),
         f"{users.total_weight:,.0f} user{'s' * (users.total_weight != 1)}",
         f"planned by {plan.optimizer}",
     ]

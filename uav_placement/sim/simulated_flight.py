@@ -6,7 +6,7 @@ from typing import Any
 
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.flight_writer import FlightRecorder
-from uav_placement.fleet.tally import FlightTally, Moment
+from uav_placement.fleet.tally import EXACT_FOR_S, FlightTally, Moment
 from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError
 from uav_placement.model.users import Crowd
@@ -25,9 +25,16 @@ def crowd_to_fly_over(mission: Mission, seed: int) -> Crowd:
 class SimulatedFlight:
     """`mission` is already `seeded`. It flies once, by `run` or by `record`."""
 
-    def __init__(self, mission: Mission, policy: Any, seed: int, approved: Mapping[str, Point3] | None = None) -> None:
-        self._mission = mission
-        self.simulation = Simulation(mission, crowd_to_fly_over(mission, seed), policy, seed, approved=approved)
+    def __init__(
+        self,
+        mission: Mission,
+        policy: Any,
+        seed: int,
+        approved: Mapping[str, Point3] | None = None,
+        exact_for_s: float = EXACT_FOR_S,
+    ) -> None:
+        self._mission, crowd = mission, crowd_to_fly_over(mission, seed)
+        self.simulation = Simulation(mission, crowd, policy, seed, approved=approved, exact_for_s=exact_for_s)
         self.tally = FlightTally(mission.scenario(), mission.fleet, self.simulation.radio_world)
         self.tally.losses.start_s = mission.start_s
         self.findings: dict[str, Any] = {}  # the recorder's part of the summary, after `record`

@@ -1,184 +1,255 @@
-"""Optimizers by missions by seeds, on equal budgets."""
+"""Runs methods by cases by seeds, and makes the tables and tests. Optimizers and policies share it."""
 
-import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import combinations
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from uav_placement.files.mission import Mission
 from uav_placement.model.arrays import Floats
-from uav_placement.model.errors import InputError, RunError
-from uav_placement.optimizers.registry import find_optimizer
-from uav_placement.optimizers.solve import check_planner, with_optimizer
-from uav_placement.study import plots
 from uav_placement.study import statistics as tests
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.cases import Case
+from uav_placement.study.findings import Findings
+from uav_placement.study.plots import Runs
 from uav_placement.study.runner import Record, Runner, Task
-from uav_placement.study.trials import budgeted, column, seeded_scenario, trial
+from uav_placement.study.tables import Table
+from uav_placement.study.trials import column
 
-_SUMMARY = {  # figure: heading, digits, scale
-    "objective": ("Objective", 4, 1),
-    "hypervolume": ("Hypervolume", 3, 1),
-    "priority_score": ("Score by priority (%)", 1, 100),
-    "expected_coverage": ("Expected coverage (%)", 1, 100),
-    "coverage": ("Coverage (%)", 1, 100),
-    "cell_rule_coverage": ("By its own rule (%)", 1, 100),
-    "uavs": ("UAVs", 1, 1),
-    "evaluations": ("Evaluations", 0, 1),
-    "solve_time_s": ("Seconds", 2, 1),
-}
+Tasks = Mapping[Case, Mapping[str, Sequence[Task]]]  # by case and method, one for each seed
+_INTERVAL = "Each ± is a 95 % confidence interval of the mean."
+_TEST = "by Wilcoxon's test with Holm's correction, at p < 0.05"
 
 
-@dataclass(frozen=True)
-class Entrant:
-    """An optimizer with options on top of those that it takes from each mission."""
+class Measure(NamedTuple):
+    heading: str
+    digits: int
+    scale: float = 1.0
+    sign: int = 0  # 1 if more is better, and -1 if less is; with 0 it is not tested
 
-    optimizer: str
-    options: Mapping[str, Any] = field(default_factory=dict)
+    def cell(self, sample: Floats) -> str:
+        return tests.mean_and_interval(sample, self.digits, self.scale)
+
+
+@dataclass
+class Terms:
+    """What the methods of one case were given."""
+
+    budget: str
+    unequal: dict[str, str] = field(default_factory=dict)  # by method, how its budget differed
+    may_have_had_less: bool = False  # if so, it shows nothing to beat that method
+    own_units: set[str] = field(default_factory=set)  # the methods whose evaluations are not plans scored
+
+    def marked(self, label: str) -> str:
+        return label + "†" * (label in self.unequal)
 
     @property
-    def label(self) -> str:
-        options = ",".join(f"{key}={value}" for key, value in self.options.items())
-        return f"{self.optimizer}:{options}" if options else self.optimizer
+    def caveat(self) -> str:
+        reasons = "; ".join(f"{label} {reason}" for label, reason in self.unequal.items())
+        return f"† The budgets were not equal: {reasons}." if reasons else ""
 
 
-def compare(
-    runner: Runner,
-    missions: Sequence[Mission],
-    entrants: Sequence[Entrant],
-    seeds: Sequence[int],
-    evaluations: int | None = None,
-    time_limit_s: float | None = None,
-) -> Findings:
-    """Every entrant meets the same users for a given mission and seed."""
-    findings = Findings("Comparison", [f"Seeds {seeds[0]} to {seeds[-1]}. Each ± is a 95 % confidence interval."])
-    findings.sheets = {"runs": [], "summary": [], "tests": []}
-    tasks: dict[tuple[str, str, int], Task] = {}
-    entrants = [entrant for entrant in entrants if _loads(findings, entrant)]
-    for name, mission in _named(missions).items():
-        scenarios = {seed: seeded_scenario(mission, seed) for seed in seeds}
-        budget = budgeted(mission.planner, evaluations, time_limit_s)
-        limits = (
-            budget.evaluations and f"{budget.evaluations:,} evaluations",
-            budget.time_limit_s and f"{budget.time_limit_s:g} s",
-        )
-        findings.remarks.append(f"{name}: each run has {' or '.join(limit for limit in limits if limit)}.")
-        for entrant in entrants:
-            settings = with_optimizer(budget, entrant.optimizer)
-            settings = replace(
-                settings, options={**settings.options, **entrant.options}, evaluations=budget.evaluations
-            )
-            check_planner(settings)
-            try:
-                check_planner(settings, scenarios[seeds[0]])
-            except InputError as refusal:
-                findings.remarks.append(f"{name}: {refusal}.")
-                continue
-            tasks |= {(name, entrant.label, seed): trial(scenarios[seed], settings, seed) for seed in seeds}
-            if budget.time_limit_s is None and np.isfinite(limit_s := find_optimizer(entrant.optimizer).time_limit_s):
-                findings.remarks.append(
-                    f"{name}: {entrant.label} does not count evaluations alike, and has {limit_s:g} s."
-                )
-    if not tasks:
-        raise InputError(f"nothing to compare: {findings.remarks[-1]}")
+class Comparison:
+    """`method` is "optimizer" or "policy". The first of `ranked_by` that a case has puts its methods in order."""
 
-    results: dict[str, dict[str, list[Record]]] = {}
-    for (name, label, seed), record in zip(tasks, runner.run("Comparing", list(tasks.values())), strict=True):
-        results.setdefault(name, {}).setdefault(label, []).append(record)
-        run = {"mission": name, "optimizer": label, "seed": seed}
-        remark = record.get("error") or "; ".join(record["notes"])
-        findings.sheets["runs"].append(run | record.get("figures", {}) | {"notes": remark})
-        for uavs, worst in record.get("front", ()):
-            findings.sheets.setdefault("fronts", []).append(run | {"uavs": int(uavs), "worst_dissatisfaction": worst})
-    scores = [_report_mission(findings, name, _complete(findings, name, runs)) for name, runs in results.items()]
-    shared = [label for label in scores[0] if all(label in each for each in scores)]
-    if len(scores) > 1:
-        _report_tests(
-            findings, "all missions", {label: np.hstack([each[label] for each in scores]) for label in shared}
-        )
-    return findings
+    def __init__(
+        self,
+        method: str,
+        seeds: Sequence[int],
+        results: Mapping[str, Measure],
+        costs: Mapping[str, Measure],
+        ranked_by: Sequence[str],
+    ) -> None:
+        self._method, self._seeds, self._ranked_by = method, seeds, ranked_by
+        self._results, self._costs, self._measures = results, costs, {**results, **costs}
+        self._scores: dict[Case, tuple[str, dict[str, Floats], Terms]] = {}
+        self.findings = Findings("Comparison", [f"Seeds {seeds[0]} to {seeds[-1]}."])
+        self.findings.sheets = {"runs": [], "summary": [], "tests": []}
 
+    def run(self, runner: Runner, tasks: Tasks) -> dict[Case, Runs]:
+        flat = [task for methods in tasks.values() for each in methods.values() for task in each]
+        records = iter(runner.run("Comparing", flat))
+        return {
+            case: {label: [next(records) for _ in each] for label, each in methods.items()}
+            for case, methods in tasks.items()
+        }
 
-def _loads(findings: Findings, entrant: Entrant) -> bool:
-    """An optimizer that lacks its library is left out, with the reason."""
-    try:
-        find_optimizer(entrant.optimizer)
-    except RunError as error:
-        findings.remarks.append(f"{entrant.label} is left out, as {error}")
-        return False
-    return True
-
-
-def _named(missions: Sequence[Mission]) -> dict[str, Mission]:
-    named: dict[str, Mission] = {}
-    for mission in missions:
-        name = re.sub(r"[^\w.-]", "_", mission.path.stem)
-        while name in named:
-            name += "_"
-        named[name] = mission
-    return named
-
-
-def _complete(findings: Findings, name: str, runs: plots.Runs) -> plots.Runs:
-    """The entrants with no failed run. A mean over the seeds that happened to work would flatter the others."""
-    failed = {label: [record["error"] for record in records if "error" in record] for label, records in runs.items()}
-    for label, errors in failed.items():
-        if errors:
-            findings.failures += len(errors)
-            findings.remarks.append(f"{name}: {label} is left out, as {len(errors)} of its runs failed: {errors[0]}")
-    return {label: records for label, records in runs.items() if not failed[label]}
-
-
-def _report_mission(findings: Findings, name: str, runs: plots.Runs) -> dict[str, Floats]:
-    """Adds the mission's tables and plots, and returns the scores that the tests rank."""
-    if not runs:
-        return {}
-    has = {label: set.intersection(*(set(each["figures"]) for each in records)) for label, records in runs.items()}
-    shown = [figure for figure in _SUMMARY if any(figure in figures for figures in has.values())]
-    ranked_by = "hypervolume" if "hypervolume" in shown else "objective"
-    scores = {label: column(records, ranked_by) for label, records in runs.items()}
-    rows = []
-    for label in sorted(runs, key=lambda label: -scores[label].mean()):
-        samples = {figure: column(runs[label], figure) for figure in shown if figure in has[label]}
-        cells = {figure: tests.mean_and_interval(sample, *_SUMMARY[figure][1:]) for figure, sample in samples.items()}
-        rows.append([label, *(cells.get(figure, "") for figure in shown)])
-        findings.sheets["summary"] += [
-            {"mission": name, "optimizer": label, "figure": figure, "mean": sample.mean()}
-            | {"half_interval": tests.half_interval(sample)}
-            for figure, sample in samples.items()
+    def report(self, case: Case, all_runs: Runs, terms: Terms) -> Runs:
+        """Adds the case's rows and tables. Returns the runs that count."""
+        for label, records in all_runs.items():
+            for seed, record in zip(self._seeds, records, strict=True):
+                self._add_run(case, label, seed, record, terms)
+        if not (runs := self._complete(case, all_runs)):
+            return runs
+        samples = {
+            figure: {label: column(records, figure) for label, records in runs.items() if _have(records, figure)}
+            for figure in self._measures
+        }
+        samples = {figure: by_method for figure, by_method in samples.items() if by_method}
+        ranked_by = next(figure for figure in self._ranked_by if len(samples.get(figure, ())) == len(runs))
+        labels = _in_order(samples[ranked_by])
+        self._scores[case] = ranked_by, samples[ranked_by], terms
+        self.findings.sheets["summary"] += [
+            {**case.columns, self._method: label, "figure": figure, "mean": by_method[label].mean()}
+            | {"half_interval": tests.half_interval(by_method[label]), "equal_budget": label not in terms.unequal}
+            for label in labels
+            for figure, by_method in samples.items()
+            if label in by_method
         ]
-    findings.tables.append(Table(name, ["Optimizer", *(_SUMMARY[figure][0] for figure in shown)], rows))
-    findings.pictures[f"{name}-convergence"] = plots.convergence(name, runs)
-    if any(record["diversity"] for records in runs.values() for record in records):
-        findings.pictures[f"{name}-diversity"] = plots.diversity(name, runs)
-    if ranked_by == "hypervolume":
-        findings.pictures[f"{name}-fronts"] = plots.fronts(name, runs)
-    _report_tests(findings, name, scores)
-    return scores
+        tested = {
+            figure: self._test(case.columns, figure, by_method, self._measures[figure].sign, terms)
+            for figure, by_method in samples.items()
+            if figure == ranked_by or self._measures[figure].sign
+            if len(by_method) == len(runs) > 1 and len(self._seeds) > 1
+        }
+        winners = {figure: each.winner for figure, each in tested.items() if each.winner}
+        self._add_tables(case, labels, samples, winners, terms)
+        if ranked_by in tested:
+            title = f"{case.title}: tests of {self._measures[ranked_by].heading.removesuffix(' (%)').lower()}"
+            self.findings.tables.append(tested[ranked_by].table(title, f"{case.stem}-tests", self._method, terms))
+        return runs
+
+    def finished(self) -> Findings:
+        """With a table and tests over all the cases, if there are several."""
+        if len(self._scores) < 2:
+            return self.findings
+        terms, every = Terms(""), [scores for _, scores, _ in self._scores.values()]
+        for _, _, own in self._scores.values():
+            terms.unequal |= dict.fromkeys(own.unequal, "had another budget on some missions")
+            terms.may_have_had_less |= own.may_have_had_less
+        labels = list(dict.fromkeys(label for scores in every for label in _in_order(scores)))
+        rows = [
+            [case.title, self._measures[figure].heading]
+            + [self._measures[figure].cell(scores[label]) if label in scores else "" for label in labels]
+            for case, (figure, scores, _) in self._scores.items()
+        ]
+        header = ["Mission", "Figure", *map(terms.marked, labels)]
+        self.findings.tables.append(Table("All missions", header, rows, _sentences(_INTERVAL, terms.caveat), "all"))
+        # Cases may share a seed's crowd, so they are not independent samples. The seeds are.
+        shared = [label for label in labels if all(label in scores for scores in every)]
+        if len(shared) > 1 and len(self._seeds) > 1:
+            means = {label: np.mean([scores[label] for scores in every], axis=0) for label in shared}
+            tested = self._test({"mission": "all missions", "link": ""}, "mean", means, 1, terms)
+            title = "All missions: tests of each seed's mean"
+            self.findings.tables.append(tested.table(title, "all-tests", self._method, terms))
+        return self.findings
+
+    def _add_run(self, case: Case, label: str, seed: int, record: Record, terms: Terms) -> None:
+        run = {**case.columns, self._method: label, "seed": seed}
+        status = {"failed": "error" in record, "equal_budget": label not in terms.unequal}
+        remark = record.get("error") or "; ".join(record["notes"])
+        self.findings.sheets["runs"].append(run | record.get("figures", {}) | status | {"notes": remark})
+        for uavs, worst in record.get("front", ()):
+            point = {"uavs": int(uavs), "worst_dissatisfaction": worst}
+            self.findings.sheets.setdefault("fronts", []).append(run | point)
+
+    def _complete(self, case: Case, runs: Runs) -> Runs:
+        """The methods with no failed run. A mean over the seeds that happened to work would flatter the others."""
+        failed = {label: [each["error"] for each in records if "error" in each] for label, records in runs.items()}
+        for label, errors in failed.items():
+            if errors:
+                self.findings.failures += len(errors)
+                remark = f"{case.title}: {label} is left out, as {len(errors)} of its runs failed: {errors[0]}"
+                self.findings.remarks.append(remark)
+        return {label: records for label, records in runs.items() if not failed[label]}
+
+    def _add_tables(
+        self,
+        case: Case,
+        labels: Sequence[str],
+        samples: Mapping[str, Mapping[str, Floats]],
+        winners: Mapping[str, str],
+        terms: Terms,
+    ) -> None:
+        def cell(figure: str, label: str) -> str:
+            text = self._measures[figure].cell(samples[figure][label]) if label in samples[figure] else ""
+            return f"({text})" if figure == "evaluations" and label in terms.own_units else text
+
+        def add(title: str, name: str, figures: Iterable[str], *notes: str) -> None:
+            shown = [figure for figure in figures if figure in samples]
+            bold = [(labels.index(winners[each]), place) for place, each in enumerate(shown, 1) if each in winners]
+            header = [self._method.capitalize(), *(self._measures[figure].heading for figure in shown)]
+            rows = [[terms.marked(label), *(cell(figure, label) for figure in shown)] for label in labels]
+            key = f"Bold is better than all the others, {_TEST}." * bool(bold)
+            note = _sentences(*notes, key, terms.caveat)
+            self.findings.tables.append(Table(title, header, rows, note, f"{case.stem}-{name}", bold))
+
+        count = len(self._seeds)
+        sample = f"Means over {count} seeds. {_INTERVAL}" if count > 1 else "One seed."
+        if count > 1 and not any(each.generate and each.generate.seed is None for each in case.mission.users):
+            sample += " Every seed has the same users, so the intervals and tests hold for these users only."
+        add(case.title, "results", self._results, terms.budget, sample)
+        units = "Evaluations in brackets are a method's own units of work." * bool(terms.own_units & set(labels))
+        add(f"{case.title}: what a run used", "costs", self._costs, terms.budget, units)
+
+    def _test(
+        self, where: Mapping[str, str], figure: str, samples: Mapping[str, Floats], sign: int, terms: Terms
+    ) -> "_Tests":
+        tested = _Tests({label: (sign or 1) * sample for label, sample in samples.items()}, terms)
+        self.findings.sheets["tests"] += [{**where, "figure": figure} | row for row in tested.rows(terms)]
+        return tested
 
 
-def _report_tests(findings: Findings, name: str, scores: Mapping[str, Floats]) -> None:
-    labels = sorted(scores, key=lambda label: -scores[label].mean())
-    if len(labels) < 2 or len(scores[labels[0]]) < 2:
-        return
-    table = np.column_stack([scores[label] for label in labels])
-    pairs = list(combinations(range(len(labels)), 2))
-    wilcoxon = [tests.wilcoxon_p(table[:, one], table[:, other]) for one, other in pairs]
-    title, shown, sheet = name, np.full((len(labels),) * 2, "", dtype=object), findings.sheets["tests"]
-    if len(labels) > 2:
-        statistic, p = tests.friedman(table)
-        title += f": Friedman {statistic:.1f}, p = {p:.2g}"
-        sheet.append({"mission": name, "test": "friedman", "one": "", "other": "", "p": p})
-    nemenyi = tests.nemenyi_p(table)
-    for (one, other), plain, corrected in zip(pairs, wilcoxon, tests.holm(wilcoxon), strict=True):
-        shown[one, other], shown[other, one] = f"{corrected:.2g}", f"{nemenyi[one, other]:.2g}"
-        for test, p in (("wilcoxon", plain), ("wilcoxon_holm", corrected), ("nemenyi", nemenyi[one, other])):
-            sheet.append({"mission": name, "test": test, "one": labels[one], "other": labels[other], "p": p})
-    rows = [
-        [label, f"{rank:.2f}", *row] for label, rank, row in zip(labels, tests.mean_ranks(table), shown, strict=True)
-    ]
-    title += ". p by Wilcoxon with Holm's correction above the diagonal, and by Nemenyi below"
-    findings.tables.append(Table(title, ["Optimizer", "Mean rank", *labels], rows))
+class _Tests:
+    """Of one figure, for which more is better."""
+
+    def __init__(self, scores: Mapping[str, Floats], terms: Terms) -> None:
+        self._labels = _in_order(scores)
+        self._table = table = np.column_stack([scores[label] for label in self._labels])
+        self._pairs = list(combinations(range(len(scores)), 2))
+        plain, nemenyi = [tests.wilcoxon_p(table[:, a], table[:, b]) for a, b in self._pairs], tests.nemenyi_p(table)
+        self._p = {"wilcoxon": np.array(plain), "wilcoxon_holm": tests.holm(plain)}
+        self._p["nemenyi"] = np.array([nemenyi[pair] for pair in self._pairs])
+        self._friedman = tests.friedman(table) if len(scores) > 2 else None
+        # The test is two-sided, and one large gain can lift the mean of a method that mostly loses.
+        is_clear = all(
+            p < tests.SIGNIFICANCE and np.median(table[:, 0] - table[:, other]) >= 0
+            for (one, other), p in zip(self._pairs, self._p["wilcoxon_holm"], strict=True)
+            if one == 0
+        )
+        is_fair = not terms.may_have_had_less and self._labels[0] not in terms.unequal
+        self.winner = self._labels[0] if is_clear and is_fair else ""
+
+    def rows(self, terms: Terms) -> Iterable[dict[str, object]]:
+        if self._friedman:
+            is_equal = not terms.unequal.keys() & self._labels
+            yield {"test": "friedman", "one": "", "other": "", "p": self._friedman[1], "equal_budget": is_equal}
+        for index, pair in enumerate(self._pairs):
+            one, other = (self._labels[each] for each in pair)
+            is_equal = not terms.unequal.keys() & {one, other}
+            for test, p in self._p.items():
+                yield {"test": test, "one": one, "other": other, "p": p[index], "equal_budget": is_equal}
+
+    def table(self, title: str, name: str, method: str, terms: Terms) -> Table:
+        seeds, count = self._table.shape
+        shown = np.full((count, count), "", dtype=object)
+        for index, (one, other) in enumerate(self._pairs):
+            shown[one, other] = f"{self._p['wilcoxon_holm'][index]:.2g}"
+            shown[other, one] = f"{self._p['nemenyi'][index]:.2g}"
+        ranks = tests.mean_ranks(self._table)
+        rows = [
+            [f"{row + 1}. {terms.marked(label)}", f"{ranks[row]:.2f}", *shown[row]]
+            for row, label in enumerate(self._labels)
+        ]
+        verdict = f"{self.winner} is better than all the others." if self.winner else "None is shown to be the best."
+        if seeds < (least := tests.least_seeds(len(self._pairs))):
+            verdict += f" To show that among {count} methods takes at least {least} seeds."
+        note = _sentences(
+            "p by Wilcoxon's test with Holm's correction above the diagonal, and by Nemenyi's below.",
+            "Friedman's statistic is {:.1f}, with p = {:.2g}.".format(*self._friedman) if self._friedman else "",
+            verdict,
+            terms.caveat,
+        )
+        return Table(title, [method.capitalize(), "Mean rank", *map(str, range(1, count + 1))], rows, note, name)
+
+
+def _have(records: Sequence[Record], figure: str) -> bool:
+    return all(record["figures"].get(figure) is not None for record in records)
+
+
+def _in_order(scores: Mapping[str, Floats]) -> list[str]:
+    return sorted(scores, key=lambda label: -scores[label].mean())
+
+
+def _sentences(*texts: str) -> str:
+    return " ".join(filter(None, texts))

@@ -31,11 +31,12 @@ class Task:
     function: Callable[..., Record]
     arguments: tuple[Any, ...]
     version: str = ""  # of the code that does the work
+    identity: Any = None  # stands for the arguments in the fingerprint, if they differ from one study to the next
 
     def fingerprint(self) -> str:
         """The same for the same inputs, so that a changed mission or budget never reuses an old result."""
         digest = hashlib.sha256(self.function.__name__.encode())
-        for part in _parts((self.version, self.arguments)):
+        for part in _parts((self.version, self.identity or self.arguments)):
             digest.update(part + b"\0")
         return digest.hexdigest()[:32]
 
@@ -132,8 +133,9 @@ class Runner(ExitStack):
 
 
 def _parallel(jobs: int) -> Any:
-    from joblib import Parallel
+    from joblib import Parallel, cpu_count
 
+    jobs = min(jobs, cpu_count())  # more gain nothing, and would starve a solver that reads the wall clock
     try:
         return Parallel(jobs, return_as="generator_unordered")
     except ValueError:  # joblib 1.3, which Ubuntu 24.04 ships, gives results only in order

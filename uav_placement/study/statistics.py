@@ -50,6 +50,11 @@ def holm(p_values: ArrayLike) -> Floats:
     return np.minimum(corrected, 1.0)
 
 
+def least_seeds(pairs: int) -> int:
+    """With fewer, Wilcoxon's test with Holm's correction finds no difference, even if one method always wins."""
+    return math.floor(math.log2(2 * pairs / SIGNIFICANCE)) + 1
+
+
 def mean_ranks(scores: Floats) -> Floats:
     """For a table of seeds by methods. The highest score has rank 1."""
     return np.asarray(stats.rankdata(-scores.round(_DIGITS), axis=1).mean(axis=0))

@@ -18,9 +18,10 @@ from uav_placement.optimizers.published.dfo import DfoOptions, dfo
 from uav_placement.optimizers.registry import find_optimizer
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.swarm import Swarm
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.runner import Runner
 from uav_placement.study.statistics import SIGNIFICANCE, mean_and_interval, wilcoxon_p
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, trial
 
 Cases = Sequence[tuple[int, Scenario]]  # a seed and its scenario

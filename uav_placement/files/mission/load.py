@@ -1,7 +1,7 @@
 """Reads a mission and the files that it names."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,15 +33,21 @@ from uav_placement.model.site.origin import Origin
 
 
 def load_mission(
-    path: str | Path, users_file: str | Path | None = None, *, start_s: float | None = None, in_flight: bool = False
+    path: str | Path,
+    users_file: str | Path | None = None,
+    *,
+    start_s: float | None = None,
+    in_flight: bool = False,
+    edit: Callable[[dict[str, Any]], dict[str, Any]] = dict,
 ) -> Mission:
     """Read and check a mission. `users_file` takes the place of its own users, and `start_s` of its `start`.
 
     `in_flight` is for a node, which may start again at any time. Its clock is now, and no zone's hours refuse it.
+    `edit` changes the file's keys before they are checked.
     """
     source = MissionYaml(Path(path))
     try:
-        return resolve_mission(source.path, _without_return_heights(source), start_s, in_flight, users_file)
+        return resolve_mission(source.path, edit(_without_return_heights(source)), start_s, in_flight, users_file)
     except InputError as error:
         raise source.locate(error) from None
 

@@ -124,4 +124,6 @@ class Mission:
             towers=self.towers,
             fleet=self.fleet,
             states_pads=self.states_pads,
+            origin=self.origin,
+            start_s=self.start_s,
         )

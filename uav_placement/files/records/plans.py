@@ -13,6 +13,7 @@ from uav_placement.files.mission import Mission, load_mission
 from uav_placement.files.mission.zone_list import iso_time, zone_values, zones_that_matter
 from uav_placement.files.text import FORMAT, note, read_versioned_json, without_notes
 from uav_placement.fleet import planning
+from uav_placement.fleet.fleet_settings import FleetScenario
 from uav_placement.fleet.given_plans import approved
 from uav_placement.model.arrays import Floats, Point3
 from uav_placement.model.errors import InputError
@@ -47,17 +48,8 @@ class StoredPlan:
 
 def write_plan(path: str | Path, plan: Plan, mission: Mission, names: Sequence[str] = ()) -> None:
     """Without `names`, the stations go to the vehicles that the flight would send."""
-    scenario, evaluation, uavs = mission.scenario(), plan.evaluation, []
+    scenario, evaluation = mission.scenario(), plan.evaluation
     stations = planning.stations_of(scenario, plan.positions.reshape(-1, 3), names, kinds=plan.kinds)
-    tethers_m = {vehicle.name: vehicle.tether_m for vehicle in mission.fleet.tethered}
-    for index, station in enumerate(stations):
-        x, y, z = station.position
-        uav: dict[str, Any] = {"name": station.name, "x": x, "y": y, "z": z}
-        uav["height_agl_m"] = float(mission.airspace.ground.height_agl_m(station.position))
-        uav["time_on_station_s"] = round(station.stay_s) if math.isfinite(station.stay_s) else None
-        uav |= _in_degrees(station.position, mission.origin)
-        uav |= {"tether_m": tethers_m[station.name]} if station.name in tethers_m else {}
-        uavs.append(uav | {name: values[index] for name, values in evaluation.uav_metrics.items()})
     headlines = {
         "expected_coverage": evaluation.expected_coverage,
         "expected_upper_bound": plan.expected_upper_bound,
@@ -79,7 +71,7 @@ def write_plan(path: str | Path, plan: Plan, mission: Mission, names: Sequence[s
         "optimizer": plan.optimizer,
         "seed": plan.seed,
         "solve_time_s": plan.solve_time_s,
-        "uavs": uavs,
+        "uavs": station_rows(scenario, stations, evaluation),
         **_beside_the_uavs(scenario, evaluation, mission.origin),
         "metrics": headlines | evaluation.metrics,
         "notes": [*plan.notes, *evaluation.violations, *planning.objections(stations)],
@@ -97,6 +89,22 @@ def write_plan(path: str | Path, plan: Plan, mission: Mission, names: Sequence[s
     if tables := tables_as_json((mission.radio, *scenario.radios)):
         document["link_tables"] = tables
     write_json(Path(path), document)
+
+
+def station_rows(
+    scenario: FleetScenario, stations: Sequence[planning.Station], evaluation: Evaluation
+) -> list[dict[str, Any]]:
+    uavs = []
+    tethers_m = {vehicle.name: vehicle.tether_m for vehicle in scenario.fleet.tethered}
+    for index, station in enumerate(stations):
+        x, y, z = station.position
+        uav: dict[str, Any] = {"name": station.name, "x": x, "y": y, "z": z}
+        uav["height_agl_m"] = float(scenario.airspace.ground.height_agl_m(station.position))
+        uav["time_on_station_s"] = round(station.stay_s) if math.isfinite(station.stay_s) else None
+        uav |= _in_degrees(station.position, scenario.origin)
+        uav |= {"tether_m": tethers_m[station.name]} if station.name in tethers_m else {}
+        uavs.append(uav | {name: values[index] for name, values in evaluation.uav_metrics.items()})
+    return uavs
 
 
 def _beside_the_uavs(

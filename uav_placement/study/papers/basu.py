@@ -11,10 +11,11 @@ from uav_placement.model.radio.air_to_ground import ENVIRONMENTS
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import with_optimizer
 from uav_placement.study import plots
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Runner
 from uav_placement.study.statistics import SIGNIFICANCE, friedman, nemenyi_p, percent, wilcoxon_p
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, seeded_scenario, trial
 from uav_placement.study.tuning import Cases, tune
 
@@ -122,7 +123,7 @@ def _grid_plot(grid: Grid, thresholds_db: tuple[float, ...]) -> Figure:
             "auto",
         ):
             means = [100 * grid[environment, threshold_db][label].mean() for threshold_db in thresholds_db]
-            axes.plot(thresholds_db, means, marker="o", markersize=3, linewidth=1, label=label)
+            plots.draw_line(axes, thresholds_db, means, label)
         axes.set(title=environment, xlabel="Path loss threshold (dB)", ylabel="Coverage (%)", xticks=thresholds_db)
     return plots.add_legend(figure)
 

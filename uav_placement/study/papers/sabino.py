@@ -6,10 +6,11 @@ import numpy as np
 
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.study import plots
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Runner
 from uav_placement.study.statistics import mean_and_interval, percent
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, seeded_scenario, trial
 
 
@@ -56,5 +57,5 @@ def reproduce(runner: Runner, size: Size) -> Findings:
         ]
     header = ["Optimizer", "Fewest UAVs", "Least worst dissatisfaction (%)", "UAVs for 75 %", "Hypervolume"]
     findings.tables.append(Table("Fronts for 100 nodes and at most 60 UAVs", header, rows))
-    findings.pictures["sabino-fronts"] = plots.fronts("100 nodes in a 5 km square", runs)
+    findings.pictures["sabino-fronts"] = plots.fronts(runs)
     return findings

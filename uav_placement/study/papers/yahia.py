@@ -20,10 +20,11 @@ from uav_placement.optimizers.solve import solve
 from uav_placement.optimizers.swarm import Method, SwarmOptions, follow_users
 from uav_placement.sim.mobility import mission_crowd
 from uav_placement.study import plots
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Record, Runner, Task
 from uav_placement.study.statistics import mean_and_interval, percent
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, seeded_scenario, source_digest, trial
 
 
@@ -70,7 +71,7 @@ def reproduce(runner: Runner, size: Size) -> Findings:
             header += [f"{heading} at {quoted_at}: paper", f"Ours at {ours_at}"]
             for row, label, runs, theirs in zip(rows, labels, curves[..., index], (*published, ""), strict=True):
                 row += [str(theirs), mean_and_interval(runs[:, ours_at - 1], digits)]
-                plots.draw_mean(row_of_axes[index], iterations, runs, label, linewidth=1)
+                plots.draw_mean(row_of_axes[index], iterations, runs, label)
             row_of_axes[index].set(xlabel="Iteration", ylabel=heading, title=f"Scenario {number}")
         findings.tables.append(Table(f"Scenario {number}", header, rows))
         findings.sheets[f"scenario-{number}"] = [

@@ -17,10 +17,11 @@ from uav_placement.model.scenario import Scenario
 from uav_placement.optimizers.published.ga_cells import Cells
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.study import plots
-from uav_placement.study.findings import Findings, Table
+from uav_placement.study.findings import Findings
 from uav_placement.study.papers.presets import preset, seeds
 from uav_placement.study.runner import Record, Runner
 from uav_placement.study.statistics import mean_and_interval, percent
+from uav_placement.study.tables import Table
 from uav_placement.study.trials import column, seeded_scenario, trial
 
 
@@ -143,9 +144,9 @@ def _by_fleet_size(
             varied = [replace(scenario, radio=radio, count=count) for scenario in scenarios]
             shares.append(column(_solve_each(runner, f"{name}, {count} UAVs", varied, ga), "cell_rule_coverage"))
         rows.append([name, *(f"{100 * sample.mean():.1f}" for sample in shares)])
-        plots.draw_mean(axes, counts, 100 * np.transpose(shares), name, marker="o", markersize=4)
+        plots.draw_mean(axes, counts, 100 * np.transpose(shares), name)
     axes.set(xlabel="UAVs", ylabel="Coverage of 80 users (%)", ylim=(0, 103))
-    axes.legend(frameon=False)
+    axes.legend(frameon=False, fontsize=8)
     title = "Figure 6: the GA's coverage (%) of 80 users by the cell rule, by number of UAVs"
     findings.tables.append(Table(title, ["Environment", *map(str, counts)], rows))
 
@@ -163,9 +164,9 @@ def _transmit_power(
     rows = []
     for rule, by_users in zip(("Best elevation", "Fixed", "Random"), np.transpose(powers_dbm, (2, 0, 1)), strict=True):
         rows.append([rule, *map(mean_and_interval, by_users)])
-        plots.draw_mean(axes, list(cases), by_users.T, rule, marker="o", markersize=4)
+        plots.draw_mean(axes, list(cases), by_users.T, rule)
     axes.set(xlabel="Users", ylabel="Mean least transmit power (dBm)")
-    axes.legend(frameon=False, title="Height")
+    axes.legend(frameon=False, title="Height", fontsize=8, title_fontsize=8)
     title = "Figure 9: mean least transmit power (dBm) of 15 UAVs"
     findings.tables.append(Table(title, ["Height", *(f"{users} users" for users in cases)], rows))
 

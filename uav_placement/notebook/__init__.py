@@ -1,0 +1,1 @@
+"""The public API as a notebook wants it: results that draw themselves, and data frames."""
