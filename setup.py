@@ -70,6 +70,7 @@ setup(
             "mcap",
             "mcap-ros2-support",
             "openpyxl",
+            "pandas",
             "selenium",
             "taky",
         ],

@@ -50,10 +50,9 @@ def load_cases(missions: Sequence[str | Path | Mission], links: Sequence[str] = 
             cases.append(Case(source if isinstance(source, Mission) else load_mission(source), name))
         for index, text in enumerate(listed(links)):
             assert not isinstance(source, Mission)
-            edit = partial(_on_link, *name_and_options(text, "--links"))
             try:
                 with without_notes() if index else nullcontext():
-                    cases.append(Case(load_mission(source, edit=edit), name, text))
+                    cases.append(Case(_load_on(source, *name_and_options(text, "--links")), name, text))
             except InputError as error:
                 raise InputError(f"with the link {text}: {error}") from None
     return cases
@@ -71,6 +70,15 @@ def name_and_options(text: str, flag: str) -> tuple[str, dict[str, Any]]:
         return name, {key: yaml.safe_load(value) for key, value in pairs}
     except (ValueError, yaml.YAMLError):
         raise InputError(f"{flag}: expected NAME or NAME:KEY=VALUE,KEY=VALUE, got {text!r}") from None
+
+
+def _load_on(path: str | Path, link: str, options: dict[str, Any]) -> Mission:
+    try:
+        return load_mission(path, edit=partial(_on_link, link, options))
+    except InputError as error:
+        if "has its own path loss" not in str(error) or "environment" in options:  # only loading a plug-in shows that
+            raise
+        return _load_on(path, link, options | {"environment": None})
 
 
 def _on_link(link: str, options: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
