@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from uav_placement import InputError, PlannerSettings, load_mission, solve
+from uav_placement import InputError, PlannerSettings, load_mission
 from uav_placement.optimizers.published import de, pso
 from uav_placement.optimizers.search import Optimizer, Solution
+from uav_placement.optimizers.solve import solve
 from uav_placement.study import statistics
 from uav_placement.study.cases import load_cases
 from uav_placement.study.compare_optimizers import _audit, compare_optimizers
@@ -50,16 +51,18 @@ def test_by_default_all_get_a_budget_that_applies_to_all(monkeypatch):
 def test_evaluations_limit_auto_but_do_not_pass_for_an_equal_budget():
     findings, runs = compared("auto pso", evaluations=200)
     planned = solve(seeded_scenario(load_mission("m.yaml"), 0), PlannerSettings(evaluations=200))
-    assert runs["auto"]["evaluations"] == pytest.approx(planned.evaluations, rel=0.5)
+    assert runs["auto"]["evaluations"] == planned.evaluations
     assert (runs["auto"]["equal_budget"], runs["pso"]["equal_budget"], runs["pso"]["budget_used"]) == (False, True, 1)
     for table in findings.tables:
         assert "auto†" in table.markdown() and "not equal: auto does not count" in table.latex("any")
 
 
 def test_time_is_cpu_time_and_an_overrun_is_shown(monkeypatch):
+    was_exhausted = []
+
     def waits(search, _):
         time.sleep(0.11)
-        assert not search.exhausted
+        was_exhausted.append(search.exhausted)
         return SOLUTION
 
     def overruns(search, _):
@@ -70,11 +73,11 @@ def test_time_is_cpu_time_and_an_overrun_is_shown(monkeypatch):
     monkeypatch.setattr(pso, "OPTIMIZER", Optimizer(waits))
     monkeypatch.setattr(de, "OPTIMIZER", Optimizer(overruns))
     findings, runs = compared("pso de", time_limit_s=0.1)
-    assert not runs["pso"]["failed"] and runs["pso"]["solve_time_s"] - runs["pso"]["cpu_time_s"] > 0.05
+    assert runs["pso"]["solve_time_s"] - runs["pso"]["cpu_time_s"] > 0.05
     assert runs["de"]["budget_used"] >= 2 and not runs["de"]["equal_budget"]
     assert "de overran in 1 of 1 runs" in findings.tables[0].note
-    outside = solve(seeded_scenario(load_mission("m.yaml"), 0), PlannerSettings("de", time_limit_s=0.01))
-    assert outside.solve_time_s >= 0.02
+    solve(seeded_scenario(load_mission("m.yaml"), 0), PlannerSettings("pso", time_limit_s=0.1))
+    assert was_exhausted == [False, True]  # outside a study, a limit is on the wall clock
 
 
 def test_one_evaluation_too_many_is_an_overrun():

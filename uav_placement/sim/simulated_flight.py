@@ -1,11 +1,12 @@
 """A simulation with its score and its record, as `simulate`, `compare` and the Python API fly it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from uav_placement.files.mission import Mission
 from uav_placement.files.records.flight_writer import FlightRecorder
+from uav_placement.fleet.policy import Policy
 from uav_placement.fleet.tally import EXACT_FOR_S, FlightTally, Moment
 from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import InputError
@@ -28,7 +29,7 @@ class SimulatedFlight:
     def __init__(
         self,
         mission: Mission,
-        policy: Any,
+        policy: str | Policy,
         seed: int,
         approved: Mapping[str, Point3] | None = None,
         exact_for_s: float = EXACT_FOR_S,
@@ -37,7 +38,6 @@ class SimulatedFlight:
         self.simulation = Simulation(mission, crowd, policy, seed, approved=approved, exact_for_s=exact_for_s)
         self.tally = FlightTally(mission.scenario(), mission.fleet, self.simulation.radio_world)
         self.tally.losses.start_s = mission.start_s
-        self.findings: dict[str, Any] = {}  # the recorder's part of the summary, after `record`
 
     def run(self, duration_s: float) -> Iterator[tuple[Tick, Moment]]:
         tally = self.tally
@@ -45,7 +45,7 @@ class SimulatedFlight:
             tally.scenario, tally.losses.markings = tick.scenario, tick.markings
             yield tick, tally.add(tick.time_s, tick.vehicles, tick.users, tick.on_duty, tick.board, tick.truth)
 
-    def record(self, directory: Path, duration_s: float) -> Iterator[Tick]:
+    def record(self, directory: Path, duration_s: float) -> Generator[Tick, None, None]:
         """A flight that is cut short gets its summary too, once the iterator is closed."""
         recorder, tally = FlightRecorder(directory, self._mission), self.tally
         try:
@@ -58,7 +58,9 @@ class SimulatedFlight:
                     recorder.event(event)
                 yield tick
         finally:
-            recorder.close(tally.summary(), tally.losses.rows())
+            recorder.close(self._summary(), tally.losses.rows())
         tally.losses.make_fresh_plans()
-        recorder.close(tally.summary(), tally.losses.rows())
-        self.findings = recorder.findings()
+        recorder.close(self._summary(), tally.losses.rows())
+
+    def _summary(self) -> dict[str, Any]:
+        return self.tally.summary() | {"policy": self.simulation.policy_log.to_values()}
