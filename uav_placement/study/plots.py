@@ -24,7 +24,7 @@ from uav_placement.study.trials import column
 Runs = Mapping[str, Sequence[Record]]  # by label, a record for each seed
 
 _COLUMN_IN, _PAGE_IN, _PANEL_IN, _FONT_PT = 3.5, 7.16, 2.1, 8
-_CHARACTER_IN, _LEGEND_KEY_IN, _LEGEND_ROW_PT, _MOST_CHARACTERS = 0.066, 0.5, 12, 42
+_CHARACTER_IN, _LEGEND_KEY_IN, _LEGEND_ROW_PT, _MOST_CHARACTERS = 0.064, 0.43, 12, 42
 # Their lengths share no factor, so that lines differ by dashes and markers alone when they are printed in grey.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#b0508f", "#b87f00", "#5d3a9b")
 _DASHES = ("-", "--", "-.", ":")
@@ -45,6 +45,7 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:
         axes.grid(color="0.9", linewidth=0.5)
         axes.set_prop_cycle(cycler(**{key: [each[key] for each in styles] for key in styles[0]}))
         axes.tick_params(labelsize=_FONT_PT)
+        axes.locator_params(nbins=6)
         for axis in (axes.xaxis, axes.yaxis):
             axis.label.set_size(_FONT_PT)
             axis.get_offset_text().set_size(_FONT_PT)
@@ -55,14 +56,19 @@ def add_legend(figure: Figure) -> Figure:
     """One legend under all the panels, in a strip that a blank label holds free."""
     lines = {line.get_gid(): line for axes in figure.axes[::-1] for line in axes.lines if line.get_gid()}
     labels = [textwrap.fill(printable(label), _MOST_CHARACTERS) for label in lines]
-    longest = max(len(line) for label in labels for line in label.split("\n"))
-    columns = max(int(figure.get_figwidth() / (_LEGEND_KEY_IN + _CHARACTER_IN * longest)), 1)
+    widths_in = np.array([_LEGEND_KEY_IN + _CHARACTER_IN * max(map(len, label.split("\n"))) for label in labels])
+    fitting = (
+        count
+        for count in range(1, len(labels) + 1)
+        if sum(part.max() for part in np.array_split(widths_in, count)) <= figure.get_figwidth()
+    )
+    columns = max(fitting, default=1)
     rows = math.ceil(len(labels) / columns)
     height_pt = _LEGEND_ROW_PT * (rows + "".join(labels).count("\n"))
     figure.set_figheight(figure.get_figheight() + height_pt / 72)
     figure.supxlabel(" ", fontsize=height_pt + 4)
     look: dict[str, Any] = {"loc": "lower center", "frameon": False, "fontsize": _FONT_PT, "borderaxespad": 0}
-    look |= {"ncol": math.ceil(len(labels) / rows), "handlelength": 3, "columnspacing": 0.8, "handletextpad": 0.4}
+    look |= {"ncol": columns, "handlelength": 2.6, "columnspacing": 0.8, "handletextpad": 0.4}
     legend = figure.legend(list(lines.values()), [" "] * len(labels), **look)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)  # given as a label, one that starts with _ would be dropped
@@ -114,7 +120,7 @@ def draw_diversity(axes: Axes, runs: Runs) -> None:
         if curves := [np.array(record["diversity"]) for record in records if record["diversity"]]:
             x = np.linspace(1, max(curve[-1, 0] for curve in curves), 300)
             draw_mean(axes, x, [_held(curve, x) for curve in curves], label, **style(index))
-    axes.set(xlabel="Evaluations", ylabel="Distance to the centroid (m)")
+    axes.set(xlabel="Evaluations", ylabel="Distance to the centroid (m)", ylim=(0, None))
 
 
 def diversity(runs: Runs) -> Figure:

@@ -139,5 +139,5 @@ def _diversity_plot(runner: Runner, planner: PlannerSettings, cases: Cases) -> F
             for name in _METHODS
         }
         plots.draw_diversity(axes, runs)
-        axes.set(title=f"urban, 100 dB, {stage}", ylim=(0, None))
+        axes.set(title=f"urban, 100 dB, {stage}")
     return plots.add_legend(figure)
