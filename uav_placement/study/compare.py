@@ -33,6 +33,8 @@ def prepare(
     if duration_s and not policies:
         raise InputError("a duration is for flights, so name the policies to fly, as in --policies follow static")
     cases = load_cases(missions, links)
+    # As floats, so that 20 from Python and 20.0 from the command line resume each other.
+    flight_s, limit_s = float(duration_s or USUAL_DURATION_S), time_limit_s and float(time_limit_s)
     if policies:
-        return lambda runner: compare_policies(runner, cases, policies, seeds, duration_s or USUAL_DURATION_S)
-    return lambda runner: compare_optimizers(runner, cases, optimizers, seeds, evaluations, time_limit_s)
+        return lambda runner: compare_policies(runner, cases, policies, seeds, flight_s)
+    return lambda runner: compare_optimizers(runner, cases, optimizers, seeds, evaluations, limit_s)
