@@ -21,9 +21,9 @@ _LATEX = {
     "±": r"$\pm$",
     "μ": r"$\mu$",
     "†": r"$^\dagger$",
-    "°": r"\textdegree{}",
+    "°": r"$^\circ$",
 }
-_MOST_CHARACTERS_IN_A_COLUMN = 60  # of a paper with two
+_MOST_CHARACTERS_IN_A_COLUMN = 66  # of a paper with two
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Table:
             r"\centering",
             rf"\caption{{{as_latex(self.title)}}}",
             rf"\label{{tab:{re.sub(r'[^A-Za-z0-9.-]', '-', label)}}}",
-            r"\footnotesize",
+            r"\smallskip\footnotesize",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{l{'r' * (len(header) - 1)}}}",
             r"\toprule",
@@ -97,12 +97,8 @@ def as_markdown(text: str) -> str:
 
 def as_latex(text: str) -> str:
     text = "".join(_LATEX.get(character, character) for character in _one_line(text))
-    text = re.sub(r"\b(\d(?:\.\d+)?)e-0*(\d+)\b", r"$\1\\times10^{-\2}$", text) if _is_number(text) else text
+    text = re.sub(r"(?<!\S)(\d(?:\.\d+)?)e-0*(\d+)\b", r"$\1\\times10^{-\2}$", text)
     return re.sub(r"(?<!\S)-(?=\d)", "$-$", re.sub(r"-(?=-)", "-{}", text)).replace(r" \%", r"\,\%")
-
-
-def _is_number(text: str) -> bool:
-    return bool(re.fullmatch(r"[\d.e-]+", text))
 
 
 def _one_line(text: str) -> str:
