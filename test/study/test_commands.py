@@ -15,6 +15,7 @@ import yaml
 
 from uav_placement.cli.main import main
 from uav_placement.files.mission import load_mission
+from uav_placement.study import findings
 from uav_placement.study.papers import basu, sabino, yahia, zhong
 
 MISSION = """
@@ -30,6 +31,12 @@ def missions(tmp_path, monkeypatch):
     Path("plain.yaml").write_text(MISSION)
     Path("mesh.yaml").write_text(MISSION + "radio: {link: wifi}\nbackhaul: {range_m: 900}")
     Path("sinr.yaml").write_text(MISSION + "radio: {link: sinr}")
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """To save them takes longer than these small studies do."""
+    monkeypatch.setattr(findings, "_save", lambda picture, path: path)
 
 
 def command(line):
@@ -64,7 +71,7 @@ def test_compare_writes_everything_and_names_what_cannot_run(capsys):
         assert Path("comparison", picture).read_bytes().startswith(b"\x89PNG")
 
 
-def test_results_are_reused_only_for_the_same_problem(capsys):
+def test_results_are_reused_only_for_the_same_problem(capsys, no_figures):
     line = "compare plain.yaml --optimizers de --evaluations 60 --jobs 1 --seeds"
     command(f"{line} 3")
     journal = Path("comparison/journal.jsonl")
@@ -78,7 +85,7 @@ def test_results_are_reused_only_for_the_same_problem(capsys):
     assert "already" not in capsys.readouterr().out
 
 
-def test_ctrl_c_stops_a_parallel_study_cleanly_and_it_resumes():
+def test_ctrl_c_stops_a_parallel_study_cleanly_and_it_resumes(no_figures):
     line = "compare plain.yaml --optimizers pso de --seeds 40 --evaluations 1500"
     environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[2]), *sys.path])}
     # A shell starts background jobs with Ctrl-C ignored, and that is inherited.
@@ -104,7 +111,7 @@ def test_ctrl_c_stops_a_parallel_study_cleanly_and_it_resumes():
     )
 
 
-def test_compare_runs_on_a_joblib_that_gives_results_only_in_order(monkeypatch):
+def test_compare_runs_on_a_joblib_that_gives_results_only_in_order(monkeypatch, no_figures):
     class Joblib13(joblib.Parallel):
         def __init__(self, *arguments, return_as="list", **options):
             if return_as not in ("list", "generator"):
@@ -116,7 +123,7 @@ def test_compare_runs_on_a_joblib_that_gives_results_only_in_order(monkeypatch):
     assert len(objectives("comparison")) == 3
 
 
-def test_a_dask_cluster_gives_the_same_results():
+def test_a_dask_cluster_gives_the_same_results(no_figures):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     line = "compare plain.yaml --optimizers pso greedy --seeds 3 --evaluations 90"
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
@@ -127,7 +134,7 @@ def test_a_dask_cluster_gives_the_same_results():
     assert objectives("cluster") == objectives("here")
 
 
-def test_failed_runs_are_reported_and_the_rest_kept(capsys):
+def test_failed_runs_are_reported_and_the_rest_kept(capsys, no_figures):
     crowded = MISSION.replace("count: 3", "count: 3, min_separation_m: 0")
     Path("wide.yaml").write_text(crowded + "radio: {link: range, radius_m: 1}")
     assert command("compare wide.yaml --optimizers nsga2 de --seeds 2 --evaluations 40 --jobs 1") == 1
@@ -179,4 +186,4 @@ def test_each_paper_reruns(paper, size, expected, monkeypatch):
     monkeypatch.setitem(paper.SIZES, "quick", size)
     assert command(f"reproduce {name} --jobs 1") == 0
     assert expected in Path(f"{name}-quick/report.md").read_text()
-    assert list(Path(f"{name}-quick").glob("*.png"))
+    assert {".png", ".pdf", ".tex"} <= {path.suffix for path in Path(f"{name}-quick").iterdir()}

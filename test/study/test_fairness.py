@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support.manual import ROOT
 
 from uav_placement import InputError, PlannerSettings, load_mission
 from uav_placement.optimizers.published import de, pso
@@ -127,3 +128,15 @@ def test_links_replace_the_missions_link_and_its_own_keys():
     assert len({case.stem for case in cases}) == 3
     with pytest.raises(InputError, match=r"with the link sinnr: .*did you mean 'sinr'"):
         load_cases(["m.yaml"], ["sinnr"])
+
+
+def test_a_plug_in_link_gets_its_options_and_not_the_missions_environment(monkeypatch):
+    Path("site/trees-1.dist-info").mkdir(parents=True)
+    Path("site/trees-1.dist-info/METADATA").write_text("Name: trees\nVersion: 1")
+    entry_point = "[uav_placement.links]\ntrees = uav_placement_examples.forest:Forest"
+    Path("site/trees-1.dist-info/entry_points.txt").write_text(entry_point)
+    monkeypatch.syspath_prepend(Path("site").absolute())
+    monkeypatch.syspath_prepend(ROOT / "examples/plug_ins")
+    Path("m.yaml").write_text(MISSION + "radio: {environment: urban}")
+    (case,) = load_cases(["m.yaml"], ["trees:canopy_m=9,max_path_loss_db=110"])
+    assert (case.mission.radio.options, case.mission.radio.max_path_loss_db) == ({"canopy_m": 9}, 110)

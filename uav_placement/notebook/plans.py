@@ -48,7 +48,7 @@ class ShownPlan(planning.FleetPlan, Drawn):
         columns |= {"x": users.xy[:, 0], "y": users.xy[:, 1]}
         if origin:
             columns["lat"], columns["lon"] = origin.to_lat_lon(*users.xy.T)
-        names = [each.name for each in (*self._stations, *self.scenario.towers)]
+        names = [station.name for station in self._stations] + [tower.name for tower in self.scenario.towers]
         served_by = [None if cell == UNSERVED else names[cell] for cell in self.evaluation.serving.tolist()]
         columns |= {"weight": users.weight, "demand_mbps": users.demand_mbps, "priority": users.priorities}
         return frame(columns | {"served_by": served_by, "chance": self.evaluation.chance})
@@ -92,7 +92,7 @@ class ReadPlan(plans.StoredPlan, Drawn):
 
         figure = drawing.new_figure(6.5, 6)
         axes = figure.subplots()
-        axes.scatter(*self.positions[:, :2].T, 80, palette.UAV, marker="^")
+        axes.scatter(self.positions[:, 0], self.positions[:, 1], 80, palette.UAV, marker="^")
         for name, (x, y, z) in zip(self.names, self.positions.tolist(), strict=True):
             above = {"xytext": (0, 17), "textcoords": "offset points"}
             drawing.write_label(axes, f"{printable(name)[:40]}\nz = {z:.0f} m", (x, y), "black", **above)

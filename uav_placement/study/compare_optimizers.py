@@ -45,7 +45,8 @@ def compare_optimizers(
 ) -> Findings:
     """Each of `optimizers` is NAME or NAME:KEY=VALUE,KEY=VALUE. With none, it compares all."""
     comparison = Comparison("optimizer", seeds, _RESULTS, _COSTS, ("hypervolume", "objective"))
-    findings, tasks, budgets, entrants = comparison.findings, {}, {}, {}
+    findings, tasks, budgets = comparison.findings, {}, {}
+    entrants: dict[Case, dict[str, PlannerSettings]] = {}
     labels = [label for label in listed(optimizers or optimizer_names()) if _loads(findings, label)]
     for case in cases:
         scenarios, entrants[case] = {seed: seeded_scenario(case.mission, seed) for seed in seeds}, {}

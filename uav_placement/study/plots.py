@@ -54,7 +54,7 @@ def panels(rows: int = 1, columns: int = 1) -> tuple[Figure, Any]:
 
 def add_legend(figure: Figure) -> Figure:
     """One legend under all the panels, in a strip that a blank label holds free."""
-    lines = {line.get_gid(): line for axes in figure.axes[::-1] for line in axes.lines if line.get_gid()}
+    lines = {label: line for axes in figure.axes[::-1] for line in axes.lines if (label := line.get_gid())}
     labels = [textwrap.fill(printable(label), _MOST_CHARACTERS) for label in lines]
     widths_in = np.array([_LEGEND_KEY_IN + _CHARACTER_IN * max(map(len, label.split("\n"))) for label in labels])
     fitting = (
@@ -73,7 +73,7 @@ def add_legend(figure: Figure) -> Figure:
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set(text=label, parse_math=False)  # given as a label, one that starts with _ would be dropped
     for axes in figure.axes:
-        axes.title.set_size(_FONT_PT)
+        axes.title.set_fontsize(_FONT_PT)
     return figure
 
 
@@ -137,11 +137,12 @@ def fronts(runs: Runs) -> Figure:
         ranked = sorted(records, key=lambda record: record["figures"]["hypervolume"])
         points = [(np.reshape(record["front"], (-1, 2)) * (1, 100)).T for record in ranked]
         look = style(index) | {"drawstyle": "steps-post"}
-        draw_line(axes, *points.pop(len(points) // 2), label=label, **look)
+        uavs, worst = points.pop(len(points) // 2)
+        draw_line(axes, uavs, worst, label, **look)
         for other in points:
             axes.plot(*other, **look | {"alpha": 0.2, "markersize": 2, "zorder": 1.8})
     axes.set(xlabel="UAVs", ylabel="Worst dissatisfaction (%)", ylim=(-3, 100))
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     return add_legend(figure)
 
 

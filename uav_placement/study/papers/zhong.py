@@ -145,7 +145,7 @@ def _by_fleet_size(
             shares.append(column(_solve_each(runner, f"{name}, {count} UAVs", varied, ga), "cell_rule_coverage"))
         rows.append([name, *(f"{100 * sample.mean():.1f}" for sample in shares)])
         plots.draw_mean(axes, counts, 100 * np.transpose(shares), name)
-    axes.set(xlabel="UAVs", ylabel="Coverage of 80 users (%)", ylim=(0, 103))
+    axes.set(xlabel="UAVs", ylabel="Coverage of 80 users (%)", ylim=(0, 103), xticks=counts)
     axes.legend(frameon=False, fontsize=8)
     title = "Figure 6: the GA's coverage (%) of 80 users by the cell rule, by number of UAVs"
     findings.tables.append(Table(title, ["Environment", *map(str, counts)], rows))
@@ -165,7 +165,7 @@ def _transmit_power(
     for rule, by_users in zip(("Best elevation", "Fixed", "Random"), np.transpose(powers_dbm, (2, 0, 1)), strict=True):
         rows.append([rule, *map(mean_and_interval, by_users)])
         plots.draw_mean(axes, list(cases), by_users.T, rule)
-    axes.set(xlabel="Users", ylabel="Mean least transmit power (dBm)")
+    axes.set(xlabel="Users", ylabel="Transmit power (dBm)")
     axes.legend(frameon=False, title="Height", fontsize=8, title_fontsize=8)
     title = "Figure 9: mean least transmit power (dBm) of 15 UAVs"
     findings.tables.append(Table(title, ["Height", *(f"{users} users" for users in cases)], rows))
