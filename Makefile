@@ -5,8 +5,10 @@ OLDEST_VENV ?= .venv/oldest
 COMMA := ,
 # The community ROS wheels must never go over a sourced ROS installation.
 ROS_EXTRA := $(if $(ROS_DISTRO),,ros$(COMMA))
-# Those distributions are built against NumPy 1, which pip would replace.
+# Those distributions are built against NumPy 1, which pip would replace. Lyrical is built against NumPy 2.
 KEEP_NUMPY := $(if $(filter humble jazzy kilted,$(ROS_DISTRO)),'numpy<2')
+# ROS comes from the system, and so does fiona on Python 3.14, for which it has no wheel.
+FROM_SYSTEM = $(if $(ROS_DISTRO)$(shell $(PYTHON) -c 'import sys; sys.version_info < (3, 14) or print(1)'),--system-site-packages)
 FLOORS = $(subst >=,==,$(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py))
 JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 # These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
@@ -52,7 +54,7 @@ node_modules/.package-lock.json: package-lock.json
 	npm ci --silent --ignore-scripts --no-audit --no-fund
 
 $(VENV)/bin/python:
-	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(VENV)
+	$(PYTHON) -m venv $(FROM_SYSTEM) $(VENV)
 
 $(VENV)/.demo: setup.py | $(VENV)/bin/python
 	$(VENV)/bin/pip install --quiet --editable '.$(if $(ROS_DISTRO),,[ros])' $(KEEP_NUMPY)

@@ -32,7 +32,8 @@ setup(
         "Babel>=2.8",
         "beautifulsoup4>=4.12",
         "charset-normalizer>=3.3",
-        "fiona>=1.9",
+        # It has no wheel for Python 3.14, and building it needs GDAL's headers. Ubuntu 26.04 has it as a package.
+        "fiona>=1.9" + "; python_version < '3.14'",
         "joblib>=1.3.2",
         "matplotlib>=3.5.1",
         "mgrs>=1.5.4",

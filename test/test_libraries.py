@@ -7,6 +7,7 @@ import subprocess
 import sys
 import sysconfig
 from pathlib import Path
+from types import SimpleNamespace
 from xml.etree import ElementTree
 
 import pytest
@@ -150,3 +151,18 @@ def test_the_cure_opts_in_under_pep_668(installed, tmp_path, monkeypatch):
     monkeypatch.setattr(sys, "prefix", sys.base_prefix)
     with pytest.raises(RunError, match="pip install --user --break-system-packages 'joblib"):
         libraries.require_library("joblib")
+
+
+@pytest.mark.parametrize(
+    ("version", "cure"),
+    [
+        ((3, 13), "-m pip install 'fiona>=1.9'"),
+        ((3, 14), "sudo apt install python3-fiona && /usr/bin/python3 -m venv --system-site-packages '/my venv'"),
+    ],
+)
+def test_fiona_comes_from_ubuntu_where_it_has_no_wheel(installed, monkeypatch, version, cure):
+    installed(numpy="2.3.4", fiona="1.8")
+    python = SimpleNamespace(version_info=version, prefix="/my venv", base_prefix="/usr", executable="python")
+    monkeypatch.setattr(libraries, "sys", python)
+    with pytest.raises(RunError, match=re.escape(cure) + "$"):
+        libraries.require_library("fiona")

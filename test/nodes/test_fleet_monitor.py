@@ -16,7 +16,7 @@ from support.results import Newest
 from uav_placement.fleet.board import Assignment, Board, Task
 from uav_placement.fleet.crewed.picture import TrafficAlarm, TrafficPicture
 from uav_placement.fleet.orders import StandingOrder
-from uav_placement.fleet.state import Alarm, AlarmKind, Phase, VehicleState
+from uav_placement.fleet.state import Alarm, AlarmKind, Event, EventKind, Phase, VehicleState
 from uav_placement.nodes import ground_node
 from uav_placement.nodes.messages.status import BridgeStatus, PlannerStatus, pack_statuses
 from uav_placement.nodes.mission_node import LATCHED, MissionNode
@@ -83,6 +83,10 @@ def test_another_computer_gets_the_plan_and_the_alarms_and_learns_what_is_stale(
     assert results.rows("fleet/alarms")[0]["message"] == "Aircraft ?[2J? is near"
 
     fleet.traffic = ()
+    fleet.ground.node.announce(Event(1.0, "the disk is full", warning=True, alarm=True, kind=AlarmKind.RECORDING))
+    fleet.run_until(lambda: results.alarms() == {("uav1", "reserve", ERROR), ("", "recording", ERROR)})
+    ids = (results.rows("fleet/alarms")[-1]["id"],)
+    fleet.ground.node.announce(Event(2.0, "acknowledged", kind=EventKind.ACKNOWLEDGEMENT, alarm_ids=ids))
     fleet.run_until(lambda: results.alarms() == {("uav1", "reserve", ERROR)})
     fleet.planner = fleet.state = None
     monkeypatch.setattr(ground_node, "_BRIDGE_TIMEOUT_S", 0.0)

@@ -91,7 +91,17 @@ def _release(version: str) -> list[int]:
 
 def _refusal(libraries: Sequence[_Library]) -> RunError:
     faults = ", ".join(library.fault for library in libraries)
-    return RunError(f"{faults}; run: {_pip_command(libraries)}")
+    has_no_wheel = sys.version_info >= (3, 14) and [library.name for library in libraries] == ["fiona"]
+    return RunError(f"{faults}; run: {_apt_command('python3-fiona') if has_no_wheel else _pip_command(libraries)}")
+
+
+def _apt_command(package: str) -> str:
+    """A virtual environment must also be told to see it. Making it again keeps what it holds."""
+    command = f"sudo apt install {package}"
+    if sys.prefix != sys.base_prefix:
+        python = str(Path(sys.base_prefix, "bin", "python3"))
+        command += " && " + shlex.join([python, "-m", "venv", "--system-site-packages", sys.prefix])
+    return command
 
 
 def _pip_command(libraries: Sequence[_Library]) -> str:
@@ -100,7 +110,7 @@ def _pip_command(libraries: Sequence[_Library]) -> str:
         command += ["--user", "--break-system-packages"]
     command += [f"{library.name}>={library.floor}" for library in libraries]
     if (_installed("numpy") or "").startswith("1."):
-        command.append("numpy<2")  # what was compiled against NumPy 1, as ROS is, does not load under NumPy 2
+        command.append("numpy<2")  # what was compiled against NumPy 1, as Jazzy is, does not load under NumPy 2
     return shlex.join(command)
 
 

@@ -42,7 +42,7 @@ def release_warning(who: str, theirs: str, ours: str) -> str:
 def require_ros() -> None:
     if find_spec("rclpy") is None:
         raise RunError(
-            "this needs ROS 2, and rclpy is not installed. Source a ROS 2 installation (Humble, Jazzy or Kilted), "
+            "this needs ROS 2, and rclpy is not installed. Source a ROS 2 installation (Humble or later), "
             "or without one install this package's `ros` extra: pip install '.[ros]' in its checkout. `plan` and "
             "`simulate` work without ROS"
         )
@@ -78,7 +78,7 @@ def local_discovery() -> dict[str, str | None]:
 
 @cache
 def _profiles_variable() -> str:
-    """Humble and Jazzy know only the old one, and Kilted warns of it."""
+    """Humble and Jazzy know only the old one, and later releases warn of it."""
     is_recent = any(int(each.version.split(".")[0]) >= _KILTED_RCLPY for each in distributions(name="rclpy"))
     return _PROFILES if is_recent else _OLD_PROFILES
 

@@ -38,6 +38,7 @@ _OF_THE_FLEET = {
     "fleet/markings": Topic(DiagnosticStatus, is_repeated=True, latched=1),
     "fleet/events": Topic(DiagnosticStatus, is_repeated=True, latched=_QUEUE),
     "fleet/alarms": Topic(DiagnosticArray, is_repeated=True, latched=1),
+    "stations/wanted": Topic(PoseArray),
     "plan/assignment": Topic(DiagnosticArray, is_repeated=True, latched=1),
     "plan/stations": Topic(PoseArray, is_repeated=True, latched=1),
     **dict.fromkeys(("coverage/expected", "coverage/fraction", "plan/coverage", "energy/used_wh"), Topic(Float64)),

@@ -14,7 +14,9 @@ from uav_placement.fleet.state import Alarm, AlarmKind, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.nodes.ground_node import SILENT_BRIDGE, GroundNode
 from uav_placement.nodes.messages.results import Entry, entries, poses
-from uav_placement.nodes.mission_node import LATCHED
+from uav_placement.nodes.messages.status import event_from_message
+from uav_placement.nodes.mission_node import EVENTS, LATCHED
+from uav_placement.nodes.page.alarm_list import AlarmList
 from uav_placement.nodes.traffic_topics import listen_to_traffic
 
 _PERIOD_S = 0.5
@@ -42,11 +44,18 @@ class FleetMonitor(GroundNode):
         self._alarms = _StateTopic(self, DiagnosticArray, "fleet/alarms", entries)
         self._traffic: TrafficPicture | None = None
         self._started_at, self._is_calling_roll = time.monotonic(), True
+        self._one_offs = AlarmList()  # the alarms that are only events, and so last until they are acknowledged
+        self.create_subscription(DiagnosticStatus, "fleet/events", self._hear_event, EVENTS)
         listen_to_traffic(self, self._hear_traffic)
         self.every(_PERIOD_S, self._report)
 
     def _hear_traffic(self, picture: TrafficPicture) -> None:
         self._traffic = picture
+
+    def _hear_event(self, message: DiagnosticStatus) -> None:
+        event = event_from_message(message)
+        if not (event.alarm and event.alarm_ids):
+            self._one_offs.hear(event)
 
     def _report(self) -> None:
         # After a restart, an empty list must not say that there are no alarms.
@@ -80,6 +89,10 @@ class FleetMonitor(GroundNode):
                 yield from (_alarm(name, each, self.is_heard(name)) for each in status.state.alarms)
             elif silence := self.planner_status.silences.get(name):  # it began before this node did
                 yield _alarm(name, Alarm(AlarmKind.BRIDGE, SILENT_BRIDGE, *silence), self.has_planner)
+        self._one_offs.update(self.planner_status.time_s, ())
+        for row in self._one_offs.listed():
+            if row["kind"]:  # another program's event may have none
+                yield _alarm(row["uav"], Alarm(row["kind"], row["text"], row["acknowledged"], row["id"]))
 
 
 def _alarm(subject: str, alarm: Alarm | TrafficAlarm, is_fresh: bool = True) -> Entry:
