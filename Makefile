@@ -12,7 +12,7 @@ FROM_SYSTEM = $(if $(ROS_DISTRO)$(shell $(PYTHON) -c 'import sys; sys.version_in
 FLOORS = $(subst >=,==,$(shell grep -oE '"[A-Za-z][^" ]*>=[0-9.]+"' setup.py))
 JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 # These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
-COMPUTING_TESTS := $(addprefix test/,cli files fleet model optimizers report study)
+COMPUTING_TESTS := $(addprefix test/,cli environments files fleet model optimizers report study)
 # These flights give the same result at any speed, so they take the processor time that the real-time tests leave idle.
 LONG_FLIGHTS := $(patsubst %,test/fleet/test_%.py,missions following over_ground lost_link relays)
 SCRIPT_FOLDERS = $(dir $(shell find uav_placement -name tsconfig.json))
@@ -61,10 +61,10 @@ $(VENV)/.demo: setup.py | $(VENV)/bin/python
 	touch $@
 
 $(VENV)/.test: setup.py | $(VENV)/bin/python
-	$(VENV)/bin/pip install --quiet --editable '.[$(ROS_EXTRA)bag,dask,feeds,test,lint]' $(KEEP_NUMPY)
+	$(VENV)/bin/pip install --quiet --editable '.[$(ROS_EXTRA)bag,dask,feeds,gym,notebook,test,lint]' $(KEEP_NUMPY)
 	touch $@
 
 $(OLDEST_VENV)/.test: setup.py Makefile
 	$(OLDEST_PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) $(OLDEST_VENV)
-	$(OLDEST_VENV)/bin/pip install --quiet --editable '.[bag,dask,feeds,test]' $(FLOORS) $(if $(ROS_DISTRO),,$(JAZZY_WHEELS))
+	$(OLDEST_VENV)/bin/pip install --quiet --editable '.[bag,dask,feeds,gym,notebook,test]' $(FLOORS) $(if $(ROS_DISTRO),,$(JAZZY_WHEELS))
 	touch $@

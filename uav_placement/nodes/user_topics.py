@@ -202,7 +202,8 @@ def write_cloud(
 
 
 def table_to_cloud(header: Header, table: NDArray[np.void]) -> PointCloud2:
-    kinds, fields = {np.dtype(code): kind for kind, code in _FIELD_TYPES.items()}, table.dtype.fields or {}
+    kinds = {np.dtype(code): kind for kind, code in _FIELD_TYPES.items()}
+    fields: dict[str, Any] = dict(table.dtype.fields or {})
     return PointCloud2(
         header=header,
         height=1,
