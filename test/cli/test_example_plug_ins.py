@@ -42,7 +42,10 @@ def made(tmp_path_factory):
     (mission := folder / "mission.yaml").write_text(yaml.safe_dump(MISSION))
     with on_the_path(folder / "site"):
         assert run("plan", mission, "-o", folder / "plan.json") == 0
-        assert run("simulate", mission, "--duration", 20, "--out", folder / "flight") == 0
+        assert (
+            run("simulate", mission, "--duration", 20, "--policy", "centroids:height_m=60", "--out", folder / "flight")
+            == 0
+        )
         loaded = load_mission(mission)
     return SimpleNamespace(mission=mission, plan=folder / "plan.json", flight=folder / "flight", loaded=loaded)
 
@@ -53,6 +56,11 @@ def test_the_example_link_has_weissbergers_loss_and_a_tower_its_own_option(made)
     assert made.loaded.towers[0].radio.model.loss_db(0, 100) == pytest.approx(77.76 + 13.84, abs=0.03)
     metrics = json.loads(made.plan.read_text())["metrics"]
     assert 0.5 < metrics["coverage"] <= metrics["upper_bound"]
+
+
+def test_the_example_policy_flies_by_its_name(made):
+    policy = json.loads((made.flight / "summary.json").read_text())["policy"]
+    assert "centroids" in policy["name"] and policy["decisions"] > 0 and policy["failures"] == 0
 
 
 def test_a_record_and_a_plan_open_without_the_plug_in(made, tmp_path, capsys):

@@ -1,7 +1,9 @@
 """Links that another package adds: their tables, what the planner may claim for them, and those that are broken."""
 
+import json
 import re
 from dataclasses import asdict, replace
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -10,7 +12,8 @@ from support.manual import blocks
 from support.plug_ins import on_the_path, write_package
 from support.scenarios import square_scenario
 
-from uav_placement import InputError, PlannerSettings, Users, evaluate
+from uav_placement import InputError, PlannerSettings, RunError, Users, evaluate
+from uav_placement.model.plug_in_process import PlugInProcess
 from uav_placement.model.radio import Radio, plug_in_link
 from uav_placement.model.schema import build
 from uav_placement.optimizers.auto.bounds import expected
@@ -78,7 +81,7 @@ def installed(tmp_path_factory):
 
 def sampled_here(name, **options):
     """Without the second that a child process takes."""
-    made_for = plug_in_link.json.dumps([name, options, 2e9, 10e6], sort_keys=True)
+    made_for = json.dumps([name, options, 2e9, 10e6], sort_keys=True)
     return Radio(name, options=options, table=plug_in_link._sample(made_for, name, options, 2e9, 10e6))
 
 
@@ -225,6 +228,13 @@ def test_a_link_that_hangs_in_compiled_code_is_ended(monkeypatch):
     monkeypatch.setattr(plug_in_link, "LIMIT_S", 0.5)
     with pytest.raises(InputError, match=r"the link 'loss' did not answer within 0\.5 s"):
         Radio("loss", options={"formula": "sum(range(10**15))"})
+
+
+def test_the_line_of_a_hang_is_named(tmp_path, monkeypatch):
+    (tmp_path / "stuck.py").write_text("def think():\n    sum(range(10**15))\n")
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(RunError, match=r"it did not answer within 0\.3 s \(.*stuck\.py, line 2\)"):
+        PlugInProcess("it", "stuck").call(import_module("stuck").think, limit_s=0.3)
 
 
 def test_a_link_cannot_send_escape_codes(capfd):

@@ -75,10 +75,9 @@ def test_a_flight_follows_it_with_a_radio_that_is_learnt():
     assert ticks[55].vehicles[0].position[:2] == pytest.approx((60, 0), abs=30)
 
 
-def test_a_hang_is_ended_with_its_place_and_the_next_solve_works(monkeypatch):
-    solve(square_scenario(), settings())  # so that nothing is left to load
-    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"'wild' did not answer within 0.6 s \(.*line"):
-        patch.setattr(guarded, "SPARE_S", 0.5)
+def test_a_hang_is_ended_and_the_next_solve_works(monkeypatch):
+    with monkeypatch.context() as patch, pytest.raises(RunError, match=r"'wild' did not answer within 0\.3 s"):
+        patch.setattr(guarded, "SPARE_S", 0.2)
         solve(square_scenario(), settings("time.sleep(1e5)"))
     switched = with_optimizer(guarded.guarded(PlannerSettings("pso", options={"inertia": 0.5})), "wild")
     assert len(solve(square_scenario(), switched).positions) == 4
