@@ -98,7 +98,7 @@ class PlugInProcess:
         """`faulthandler` writes the main thread last, each thread's newest frame first, and only ASCII."""
         paths: list[object] = [self._source]
         if not self._source and (spec := find_spec(self._module.partition(".")[0])):  # this imports nothing
-            paths = [*(spec.submodule_search_locations or [spec.origin])]
+            paths = [*spec.submodule_search_locations] if spec.submodule_search_locations else [spec.origin]
         own = tuple(str(path).encode("ascii", "backslashreplace").decode() for path in paths)
         frames = (
             each for stack in stacks.split("\n\n")[::-1] for each in re.findall(r'File "(.*)", line (\d+)', stack)
