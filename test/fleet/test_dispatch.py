@@ -202,5 +202,20 @@ def test_a_route_that_is_held_back_keeps_its_airspace_and_goes_out_as_soon_as_it
 def test_a_low_battery_is_never_held_back():
     sky = Sky({"a": (100, 500, 60)})
     sky.set("a", endurance_s=200)
-    assert sky.run(1, {"a": Touchdown(50, 50, 0)}, held_back="a").traffic.pending()["a"]
-    assert not sky.traffic.unhurried()
+    assert sky.run(1, {"a": Touchdown(50, 50, 0)}, held_back="a").moves == ["a"]
+
+
+def test_a_brake_is_never_held_back():
+    sky = Sky({"a": (100, 500, 60)}).run(2, {"a": (900, 500, 60)}, frozen="a")
+    assert sky.run(1, {"a": (100, 100, 60)}, frozen="a", held_back="a").states["a"].waypoints == ()
+
+
+@pytest.mark.parametrize("change", ["no goal", "another goal", "a pilot in the way"])
+def test_a_route_that_was_held_back_does_not_go_out_once_it_is_outdated(change):
+    goals = {"a": (900, 500, 60)}
+    sky = Sky({"a": (100, 500, 60), "b": (500, 900, 60)}).run(3, goals, held_back="a")
+    held = sky.traffic.pending()["a"]
+    if change == "a pilot in the way":
+        sky.set("b", phase=Phase.OVERRIDDEN, position=(500, 500, 60))
+    goals = {"no goal": {}, "another goal": {"a": (100, 100, 60)}}.get(change, goals)
+    assert sky.run(1, goals).states["a"].waypoints != held[1:]

@@ -62,3 +62,9 @@ def test_two_that_swap_lanes_go_together():
 def test_a_vehicle_does_not_wait_for_ever_for_a_bridge_that_never_confirms():
     fleet, new = Fleet(a=plan("a", 90), b=plan("b", 60)), {"a": plan("a", 60), "b": plan("b", 30)}
     assert any("a" in fleet.step(**new) for _ in range(15))
+
+
+def test_a_vehicle_does_not_wait_if_its_bridge_has_replaced_the_planners_route_with_its_own():
+    fleet = Fleet(a=plan("a", 90), b=plan("b", 60))
+    fleet.states["a"] = replace(fleet.states["a"], lost_link_routes=(plan("a", 40).route.waypoints,))
+    assert set(fleet.step(a=plan("a", 60), b=plan("b", 30))) == {"a", "b"}

@@ -55,7 +55,15 @@ class Pacing:
 
     def is_planners_turn(self, time_s: float, states: Sequence[VehicleState]) -> bool:
         news: list[object] = [
-            (each.phase, each.route_id, each.lost_link_id, bool(each.waypoints), each.wants_home, each.alarms)
+            (
+                each.phase,
+                each.route_id,
+                bool(each.waypoints),
+                each.wants_home,
+                each.alarms,
+                each.lost_link_id,
+                len(each.lost_link_routes),
+            )
             for each in states
         ]
         is_idle = time_s - max(self._stirred_s.values()) > _IDLE_PLANNER_PERIOD_S

@@ -72,8 +72,7 @@ class Uploads:
         stored, *uploading = state.lost_link_routes
         if plan.route is None:
             return not uploading and stored[-2:] == plan.lead[-2:]
-        waypoints = plan.route.waypoints
-        return not uploading and state.lost_link_id == hash(plan.route) and stored[-len(waypoints) :] == waypoints
+        return not uploading and state.lost_link_id == hash(plan.route) and _holds(state, plan.route)
 
     def _those_that_wait(self, new: Mapping[str, Plan], unhurried: Container[str]) -> list[str]:
         patient = [name for name, plan in new.items() if self._can_wait(name, plan, unhurried)]
@@ -105,8 +104,15 @@ class Uploads:
             return False
         if latest is None or latest.route is None:
             return name in unhurried and not state.airborne
+        if state.lost_link_id == hash(latest.route) and not _holds(state, latest.route):
+            return False  # its bridge has dropped that route, as it does for a new zone
         start = plan.lead[0 if name in unhurried else -1]
         return (name in unhurried or plan.route is not None) and math.dist(latest.lead[-1], start) <= SAME_START_M
+
+
+def _holds(state: VehicleState, route: LostLinkRoute) -> bool:
+    """Whether that is the newest that the bridge has given its autopilot."""
+    return any(given[-len(route.waypoints) :] == route.waypoints for given in state.lost_link_routes[-1:])
 
 
 def _is_in_ring(name: str, waits_for: Mapping[str, set[str]]) -> bool:

@@ -51,7 +51,7 @@ class Traffic:
         self._ledger = Ledger(fleet, route_heights(router.limits.lasting, fleet))
         self._ways = Ways(self._ledger, router, lanes, fleet)
         self._graph = WaitForGraph(self._ledger, self._ways, relays, fleet.clearance_m)
-        self._reviewed_s = -math.inf
+        self._reviewed_s, self._airspace = -math.inf, router.limits
         self._must_leave: Collection[str] = ()
         self._endangered: Collection[str] = ()
 
@@ -108,6 +108,8 @@ class Traffic:
             ledger.note(name, self._seen(name, goals.get(name), name in threatened))
         goals = {**goals, **self._pads_of_the_unaided()}
         self._evade(ours)
+        for name in self._withdraw_the_outdated(goals):
+            ledger.note(name, self._seen(name, goals.get(name), name in threatened))
         graph.end_rights(goals)
         is_review = ledger.time_s - self._reviewed_s >= _SEARCH_PERIOD_S
         for name in dict.fromkeys([*graph.rights, *goals]):
@@ -122,18 +124,36 @@ class Traffic:
     def unhurried(self) -> list[str]:
         """Those whose new routes lead to a goal, with no danger and no low battery to drive them."""
         new = (name for name, flight in self._ledger.flights.items() if flight.sent and not flight.is_out)
-        return [] if self._avoidance.has_threats else [name for name in new if self._has_time(name)]
+        return [name for name in new if self._has_time(name)]
+
+    def take_routes(self, but_for: Container[str]) -> dict[str, Route]:
+        """The routes to send now. That of an unhurried one of these keeps its airspace, and goes out later."""
+        return dict(self._ledger.due([name for name in self.unhurried() if name in but_for]))
 
     def _has_time(self, name: str) -> bool:
         state, goal = self._ledger.states[name], self._ledger.flights[name].heading_for
-        if goal is None or state.position is None or name in self._endangered:
+        if goal is None or state.position is None or self._is_in_danger(name):
             return False
         is_in_bounds = not state.airborne or self._router.limits.contains(self._router.heights.clipped(state.position))
         return is_in_bounds and self._graph.priority(name, goal).slack_s > _NO_TIME_TO_LOSE_S
 
-    def take_routes(self, but_for: Container[str]) -> dict[str, Route]:
-        """The routes to send now. A new one of these vehicles keeps its airspace, and goes out later."""
-        return dict(self._ledger.due(but_for))
+    def _is_in_danger(self, name: str) -> bool:
+        return self._avoidance.has_threats or name in self._endangered
+
+    def _withdraw_the_outdated(self, goals: Mapping[str, Point3]) -> list[str]:
+        """A route that was held back must not go out if it would not be chosen now."""
+        has_changed, self._airspace = self._router.limits is not self._airspace, self._router.limits
+        outdated = [
+            name
+            for name, flight in self._ledger.flights.items()
+            if flight.sent and flight.heading_for and not flight.is_out and flight.sent_at < self._ledger.time_s
+            if has_changed
+            or self._is_in_danger(name)
+            or not (self._is_ours(name) and name in goals and math.dist(goals[name], flight.heading_for) <= ON_GOAL_M)
+        ]
+        for name in outdated:
+            self._ledger.withdraw(name)
+        return outdated
 
     def _is_ours(self, name: str) -> bool:
         state = self._ledger.states[name]

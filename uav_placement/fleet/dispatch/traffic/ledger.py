@@ -97,6 +97,11 @@ class Ledger:
         self._claims.pop(name, None)
         self._all_claims = None
 
+    def withdraw(self, name: str) -> None:
+        """Takes back a route that has not gone out."""
+        self.send(name, [], None)
+        self.flights[name].sent = None
+
     def due(self, held_back: Container[str]) -> Iterator[tuple[str, Route]]:
         """The routes that are new, and now and then those that have not arrived."""
         for name, state in self.states.items():
