@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 from joblib import Parallel, delayed
+from support.hostile_policies import judge_hostile
 from support.missions import mission_from
 from support.mixed_missions import judge_mixed
 from support.random_hills import judge_over_hills
@@ -109,6 +110,15 @@ def mixed(args):
     print(f"  expected share of the users' worth: {flown:.1%} at the true positions, {planned:.1%} at the stations")
 
 
+def hostile(args):
+    verdicts = safety(args, judge_hostile)
+    for kind in ("stations", "late zone", "tether stretched", "cable crossed", "cable near", "energy"):
+        print(f"  missions with a breach of {kind}: {sum(kind in each.breaches for each in verdicts)}")
+    uploads = [each.uploads_per_min for each in verdicts]
+    print(f"  route uploads for each minute in the air: {statistics.mean(uploads):.1f}, at most {max(uploads):.1f}")
+    print(f"  most warnings about the policy in one mission: {max(each.warnings for each in verdicts)}")
+
+
 def compare_policies(crowd, document, args):
     runs = {policy: show(f"{crowd}, {policy}", document, 1800, policy, args) for policy in args.policies}
     if {"follow", "chase"} <= runs.keys():
@@ -152,7 +162,17 @@ def speed(args):
     print(f"simulate, 10 UAVs and 200 users: {statistics.mean(speeds):.0f} times real time, at least {min(speeds):.0f}")
 
 
-CASES = {safety: 1000, hills: 300, large: 30, mixed: 300, following: 10, kaist: 10, endurance: 10, speed: 10}
+CASES = {
+    safety: 1000,
+    hills: 300,
+    large: 30,
+    mixed: 300,
+    hostile: 300,
+    following: 10,
+    kaist: 10,
+    endurance: 10,
+    speed: 10,
+}
 
 if __name__ == "__main__":
     by_name = {case.__name__: case for case in CASES}

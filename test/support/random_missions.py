@@ -149,10 +149,10 @@ def judge_large(seed):
     return judge_mission(seed, *random_mission(seed, fleet_sizes=(40, 100)))
 
 
-def judge_mission(seed, document, duration_s, flaws, land=None, verdict=None, checks=()):
+def judge_mission(seed, document, duration_s, flaws, land=None, verdict=None, checks=(), policy="follow"):
     """`land` is a `random_hills.Land`, in place of the plane. Further `checks` are as in `mixed_missions`."""
     mission = land.under(mission_from(document)) if land else mission_from(document)
-    simulation = Simulation(mission, mission_crowd(mission, seed), seed=seed, imperfections=flaws)
+    simulation = Simulation(mission, mission_crowd(mission, seed), policy, seed, imperfections=flaws)
     verdict, fleet, airspace = verdict or Verdict(seed), mission.fleet, mission.airspace
     checks = [check(document, simulation, verdict) for check in checks]
     names, aircraft = list(simulation.aircraft), list(simulation.aircraft.values())
