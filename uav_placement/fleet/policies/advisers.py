@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from dataclasses import fields
 from functools import partial
+from pathlib import Path
 from typing import TypeVar
 
 from uav_placement.fleet.fleet_settings import FleetSettings
@@ -179,7 +180,8 @@ class ChildProcess(_PolicyAdviser):
         self._process.close()
 
     def _start(self) -> None:
-        self._process = PlugInProcess(self.what, self._choice.module)
+        file = Path(self._choice.name).resolve() if self._choice.is_file else None
+        self._process = PlugInProcess(self.what, self._choice.module, file)
         self._sent: Scenario | None = None
         call = partial(self._process.call, decisions.host, self.what, self._choice, self._seed, self._is_live)
         self._running = self._outcome(lambda: call(limit_s=self._loading_s), self._is_live)
