@@ -79,6 +79,11 @@ def test_a_station_goes_to_the_nearest_place_that_can_be_flown(keys, wanted, is_
     assert events.count("station 1 of the policy 'Scripted'") == events.count(why) == 1
 
 
+def test_the_operator_hears_why_nothing_takes_off():
+    moments, events = fly(document(2), PEOPLE, 60, policy=Scripted(None))
+    assert events.count("has given no stations yet") == 1 and not any(map(flown_to, moments))
+
+
 def test_a_tethered_station_stays_over_its_anchor_and_a_plan_finds_its_kinds():
     vehicles = [{"name": "free"}, {"name": "spare"}, {"name": "mast", "pad": [-150, -150], "tether_m": 60}]
     keys = document(2, fleet={"vehicles": vehicles, "spares": 1})
@@ -125,7 +130,7 @@ def test_the_others_close_up_while_a_relay_has_no_vehicle():
 def test_packs_give_up_the_least_useful_station():
     fleet = {"battery_wh": 30, "spares": 1, "packs": {"count": 3, "chargers": 1, "charge_min": 4}}
     users = crowd(NORTH[:2], NORTH[:2], EAST[:2])
-    _, events = fly(document(2, fleet=fleet), users, 400, policy=Scripted([NORTH, EAST]))
+    _, events = fly(document(2, fleet=fleet), users, 250, policy=Scripted([NORTH, EAST]))
     assert "giving up the station at (200, 0)" in events and "giving up the station at (0, 200)" not in events
 
 

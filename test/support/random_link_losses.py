@@ -32,7 +32,7 @@ class Outcome:
     breaches: dict = field(default_factory=dict)
 
 
-def judge(seed):
+def judge(seed, policy="follow"):
     """Odd seeds have hills. Of each kind, every other one waits until a still crowd's fleet is on station."""
     document, duration_s, flaws = random_mission(seed)
     outcome, awaits_stations = Outcome(seed, is_hilly=bool(seed % 2)), seed % 4 < 2
@@ -43,7 +43,7 @@ def judge(seed):
         document["fleet"]["battery_wh"], duration_s, cut_at_s = 100.0, LATEST_CUT_S + 1, LATEST_CUT_S
     land = hills_for(seed, document) if outcome.is_hilly else None
     mission = land.under(mission_from(document)) if land else mission_from(document)
-    simulation = Simulation(mission, mission_crowd(mission, seed), seed=seed, imperfections=flaws)
+    simulation = Simulation(mission, mission_crowd(mission, seed), policy, seed, imperfections=flaws)
     ticks, settled_s = simulation.run(duration_s), 0
     for tick in ticks:
         flying = [state for state in tick.vehicles if state.airborne]

@@ -28,6 +28,7 @@ from uav_placement.fleet.routes import Route, is_landing
 from uav_placement.fleet.routing import Router, flight_time_s
 from uav_placement.fleet.state import Event, Order, Phase, VehicleState
 from uav_placement.model.arrays import Point3
+from uav_placement.model.errors import InputError
 from uav_placement.model.scenario import Scenario
 from uav_placement.model.site.volumes import Volume
 from uav_placement.model.users import Users
@@ -54,6 +55,8 @@ class FleetLoop:
         approved: Mapping[str, Point3] | None = None,
         start_s: float = 0.0,
     ) -> None:
+        if approved and isinstance(policy, Adviser):
+            raise InputError("a policy takes the place of a plan; give only one of them")
         self._fleet, self._events = fleet, list[Event]()
         self._radio_watch = RadioWatch(scenario, self._events)
         self.learner = self._radio_watch.learner

@@ -104,6 +104,9 @@ class ProposedStations(Replanner):
         stations = self._adviser.advise(time_s, lambda: self._situation(time_s, crew, by_row), self._events)
         if stations is not None:
             self._propose(stations)
+        elif self._adviser.log.decisions > 2 and self._proposed is None and not self._taken and self._is_new("none"):
+            text = f"{self._adviser.what} has given no stations yet, so no vehicle takes off"
+            self._events.append(Event(time_s, text, warning=True))
         is_due = time_s - self._taken_s >= least_period_s(self._fleet)
         if self._proposed not in (None, self._taken) and (is_due or stations is not None):
             self._take_proposal(time_s, by_row)
