@@ -4,6 +4,7 @@ import json
 import re
 from dataclasses import asdict, replace
 from importlib import import_module
+from itertools import product
 
 import numpy as np
 import pytest
@@ -38,6 +39,9 @@ class Shared(Urban):
 class Ring(Link):
     def path_loss_db(self, ground_m, height_m, frequency_hz):
         return np.where((ground_m > 200) & (ground_m < 300), 80, np.inf)
+
+class SharedRing(Ring):
+    interferes = True
 
 class Peak(Link):
     def path_loss_db(self, ground_m, height_m, frequency_hz):
@@ -109,10 +113,13 @@ def test_a_ridge_shadows_a_plug_ins_link():
     assert evaluate(over(scenario, ridge()), [(100, 500, 30)]).serving.tolist() == [0, -1]
 
 
-@pytest.mark.parametrize("optimizer", ["auto", "ga", "pso", "greedy", "branch_and_cut"])
-def test_a_reach_with_a_hole_is_planned_as_it_is_and_gets_no_bound(optimizer):
+@pytest.mark.parametrize(
+    ("link", "optimizer"),
+    [*product(("ring", "sharedring"), ("auto", "ga", "pso", "greedy")), ("ring", "branch_and_cut")],
+)
+def test_a_reach_with_a_hole_is_planned_as_it_is_and_gets_no_bound(link, optimizer):
     users = [*np.random.default_rng(0).normal(500, 8, (20, 2)), (100, 100), (900, 900)]
-    scenario = square_scenario(users, count=1, radio=sampled_here("ring"))
+    scenario = square_scenario(users, count=1, radio=sampled_here(link))
     plan = solve(scenario, PlannerSettings(optimizer, evaluations=1500))
     assert plan.upper_bound is None
     assert plan.evaluation.coverage >= 20 / 22  # right above the crowd, it would be 0

@@ -288,7 +288,8 @@ class BatchScorer:
             best, sinr = self._tabulated_reception(tables, plans)
             return best[:, None], sinr[:, None], sinr[:, None] >= link.threshold * _SINR_GUARD
         ground_m = np.sqrt(self._squared_distances(plans), dtype=float)
-        extras_db = () if is_open else np.moveaxis(tables.extras_db.at(plans), 2, 0)
+        has_extras = self.scenario.radio_map is not None or not self.scenario.ground.is_flat
+        extras_db = np.moveaxis(tables.extras_db.at(plans), 2, 0) if has_extras else ()
         best, sinr, margin = link.reception(ground_m, tables.paths.rises_m(plans), *extras_db)
         return best[:, None], sinr[:, None], margin[:, None] >= 0
 

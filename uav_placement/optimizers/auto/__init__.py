@@ -114,7 +114,7 @@ def _solve(search: Search, options: PickOptions) -> Solution:
             if best.upper_bound >= 1 and (front := mesh_front(search, best)):
                 positions, notes = pick(scenario, front, options.max_uavs, options.max_dissatisfaction)
                 return Solution(positions, 1.0, notes, front)
-        if not (scenario.has_discs or (scenario.ground.is_flat and scenario.radio.model.shared)):
+        if not scenario.has_discs:
             maximise_over_ground(search, best)
         elif _is_best_height_barred(scenario):
             with search.portion(0.35):
@@ -161,7 +161,8 @@ def _maximise(search: Search, best: Incumbent) -> None:
         if not (weights.rate or weights.energy):
             widen_margins(search, best, link.alone)
         return
-    with search.portion(0.7 if is_rough else 0.95):
+    # The gradients take power to fall with the squared distance, which is only a guess for a plug-in's loss.
+    with search.portion(0.3 if not link.has_environment else 0.7 if is_rough else 0.95):
         gradient_ascent.place_under_interference(search, best, link.shared)
     if not best.is_proven and left_s(search):
         polish(search, best)

@@ -48,7 +48,10 @@ def maximise_over_ground(search: Search, best: Incumbent) -> None:
         found.offer(search.warm_start)
     if link := scenario.radio.model.shared:
         with cautious.portion(0.3):
-            _start_from_flat_ground(cautious, found, link)
+            if link.alone.reaches_a_disc(*scenario.airspace.heights.span_m):
+                _start_from_flat_ground(cautious, found, link)
+            else:  # gradients would lead into the holes
+                _place_on_sites(cautious, found)
     else:
         needs_polish = scenario.backhaul or weights.rate or weights.energy
         with cautious.portion(0.65 if needs_polish else 0.97):
