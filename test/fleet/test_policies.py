@@ -130,7 +130,7 @@ def test_the_others_close_up_while_a_relay_has_no_vehicle():
 def test_packs_give_up_the_least_useful_station():
     fleet = {"battery_wh": 30, "spares": 1, "packs": {"count": 3, "chargers": 1, "charge_min": 4}}
     users = crowd(NORTH[:2], NORTH[:2], EAST[:2])
-    _, events = fly(document(2, fleet=fleet), users, 250, policy=Scripted([NORTH, EAST]))
+    _, events = fly(document(2, fleet=fleet), users, 400, policy=Scripted([NORTH, EAST]))
     assert "giving up the station at (200, 0)" in events and "giving up the station at (0, 200)" not in events
 
 
