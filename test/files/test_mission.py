@@ -13,6 +13,7 @@ from uav_placement.files.shipped import config_directory
 from uav_placement.fleet.pads import check_pads
 from uav_placement.fleet.tethers import without_cables
 from uav_placement.model.errors import InputError
+from uav_placement.model.radio.link_table import LinkTable
 
 DOCS = Path(__file__).parents[2] / "docs/reference"
 
@@ -118,8 +119,9 @@ def test_surprises_are_pointed_out(load, caplog):
 def _keys(hint):
     if dataclasses.is_dataclass(hint):
         for name, inner in typing.get_type_hints(hint).items():
-            yield name.removesuffix("_")
-            yield from _keys(inner)
+            if LinkTable not in typing.get_args(inner):  # loading fills it in
+                yield name.removesuffix("_")
+                yield from _keys(inner)
     for argument in typing.get_args(hint):
         yield from _keys(argument)
 
