@@ -160,7 +160,7 @@ def test_an_x500_crosses_a_ridge_above_its_pads_ceiling_and_comes_home(tmp_path)
     np.savetxt(tmp_path / "ridge.asc", heights, "%.2f", header=header, comments="")
     crs = f"+proj=tmerc +lat_0={ORIGIN['lat']} +lon_0={ORIGIN['lon']} +ellps=WGS84"
     keys = {"terrain": {"file": "ridge.asc", "crs": crs}, "area": {"min": [-60, -80], "max": [400, 80]}}
-    document = small_mission(1, altitude={"min": 15, "max": 50}, **keys)
+    document = small_mission(1, altitude={"min": 15, "max": 55}, **keys)
     with operating(tmp_path, document) as (site, operator), watching("uav_placement", 1) as samples:
         flight, operator.users = site.fly("px4-gazebo", "--speed", "2"), crowds((330, 0))
         wait_for(lambda: samples and samples[-1][0][0] > 310 and operator.coverage == 1, "the far side", 600)
@@ -169,7 +169,7 @@ def test_an_x500_crosses_a_ridge_above_its_pads_ceiling_and_comes_home(tmp_path)
     away = track[np.linalg.norm(track[:, :2], axis=1) > 5]
     heights_m = away[:, 2] - ground_z(away[:, 0])
     print(f"{heights_m.min():.1f} to {heights_m.max():.1f} m above the ground; landed at {track[-1].round(1)}")
-    assert heights_m.min() >= 15 and heights_m.max() <= 50 and track[:, 2].max() > 75
+    assert heights_m.min() >= 15 and heights_m.max() <= 55 and track[:, 2].max() > 75
     assert np.linalg.norm(track[-1]) < 3 and "[Err]" not in (site.out / "logs/gazebo.log").read_text()
 
 
