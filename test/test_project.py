@@ -13,7 +13,20 @@ import uav_placement
 from uav_placement.cli.main import COMMANDS
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
-LAYERS = ["model", "optimizers", "fleet", "mavlink", "files", "report", "sim", "gym", "study", "nodes", "cli"]
+LAYERS = [
+    "model",
+    "optimizers",
+    "fleet",
+    "mavlink",
+    "files",
+    "report",
+    "sim",
+    "gym",
+    "study",
+    "notebook",
+    "nodes",
+    "cli",
+]
 
 
 @pytest.mark.parametrize("layer", LAYERS)
