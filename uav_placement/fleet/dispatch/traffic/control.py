@@ -134,8 +134,9 @@ class Traffic:
         state, goal = self._ledger.states[name], self._ledger.flights[name].heading_for
         if goal is None or state.position is None or self._is_in_danger(name):
             return False
-        is_in_bounds = not state.airborne or self._router.limits.contains(self._router.heights.clipped(state.position))
-        return is_in_bounds and self._graph.priority(name, goal).slack_s > _NO_TIME_TO_LOSE_S
+        if state.airborne and not self._router.limits.contains(self._router.heights.clipped(state.position)):
+            return False
+        return self._graph.priority(name, goal).slack_s > _NO_TIME_TO_LOSE_S
 
     def _is_in_danger(self, name: str) -> bool:
         return self._avoidance.has_threats or name in self._endangered
