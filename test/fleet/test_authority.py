@@ -16,6 +16,11 @@ STARTS = (Request.START, Request.START_BY_NAME)
 ARMED = (Craft.OURS, Craft.HELD_BY_FAILSAFE, Craft.TAKEN, Craft.DOWN)
 
 
+def settle(machine, state, facts):
+    rules = machine.changes(state, facts)
+    return rules[-1].then if rules else state
+
+
 def explore(machine):
     """Walks all that can be reached, and returns the first breach of the first or the third guarantee.
 
@@ -30,7 +35,7 @@ def explore(machine):
         for facts in ALL_FACTS:
             is_sound = facts.link is Link.HEARD and facts.craft is Craft.FIT
             is_down = facts.craft not in ARMED and (was_down or (has_flown and facts.craft is Craft.ASTRAY))
-            settled = machine.settle(state, facts)
+            settled = settle(machine, state, facts)
             for request in (None, *Request):
                 granted = machine.grant(settled, request, facts) if request else settled
                 if granted is None:
@@ -69,7 +74,7 @@ def hanging(machine):
     for state, facts in product(State, ALL_FACTS):
         if facts.craft not in (Craft.OURS, Craft.HELD_BY_FAILSAFE) or state is State.DOWNED:
             continue
-        settled = machine.settle(state, facts)
+        settled = settle(machine, state, facts)
         acts, path = authority.ACTS[settled], (state, facts, settled)
         has_deadline = standstill_limits_s(3).get(settled, math.inf) < math.inf
         is_passing = settled in (State.RECLAIMING, State.RETURNING_BLIND, State.FORSAKEN)

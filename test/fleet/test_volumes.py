@@ -60,7 +60,8 @@ def test_a_volume_leaves_the_room_under_it_or_over_it(floor_m, ceiling_m, limits
     if limits:
         assert (heights.floor_at((400, 500)), heights.ceiling_at((400, 500))) == limits
         assert bool(pad_objection(airspace, FLEET, (500, 500))) == (floor_m < 50)
-    assert airspace.volume_at((500, 500, floor_m + 2)) and not airspace.volume_at((500, 500, floor_m + 2), depth_m=3)
+    volume = airspace.volume_at((500, 500, floor_m + 2))
+    assert volume and not volume.holds((500, 500, floor_m + 2), airspace.ground, depth_m=3)
     assert not airspace.volume_at((500, 500, floor_m - 1)) and not airspace.volume_at((399, 500, floor_m + 2))
 
 

@@ -57,7 +57,7 @@ class _GivingWay:
 
 class Avoidance:
     def __init__(self, router: Router, fleet: FleetSettings, events: list[Event]) -> None:
-        self._router, self._fleet, self._events = router, fleet, events
+        self._router, self._events = router, events
         ground = router.heights.ground
         self._tracker, self._alarms = Tracker(ground), TrafficAlarms(ground, events)
         self._escapes = {

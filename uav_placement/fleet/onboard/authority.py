@@ -204,10 +204,6 @@ class Authority:
             self._settled[state, facts] = () if rule is None else (rule, *self.changes(rule.then, afresh))
         return self._settled[state, facts]
 
-    def settle(self, state: State, facts: Facts) -> State:
-        rules = self.changes(state, facts)
-        return rules[-1].then if rules else state
-
     def grant(self, state: State, request: Request, facts: Facts) -> State | None:
         """The state that a request leads to from a settled one, or None if it is refused."""
         grants = REQUESTS[request] if facts.link is Link.HEARD else BLIND_REQUESTS.get(request, ())

@@ -86,10 +86,10 @@ class Airspace:
         """With none of the volumes that have hours."""
         return self._with_timed((False,) * len(self.timed))
 
-    def volume_at(self, point: Sequence[float], depth_m: float = 0.0) -> Volume | None:
-        """A volume in force that x, y, z is more than `depth_m` inside."""
+    def volume_at(self, point: Sequence[float]) -> Volume | None:
+        """A volume in force that x, y, z is inside."""
         rows = np.flatnonzero(shapely.contains_xy([volume.shape for volume in self.no_fly], *point[:2]))
-        return next((self.no_fly[row] for row in rows if self.no_fly[row].holds(point, self.ground, depth_m)), None)
+        return next((self.no_fly[row] for row in rows if self.no_fly[row].holds(point, self.ground)), None)
 
     @cached_property
     def free(self) -> BaseGeometry:
