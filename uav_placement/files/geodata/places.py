@@ -9,12 +9,12 @@ import numpy as np
 from uav_placement.model.arrays import Floats, Point2
 from uav_placement.model.errors import InputError
 from uav_placement.model.schema import LatLon
-from uav_placement.model.site.origin import Origin
+from uav_placement.model.site.origin import EARTH_RADIUS_M, Origin
 
 FARTHEST_M = 200_000.0  # from the origin; the ground is taken as flat
 INHABITED_LATITUDES = (-60, 82)
+METRES_PER_DEGREE = 111_195.0
 _AT_THE_SITE_M = 50_000.0
-_EARTH_RADIUS_M = 6_371_000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,4 +99,4 @@ def distance_m(origin: Origin, lat: Floats, lon: Floats) -> Floats:
     """Over the globe, since the tangent plane puts the far side of it near the origin."""
     here, there, apart = np.radians(origin.lat), np.radians(lat), np.radians(lon - origin.lon)
     cosine = np.sin(here) * np.sin(there) + np.cos(here) * np.cos(there) * np.cos(apart)
-    return np.asarray(_EARTH_RADIUS_M * np.arccos(cosine.clip(-1, 1)))
+    return np.asarray(EARTH_RADIUS_M * np.arccos(cosine.clip(-1, 1)))

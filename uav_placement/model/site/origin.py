@@ -10,7 +10,7 @@ import pymap3d
 from uav_placement.model.arrays import Point3
 from uav_placement.model.schema import setting
 
-_EARTH_RADIUS_M = 6_371_000.0
+EARTH_RADIUS_M = 6_371_000.0
 
 _MAJOR_M, _MINOR_M = 6_378_137.0, 6_356_752.314245  # the semi-axes of WGS 84
 _ECCENTRICITY_SQUARED = 1 - (_MINOR_M / _MAJOR_M) ** 2
@@ -35,7 +35,7 @@ class Origin:
 
     def to_lat_lon(self, x: Any, y: Any) -> tuple[Any, Any]:
         """The inverse of `to_map`."""
-        below_tangent_plane = -(x * x + y * y) / (2 * _EARTH_RADIUS_M)
+        below_tangent_plane = -(x * x + y * y) / (2 * EARTH_RADIUS_M)
         lat, lon, _ = pymap3d.enu2geodetic(x, y, below_tangent_plane, self.lat, self.lon, self.ground_amsl)
         return lat, lon
 
@@ -64,7 +64,7 @@ class FastScalarOrigin(Origin):
     def to_lat_lon(self, x: Any, y: Any) -> tuple[Any, Any]:
         if not _are_finite_floats(x, y):
             return super().to_lat_lon(x, y)
-        z = -(x * x + y * y) / (2 * _EARTH_RADIUS_M)
+        z = -(x * x + y * y) / (2 * EARTH_RADIUS_M)
         point = [centre + x * east + y * north + z * up for centre, east, north, up in zip(*self._frame, strict=True)]
         return math.degrees(_latitude(*point)), math.degrees(math.atan2(point[1], point[0]))
 

@@ -15,7 +15,7 @@ from uav_placement.files.geodata.people.question import OPEN, Answer, Question
 from uav_placement.files.geodata.people.user_settings import UserSettings
 from uav_placement.files.geodata.people.user_table import Table
 from uav_placement.files.geodata.people.values import Numbers, read_angles
-from uav_placement.files.geodata.places import FARTHEST_M
+from uav_placement.files.geodata.places import FARTHEST_M, METRES_PER_DEGREE
 from uav_placement.files.text import note
 from uav_placement.model.arrays import Bools, Floats, Ints
 
@@ -30,7 +30,6 @@ _COORDINATE = re.compile(r"""[-+−NSEW]? *\d[\d.,°º'′’"″” ]*[NSEW]?""
 _BETWEEN_COORDINATES = (r" *[;/|] *", r" *, +| +,", r"(?<=[NSEW]) ?(?=\d)", r" (?=[NSEW])", r" ", r",")
 _MARGIN_DEG = 5.0  # a country often uses one zone well beyond its edges
 _BESIDE_AN_AXIS_M = 2000.0  # a grid's false origin keeps nearly every place farther from both axes
-_METRES_PER_DEGREE = 111_195.0
 _IN_A_GRID: dict[str, Answer] = {"they are in a grid, such as EPSG:32632 for UTM zone 32 north": {"crs": OPEN}}
 
 
@@ -54,7 +53,7 @@ class Positions:
             return self.xy
         lon, lat = self.xy.T
         east = ((lon - lon[0] + 180) % 360 - 180) * np.cos(np.radians(np.median(lat)))
-        return np.column_stack([east, lat]) * _METRES_PER_DEGREE
+        return np.column_stack([east, lat]) * METRES_PER_DEGREE
 
 
 def read_positions(

@@ -7,11 +7,11 @@ import shapely
 from numpy.typing import NDArray
 from shapely.geometry.base import BaseGeometry
 
+from uav_placement.files.geodata.places import METRES_PER_DEGREE
 from uav_placement.model.arrays import Floats, Ints
 
 FINEST_STEP_M = 50.0
 MOST_POINTS = 150_000  # beside one for each part of a polygon
-_METRES_PER_DEGREE = 111_195.0
 _Shapes = NDArray[np.object_]
 
 
@@ -26,10 +26,10 @@ def spread(polygons: Sequence[BaseGeometry], people: Floats) -> tuple[Floats, Fl
     parts, owners = _sound_parts(shapes)
     _, south, _, north = shapely.bounds(parts).T
     widths = np.cos(np.radians((south + north) / 2)).clip(0.01)  # of a degree of longitude, in degrees of latitude
-    areas_m2 = shapely.area(parts) * widths * _METRES_PER_DEGREE**2
+    areas_m2 = shapely.area(parts) * widths * METRES_PER_DEGREE**2
     totals_m2 = np.bincount(owners, areas_m2, len(shapes))
     densities = np.nan_to_num(np.asarray(people, dtype=float))[owners].clip(0) / totals_m2[owners]
-    steps_deg = _steps_m(parts, areas_m2, densities) / _METRES_PER_DEGREE
+    steps_deg = _steps_m(parts, areas_m2, densities) / METRES_PER_DEGREE
 
     points, lengths, part_of = _along_rows(parts, steps_deg / widths, steps_deg)
     missed = np.setdiff1d(np.arange(len(parts)), part_of)
@@ -51,7 +51,7 @@ def ground_m2(polygons: Sequence[BaseGeometry]) -> Floats:
     shapes[:] = list(polygons)
     parts, owners = _sound_parts(shapes)
     widths = np.cos(np.radians(shapely.bounds(parts)[:, 1::2].mean(axis=1)))
-    return np.bincount(owners, shapely.area(parts) * widths * _METRES_PER_DEGREE**2, len(shapes)).astype(float)
+    return np.bincount(owners, shapely.area(parts) * widths * METRES_PER_DEGREE**2, len(shapes)).astype(float)
 
 
 def _sound_parts(shapes: _Shapes) -> tuple[_Shapes, Ints]:
@@ -71,7 +71,7 @@ def _sound_parts(shapes: _Shapes) -> tuple[_Shapes, Ints]:
 
 def _steps_m(parts: _Shapes, areas_m2: Floats, densities: Floats) -> Floats:
     """When points run short, thinly peopled ground gives them up first."""
-    half_outlines_m = shapely.length(parts) * _METRES_PER_DEGREE / 2
+    half_outlines_m = shapely.length(parts) * METRES_PER_DEGREE / 2
     with np.errstate(divide="ignore", invalid="ignore"):
         thinness = np.where(densities > 0, (densities.max(initial=0.0) / densities) ** 0.25, np.inf)
     densest_step_m = 1.0
