@@ -11,6 +11,7 @@ from uav_placement.fleet.planning import (
     NOTABLE_MOVE_M,
     Station,
     as_rows,
+    explained,
     inside_the_margins,
     refuse_unflyable,
     stations_of,
@@ -21,6 +22,8 @@ from uav_placement.model.evaluator import Evaluation, broken_limits, evaluate
 from uav_placement.model.scenario import Objective, Scenario
 from uav_placement.model.schema import suggestion
 from uav_placement.model.serving import UNSERVED
+from uav_placement.optimizers.auto.binding_limits import LeftOut
+from uav_placement.optimizers.solve import Plan
 
 
 def evaluate_flyable(scenario: Scenario, stations: Sequence[Station]) -> Evaluation:
@@ -34,6 +37,19 @@ def evaluate_flyable(scenario: Scenario, stations: Sequence[Station]) -> Evaluat
         serving=np.array([*rows, *range(len(stations), len(stations) + len(scenario.towers)), UNSERVED])[part.serving],
         violations=tuple(map(str, broken_limits(scenario, positions, kinds))),
         uav_metrics={key: [values.get(row) for row in range(len(stations))] for key, values in figures.items()},
+    )
+
+
+def left_out_by(scenario: FleetScenario, plan: Plan, stated: object) -> tuple[LeftOut, ...]:
+    """`stated` is what the plan's file says of them.
+
+    Only the search that made the plan can tell that a limit is to blame, and not the choice of stations.
+    """
+    return tuple(
+        each._replace(reason="no station of this plan serves them")
+        if each.cause == "limits" and each.reason not in str(stated)
+        else each
+        for each in explained(scenario, plan, ()).left_out
     )
 
 

@@ -121,7 +121,7 @@ def read_plan(path: str | Path, origin: Origin | None = None, *, mission: Missio
         return ReadPlan(**vars(stored))
     if objection := plans.origin_objection(stored, mission.origin):
         raise InputError(f"{path}: {objection}")
-    seed = mission.planner.seed if stored.seed is None else stored.seed
+    seed = stored.seed_for(mission)
     mission = mission.seeded(seed)
     crowd = mission_crowd(mission, seed)
     scenario = mission.scenario(crowd.at(0.0) if crowd else None)

@@ -45,8 +45,7 @@ def run(args: argparse.Namespace) -> int:
     stored = read_plan(path, mission.origin)
     if args.output.exists() and args.output.samefile(path):
         raise InputError(f"{args.output}: that is an input; name another file for the output")
-    # A generated crowd is the one that the plan was made for.
-    seed = mission.planner.seed if stored.seed is None else stored.seed
+    seed = stored.seed_for(mission)
     mission, duration_s = mission.seeded(seed), args.hours and 3600 * args.hours
     approved, crowd = read_plan_to_fly(path, mission), mission_crowd(mission, seed)
     try:

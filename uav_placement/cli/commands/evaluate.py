@@ -17,14 +17,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from uav_placement.files.records.plans import origin_objection, read_plan, write_plan
     from uav_placement.fleet import planning
-    from uav_placement.fleet.given_plans import evaluate_flyable
+    from uav_placement.fleet.given_plans import evaluate_flyable, left_out_by
     from uav_placement.model.evaluator import Served, evaluate
     from uav_placement.optimizers.solve import Plan
 
     mission = load_and_tell(args.mission, args.users)
     placement_text.check_outputs(mission, args.output)
     stored = read_plan(args.plan, mission.origin)
-    seed = next(seed for seed in (args.seed, stored.seed, mission.planner.seed) if seed is not None)
+    seed = stored.seed_for(mission) if args.seed is None else args.seed
     mission = mission.seeded(seed)
     scenario = placement_text.starting_scenario(mission, seed)
     with placement_text.blaming(mission):
@@ -46,14 +46,7 @@ def run(args: argparse.Namespace) -> int:
     plan = Plan(str(stored.document.get("optimizer", "unknown")), seed, 0.0, stored.positions, evaluation, kinds=kinds)
     flyable = replace(plan, positions=flown[0], kinds=flown[1], evaluation=evaluate(scenario, *flown))
     with placement_text.blaming(mission):
-        found = planning.explained(scenario, flyable, ()).left_out
-    # Only the search that made the plan can tell that a limit is to blame, and not the choice of stations.
-    left_out = tuple(
-        each._replace(reason="no station of this plan serves them")
-        if each.cause == "limits" and each.reason not in str(stored.document.get("left_out"))
-        else each
-        for each in found
-    )
+        left_out = left_out_by(scenario, flyable, stored.document.get("left_out"))
     plan = planning.FleetPlan(**vars(plan) | {"notes": tuple(notes), "left_out": left_out})
     if args.output:
         write_plan(args.output, plan, mission.with_stand_off(scenario.users), [each.name for each in stations])

@@ -101,8 +101,7 @@ def _plan_files(mission: "Mission", plan_path: Path, kind: str, output: Path, fi
         if kind == "qgc":
             raise InputError(f"{plan_path}: {objection}")
         note(plan_path, objection)
-    # A generated crowd is the one that the plan was made for.
-    seed = mission.planner.seed if plan.seed is None else plan.seed
+    seed = plan.seed_for(mission)
     mission, crowd = mission.seeded(seed), mission_crowd(mission, seed)
     users = crowd.at(0.0) if crowd else Users.at_points([])
     with blaming(mission):

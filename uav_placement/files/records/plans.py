@@ -39,6 +39,10 @@ class StoredPlan:
         seed = self.document.get("seed")
         return seed if isinstance(seed, int) and seed >= 0 else None
 
+    def seed_for(self, mission: Mission) -> int:
+        """So that a generated crowd is the one that the plan was made for."""
+        return mission.planner.seed if self.seed is None else self.seed
+
     @property
     def stated_names(self) -> list[str]:
         """Empty where the file gives none."""

@@ -13,6 +13,7 @@ from uav_placement.fleet.dispatch.batteries.rotation import Outlook, Rotation
 from uav_placement.fleet.dispatch.lost_link_routes import LostLinkRoutes
 from uav_placement.fleet.dispatch.stations.staffing import Staffing
 from uav_placement.fleet.fleet_settings import FleetScenario, FleetSettings
+from uav_placement.fleet.given_plans import left_out_by
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.provisions import PackSchedule, pack_schedule
 from uav_placement.fleet.state import Phase, VehicleState
@@ -53,13 +54,7 @@ def briefing_for(
     positions, kinds = planning.as_rows(stations)
     evaluation = evaluate(scenario, positions, kinds)
     plan = Plan("", 0, 0.0, positions, evaluation, kinds=kinds)
-    # Only the search that made the plan can tell that a limit is to blame, and not the choice of stations.
-    left_out = [
-        each._replace(reason="no station of this plan serves them")
-        if each.cause == "limits" and each.reason not in str(stored.document.get("left_out"))
-        else each
-        for each in (planning.explained(scenario, plan, ()).left_out if scenario.users.total_weight else ())
-    ]
+    left_out = left_out_by(scenario, plan, stored.document.get("left_out")) if scenario.users.total_weight else ()
     reach, winds = reach_before_flight(scenario.airspace, fleet), winds_to_plan_for(fleet)
     free = {name: approved[name] for name in names if name not in reach.router.tethered}
     ways_home, landed_by_s = _ways_home(reach, fleet, free)
