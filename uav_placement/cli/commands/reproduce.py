@@ -11,7 +11,7 @@ from uav_placement.cli.run_study import add_runner_arguments, finish, open_runne
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("paper", choices=("yahia", "zhong", "basu", "sabino"))
     parser.add_argument(
-        "--size", choices=("quick", "paper"), default="quick", help="quick takes about a minute (default)"
+        "--size", choices=("quick", "paper"), default="quick", help="quick takes up to three minutes (default)"
     )
     parser.add_argument("--runs", type=positive_whole_number, metavar="N", help="seeds, in place of the size's own")
     add_runner_arguments(parser, "PAPER-SIZE")
