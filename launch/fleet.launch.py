@@ -9,9 +9,9 @@ from launch_ros.actions import Node
 from uav_placement.model.libraries import checked_libraries
 
 with checked_libraries():
-    from uav_placement.files.shipped import config_directory
     from uav_placement.nodes.startup.graph import NODE_HOST, describe
     from uav_placement.nodes.startup.launching import Ending, given_parameters, is_on, prepare_flight
+    from uav_placement.nodes.startup.rviz_layout import LAYOUT_FILE
     from uav_placement.sim.processes import applied
 
 LONGEST_HOMECOMING_S = "3600"
@@ -80,7 +80,7 @@ def start_flight(context):
             )
         )
     if shows_rviz:
-        layout = str(config_directory() / "uav_placement.rviz")
+        layout = str(directory / LAYOUT_FILE)
         ending.actions.append(
             Node(
                 package="rviz2",

@@ -37,7 +37,9 @@ def test_another_computer_gives_users_but_no_order_and_no_route_until_it_has_the
         ground.module("uav_placement.sim.builtin.fleet", site.mission, "12", "udpout:127.0.0.1:14541")
         wide = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "ROS_STATIC_PEERS": other.address}
         flight = ground.command("fly", site.mission, "--backend", "hardware", "--out", site.out, "--key", key, **wide)
-        stranger = other.run(*PROGRAM, 300, *REQUESTS, "uav1/land", "users", ROS_STATIC_PEERS=ground.address)
+        stranger = other.run(
+            *PROGRAM, 300, *REQUESTS, "uav1/land", "users", "clicked_point", ROS_STATIC_PEERS=ground.address
+        )
         wait_for(lambda: "remote_users" in said(stranger, "found"), "the one open node")
         refused = other.command("order", "start", "--key", wrong_key, "--connect", ground.address, "--timeout", 3)
         assert refused.wait(60) == 1 and "no fleet answers" in refused.output()
@@ -51,8 +53,9 @@ def test_another_computer_gives_users_but_no_order_and_no_route_until_it_has_the
         assert not re.search("route refused|planning afresh|added", site.logs())
 
         assert other.command("mark", "spot", "80,10", "3", *with_key).wait(60) == 0
-        neighbour = ground.run(*PROGRAM, 300, "planner/set_parameters", "waypoints")
+        neighbour = ground.run(*PROGRAM, 300, "planner/set_parameters", "waypoints", "clicked_point")
         wait_for(lambda: "route refused" in site.logs() and "afresh with kmeans" in site.logs(), "a local program")
+        wait_for(lambda: "with 10 people" in site.logs(), "its click")
         neighbour.kill()
         other.command("order", "return", "uav1", *with_key).wait(60)
         assert "uav1: confirmed: returning" in site.started[-1].output()

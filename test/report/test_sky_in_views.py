@@ -61,6 +61,6 @@ def test_rviz_has_real_floors_and_ceilings_and_the_traffic(tmp_path):
     heights = {name: {point.z for point in marker.points} for name, marker in markers.items()}
     assert heights["no_fly"] == {0, 120, 60, 500} and heights["traffic_volumes"] == {60, 160}
     assert heights["no_fly_later"] == heights["gatherings"] == {0, 120}
-    assert markers["traffic_labels"].text.split() == ["TRAFFIC", "REGA1", "110_m"]
+    assert markers["traffic_labels"].text.strip() == "TRAFFIC\nREGA1\n110 m"
     assert markers["traffic"].pose.orientation.z == pytest.approx(math.sqrt(0.5))
     assert [len(drawn(time_s)["no_fly"].points) for time_s in (10, 20, 3600)] == [48, 72, 48]

@@ -8,7 +8,7 @@ import sys
 import time
 
 import rclpy
-from geometry_msgs.msg import Point, Pose, PoseArray, PoseStamped
+from geometry_msgs.msg import Point, PointStamped, Pose, PoseArray, PoseStamped
 from nav_msgs.msg import Path
 from rcl_interfaces.srv import SetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
@@ -35,6 +35,7 @@ def main(seconds, *requests):
     latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
     routes = node.create_publisher(Path, "uav1/waypoints", latched) if "waypoints" in requests else None
     users = node.create_publisher(PoseArray, "users/poses", 1) if "users" in requests else None
+    clicks = node.create_publisher(PointStamped, "clicked_point", 1) if "clicked_point" in requests else None
     calls, found = {name: [] for name in clients}, set()
 
     def work():
@@ -43,6 +44,8 @@ def main(seconds, *requests):
             routes.publish(Path(header=header, poses=[PoseStamped(pose=Pose(position=Point(z=77.0)))]))
         if users:
             users.publish(PoseArray(header=header, poses=CROWD))
+        if clicks:
+            clicks.publish(PointStamped(header=header, point=CROWD[0].position))
         for name, client in list(clients.items()):
             if any(call.done() for call in calls[name]):
                 print("answered:", name, flush=True)
@@ -55,7 +58,7 @@ def main(seconds, *requests):
 
     node.create_timer(1.0, work)
     deadline = time.monotonic() + float(seconds)
-    while time.monotonic() < deadline and (clients or routes or users):
+    while time.monotonic() < deadline and (clients or routes or users or clicks):
         rclpy.spin_once(node, timeout_sec=0.1)
 
 

@@ -8,6 +8,7 @@ import sys
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
@@ -34,6 +35,7 @@ from uav_placement.model.user_feed import MOST_USERS
 from uav_placement.nodes.gateway.gateway_settings import GatewaySettings, listening_socket
 from uav_placement.nodes.page.page_link import SECRET_VARIABLE, PageLink
 from uav_placement.nodes.ros import check_ros_name, claim_role, local_discovery, require_fast_dds
+from uav_placement.nodes.startup.rviz_layout import LAYOUT_FILE, rviz_layout
 from uav_placement.optimizers.guarded import guarded
 from uav_placement.optimizers.solve import check_apart, with_optimizer
 from uav_placement.sim.processes import Environment, Process
@@ -215,6 +217,8 @@ def describe(flight: Flight, directory: Path) -> Graph:
             NodeGroup("monitors", tuple(_monitors(flight)), shared, restarts=True),
             NodeGroup("recorder", ("recorder",), shared, restarts=True, ends_flight=True, optional=flight.is_real),
         ]
+        with suppress(InputError):  # a full disk must not keep the nodes from vehicles in the air
+            write_text(directory / LAYOUT_FILE, rviz_layout(mission, flight.namespace))
         if has_feeds(mission):
             groups.append(NodeGroup("feeds", ("feeds",), shared, restarts=True, optional=True))
     if flight.gateway:
