@@ -98,10 +98,13 @@ def test_rviz_opens_on_the_site_without_a_warning_and_a_click_marks_people(tmp_p
         view = where(look(), BACKGROUND, 0)
         (left, top), (right, bottom) = view.min(axis=0), view.max(axis=0)
         middle = ((left + right) // 2, (top + bottom) // 2)
-        wait_for(lambda: np.abs(look()[middle[::-1]] - BACKGROUND).max() > 9, "the ground")
+        area = (right - left) * (bottom - top)
+        wait_for(lambda: len(where(look(), BACKGROUND, 0)) < 0.7 * area, "the ground to fill a good part of the view")
         wait_for(lambda: takes_marks(operator), "the planner")
-        keys = ("mousemove", *middle, "click", 1, "key", "u", "click", 1)
-        subprocess.run(["xdotool", *map(str, keys)], env=site.environment, check=True)
+        toolbar = look()[:top]
+        red_pin = np.argwhere(toolbar[..., 0] - toolbar[..., 2] > 100).mean(axis=0).astype(int)[::-1]
+        for place in (red_pin, middle):
+            subprocess.run(["xdotool", "mousemove", *map(str, place), "click", "1"], env=site.environment, check=True)
         (added,) = wait_for(lambda: [each for each in operator.events if "added spot1" in each], "the spot")
         assert math.dist(list(map(float, re.search(r"\((.*), (.*)\)", added).groups())), (3400, -2000)) < 30
 

@@ -77,7 +77,7 @@ def test_the_grid_lies_under_a_flat_site_and_does_not_cut_through_hills():
         manager_of(rviz_layout(each))["Displays"][0]
         for each in (demo_at(5000, -9000, 5200, -8900), over(DEMO, ridge()))
     )
-    assert (flat["Name"], flat["Cell Size"], flat["Offset"]) == ("Grid (10 m)", 10, {"X": 5040, "Y": -8960})
+    assert (flat["Name"], flat["Cell Size"], flat["Offset"]) == ("Grid (10 m)", 10, {"X": 5040, "Y": -8950})
     assert flat["Value"] and not hilly["Value"]
 
 

@@ -14,7 +14,7 @@ from uav_placement.report.meshes import scenery_box
 
 LAYOUT_FILE = "flight.rviz"
 _HALF_VIEW = math.tan(math.radians(45) / 2)  # Ogre's field of view, which RViz keeps
-_SAMPLES_A_SIDE = 15
+_SAMPLES_A_SIDE = 100
 
 
 def rviz_layout(mission: Mission, namespace: str = "") -> str:
