@@ -2,6 +2,7 @@
 
 import sys
 
+from ament_index_python import get_package_prefix
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
@@ -48,6 +49,8 @@ def generate_launch_description():
 
 def start_flight(context):
     shared, shows_rviz = given_parameters(context), is_on(context, "rviz")
+    if shows_rviz:
+        get_package_prefix("rviz2")  # so that a missing RViz is named before any node starts
     flight, directory = prepare_flight(context)
     graph, ending = describe(flight, directory), Ending(flight)
     for simulator in graph.simulators:

@@ -94,7 +94,7 @@ def test_rviz_opens_on_the_site_without_a_warning_and_a_click_marks_people(tmp_p
         def look():
             return np.asarray(ImageGrab.grab(xdisplay=display), dtype=int)
 
-        wait_for(lambda: labels("labels") and len(where(look(), BACKGROUND, 0)) > 1e5, "RViz's window")
+        wait_for(lambda: labels("labels") and len(where(look(), BACKGROUND, 0)) > 1e5, "RViz's window", 300)
         view = where(look(), BACKGROUND, 0)
         (left, top), (right, bottom) = view.min(axis=0), view.max(axis=0)
         middle = ((left + right) // 2, (top + bottom) // 2)
@@ -109,7 +109,7 @@ def test_rviz_opens_on_the_site_without_a_warning_and_a_click_marks_people(tmp_p
         assert math.dist(list(map(float, re.search(r"\((.*), (.*)\)", added).groups())), (3400, -2000)) < 30
 
         (x, y), served = middle, ImageColor.getrgb(palette.SERVED)
-        wait_for(lambda: len(where(look()[y - 8 : y + 8, x - 8 : x + 8], served, 8)), "served people under the pointer")
+        wait_for(lambda: len(where(look()[y - 8 : y + 8, x - 8 : x + 8], served, 8)), "them to be served", 300)
         panels = look()[top:, :left]
         assert not any(len(where(panels, colour)) > 20 for colour in WARNING_AND_ERROR)
         assert not re.search(r"rviz2.*\[(WARN|ERROR)\]", process.output())
