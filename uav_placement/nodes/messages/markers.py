@@ -40,7 +40,7 @@ from uav_placement.report.volume_labels import (
     span_z,
 )
 
-_MOST_USERS, _MOST_LINKS = 5000, 300
+_DENSE_CROWD, _MOST_USERS, _MOST_LINKS = 500, 5000, 300
 _PIECES_OF_AN_OUTLINE = 200
 _CIRCLE = [(math.cos(step * math.pi / 24), math.sin(step * math.pi / 24)) for step in range(49)]
 _TROUBLED = (Phase.LOST, Phase.OVERRIDDEN, Phase.HOLDING)
@@ -190,11 +190,12 @@ def _users(ground: Ground, expected: Expected, unit_m: float) -> Iterator[Marker
     """A marker for each band of chance, since a colour for each point would take as long again to send."""
     stride = max(math.ceil(len(expected.users) / _MOST_USERS), 1)
     places = _on_the_ground(ground, expected.users.xy[::stride], unit_m)
+    size_m = (3 if len(places) < _DENSE_CROWD else 2) * unit_m  # or no label could be read over them
     bands = band_of(expected.chance[::stride])
     for band, colour in enumerate(palette.bands()):
         name = "users_served" if band >= FIRST_LIKELY_BAND else "users_unserved"
         points = [point(at) for at in places[bands == band].tolist()]
-        yield marker(name, Marker.POINTS, colour, 3 * unit_m, id=band, points=points)
+        yield marker(name, Marker.POINTS, colour, size_m, id=band, points=points)
 
 
 def _network(mission: Mission, service: Service, unit_m: float) -> Iterator[Marker]:
@@ -214,6 +215,7 @@ def _network(mission: Mission, service: Service, unit_m: float) -> Iterator[Mark
     if mission.towers:
         masts = [(ground.on_surface(tower.antenna), tower.antenna) for tower in mission.towers]
         yield lines("towers", palette.UAV, 2 * unit_m, masts)
+        yield marker("towers", Marker.CUBE_LIST, palette.UAV, 6 * unit_m, id=1, points=[point(top) for _, top in masts])
 
 
 def _footprints(cells: Cells, unit_m: float) -> Marker:
