@@ -193,7 +193,8 @@ def test_a_gazebo_that_dies_gets_one_message_and_leaves_nothing(tmp_path, starte
 @pytest.mark.parametrize("simulator", ["sihsim", pytest.param("gz_x500", marks=needs_gazebo)])
 def test_a_field_day_is_rehearsed_on_instances_started_by_hand(tmp_path, simulator):
     (commands,) = (block for block in blocks(PAGE, "sh") if simulator in block)
-    with operating(tmp_path, yaml.safe_load(blocks(PAGE, "yaml")[0])) as (site, operator):
+    (mission,) = (block for block in blocks(PAGE, "yaml") if "udpin:" in block)
+    with operating(tmp_path, yaml.safe_load(mission)) as (site, operator):
         site.start("bash", "-c", f"cd {tmp_path}\n{commands}\nwait")
         assert site.command("configure", site.mission, "--yes", "--timeout", "90").wait(200) == 0
         flight = site.fly("hardware")
