@@ -160,7 +160,7 @@ class FleetLoop:
         self._duty.rotation.observe(states.values())
         if packs := self.packs:
             ends_s = -math.inf if self.sent_home else self.ends_s
-            packs.update(time_s, states, self.replanner.wanted, ends_s, self.replanner.staffing)
+            packs.update(time_s, states, self.replanner.wanted, ends_s, self.replanner.staffing, self.outlook)
             self.replanner.keep_up(time_s, packs.most, packs.why, packs.short)
         self.replanner.limit_to(time_s, self.keep_out.for_stations(self._duty.rotation.usable))
         self._duty.review_batteries(time_s, states, self._lost_link.landed_by_s(), not self.held)

@@ -1,13 +1,14 @@
 """How many stations the packs can keep up from now on, and what the crew should do with them next."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import cycle, islice
 from typing import NamedTuple
 
 from uav_placement.fleet.board import Board
-from uav_placement.fleet.dispatch.batteries.rotation import Rotation
+from uav_placement.fleet.dispatch.batteries.rotation import Outlook, Rotation
 from uav_placement.fleet.dispatch.stations.staffing import Staffing
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.packs.forecast import Demand, Landing, Move, first_gap, next_moves, within_vehicles
@@ -25,6 +26,7 @@ _LONGEST_HORIZON_S = 12 * 3600.0
 _MUCH_SOONER = 0.8
 _ROUNDS_AHEAD = 2  # of a flight and a charge, for a mission whose end is not known
 _SORTIES_TO_COME_BACK = 2  # a station is taken up again only if the packs allow it this many
+_Pace = Callable[[Sequence[Demand]], list[Demand]]  # how often the stations really take a pack
 
 
 class _Station(NamedTuple):
@@ -43,6 +45,14 @@ class _Flight(NamedTuple):
         (last_s, pack, least), (first_s, _, most) = self
         share = min(after_s / max(last_s - first_s, 1.0), 1.0)
         return Landing(first_s + share * (last_s - first_s), pack, most + share * (least - most))
+
+
+def _at_each(places: Sequence[Point3], stations: Sequence[_Station]) -> list[_Station]:
+    """With one station at each place."""
+    left, moved = list(places), []
+    for station in stations:
+        moved.append(station._replace(at=left.pop(left.index(station.at) if station.at in left else 0)))
+    return moved
 
 
 class PackSupply:
@@ -83,6 +93,7 @@ class PackSupply:
         wanted: Sequence[Point3],
         ends_s: float,
         staffing: Staffing,
+        outlook: Outlook | None,
     ) -> None:
         """`wanted` are the stations of free vehicles, with those that were given up at the end."""
         self._time_s, self._ends_s = time_s, ends_s
@@ -96,7 +107,9 @@ class PackSupply:
             self._reviewed_s = time_s
             if stations and time_s < self._ends_s:
                 self._review(stations)
-                self._advise(stations, staffing)
+                if len(stations) == len(wanted):  # the survey guesses the places of the empty ones
+                    stations = _at_each(wanted, stations)
+                self._advise(stations, staffing, lacks_spares=bool(outlook and not outlook.has_enough))
         waiting = {name: from_s for name, from_s in self._tracker.waiting.items() if not states[name].mishap}
         flying = [flight.in_turn for flight in self._flights.values()]
         self._moves = next_moves(self.ledger, time_s, waiting, flying)
@@ -192,8 +205,11 @@ class PackSupply:
         horizon_s = others_s + _ROUNDS_AHEAD * max(rounds_s) if math.isinf(self._ends_s) else _LONGEST_HORIZON_S
         return first_gap(self.ledger, now_s, demands, flying, min(now_s + horizon_s, self._ends_s))
 
-    def _advise(self, stations: Sequence[_Station], staffing: Staffing) -> None:
-        """It gives no list of what to bring: that depends on the spares too, and is for `size` to say."""
+    def _advise(self, stations: Sequence[_Station], staffing: Staffing, lacks_spares: bool) -> None:
+        """It gives no list of what to bring: that depends on the spares too, and is for `size` to say.
+
+        With enough spares no station waits for a vehicle, since those of one pool also relieve those of another.
+        """
         is_news = len(stations) > self._advised_for
         if not is_news and self._time_s - self._advised_s < _OUTLOOK_S:
             return
@@ -203,7 +219,8 @@ class PackSupply:
             self._flown_by(names[0], each.at, 0.0).demand if names else each.demand._replace(first_s=0.0)
             for each, names in zip(stations, able, strict=True)
         ]
-        kept, flown = len(self._without_end(stations, able)), within_vehicles(fleet, demands)
+        paced: _Pace = partial(within_vehicles, fleet) if lacks_spares else list
+        kept, flown = len(self._without_end(stations, able, paced)), paced(demands)
         end = first_gap(PackLedger(fleet), 0.0, flown, (), LONG_S) if kept < len(demands) else None
         parts = [f"the packs and chargers keep up {kept} of {counted(len(demands), 'station')} without end"] * bool(
             kept
@@ -236,13 +253,13 @@ class PackSupply:
         names = (name for name in near if all(staffing.suits(name, number) for number in numbers))
         return sorted(names, key=lambda name: fits[name] != station.demand.fit)
 
-    def _without_end(self, stations: Sequence[_Station], able: Sequence[Sequence[str]]) -> list[Demand]:
+    def _without_end(self, stations: Sequence[_Station], able: Sequence[Sequence[str]], paced: _Pace) -> list[Demand]:
         """Those that the chargers keep pace with, each on the first sort of pack that will do."""
         fleet, fits, kept, unused = self._fleet, self.ledger.fits, list[Demand](), set(self.ledger.fits)
         for station, names in zip(stations, able, strict=True):
             for name in {fits[name]: name for name in names if name in unused}.values():
                 more = [*kept, self._flown_by(name, station.at, 0.0).demand]
-                if lasts(fleet, within_vehicles(fleet, more), math.inf):
+                if lasts(fleet, paced(more), math.inf):
                     kept = more
                     unused.remove(name)
                     break

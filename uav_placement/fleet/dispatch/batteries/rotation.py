@@ -28,14 +28,18 @@ class Outlook:
     lasts_s: float  # until fewer than the full count can be on station; infinite with enough spares
     packs: str = ""  # what they keep up
     where: str = ""  # the stations that the figures are for, if some spares are of no use there
+    is_uneven: bool = False  # some spares cannot take over every station, and the others may be busy
+
+    @property
+    def has_enough(self) -> bool:
+        return math.isinf(self.lasts_s)
 
     @property
     def advice(self) -> str:
         if self.spares_needed is None:
             return "the batteries are too small for the trip to the stations and back"
-        lasts = (
-            "has enough" if math.isinf(self.lasts_s) else f"lasts about {self.lasts_s / 60:.0f} min at full strength"
-        )
+        enough = "has enough" + ", but short gaps can occur, as not every spare suits every station" * self.is_uneven
+        lasts = enough if self.has_enough else f"lasts about {self.lasts_s / 60:.0f} min at full strength"
         spares = f"continuous service needs {self.spares_needed} spare(s){self.where}; this fleet {lasts}"
         return f"{spares}, and {self.packs}" if self.packs else spares
 
@@ -144,7 +148,7 @@ class Rotation:
             return replace(found, where=f" for the {len(numbers)} station(s) that {unfit} cannot take over, {why}")
 
         groups = dict.fromkeys([frozenset[str]().union(*able.values()), *able.values()])
-        return min(map(left_to, groups), key=lambda each: each.lasts_s)
+        return replace(min(map(left_to, groups), key=lambda each: each.lasts_s), is_uneven=len(groups) > 1)
 
     def _steady_state(self, states: Sequence[VehicleState], stations: Sequence[Point3]) -> Outlook:
         """If any of the vehicles can relieve any other."""
