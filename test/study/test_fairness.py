@@ -1,6 +1,7 @@
 """Equal budgets, and what a comparison says when they were not."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from uav_placement.optimizers.search import Optimizer, Solution
 from uav_placement.optimizers.solve import solve
 from uav_placement.study import statistics
 from uav_placement.study.cases import load_cases
+from uav_placement.study.compare import prepare
 from uav_placement.study.compare_optimizers import _audit, compare_optimizers
 from uav_placement.study.comparison import Comparison, Measure, Terms
 from uav_placement.study.runner import Runner
@@ -125,6 +127,7 @@ def test_links_replace_the_missions_link_and_its_own_keys():
         (case.mission.radio.link, case.mission.radio.radius_m, case.mission.radio.capacity_mbps) for case in cases
     ]
     assert radios == [("range", 90, 20), ("sinr", None, 20), ("range", 250, 20)]
+    assert [case.title for case in cases] == ["m on range:radius_m=90", "m on sinr", "m on range:radius_m=250"]
     assert len({case.stem for case in cases}) == 3
     with pytest.raises(InputError, match=r"with the link sinnr: .*did you mean 'sinr'"):
         load_cases(["m.yaml"], ["sinnr"])
@@ -140,3 +143,24 @@ def test_a_plug_in_link_gets_its_options_and_not_the_missions_environment(monkey
     Path("m.yaml").write_text(MISSION + "radio: {environment: urban}")
     (case,) = load_cases(["m.yaml"], ["trees:canopy_m=9,max_path_loss_db=110"])
     assert (case.mission.radio.options, case.mission.radio.max_path_loss_db) == ({"canopy_m": 9}, 110)
+    Path("m.yaml").write_text(MISSION + "radio: {link: trees, options: {canopy_m: 7}}")
+    (case,) = load_cases(["m.yaml"], ["trees:max_path_loss_db=110"])
+    assert case.link_label == case.columns["link"] == "trees:max_path_loss_db=110,canopy_m=7"
+
+
+def test_links_stand_side_by_side_under_names_that_hide_no_option(monkeypatch, capsys):
+    def prints(search, _):
+        print("hello")
+        return SOLUTION
+
+    monkeypatch.setattr(pso, "OPTIMIZER", replace(pso.OPTIMIZER, run=prints))
+    Path("m.yaml").write_text(MISSION + "planner: {optimizer: pso, options: {inertia: 0.5}}")
+    links, labels = ["path_loss", "range:radius_m=250"], {"path_loss": "$Loss$"}
+    with Runner(Path("out")) as runner:
+        findings = prepare(["m.yaml"], ["pso"], [], links, [3], None, 9.0, None, labels)(runner)
+    table, (axes,) = findings.tables[-1], findings.pictures["all"].axes
+    assert (table.title, table.header) == ("All links", ["Link", "Figure", "pso:inertia=0.5"])
+    assert [row[0] for row in table.rows] == ["$Loss$", "range:radius_m=250"]
+    assert axes.get_yticklabels()[0].get_text() == "$Loss$"
+    assert list(axes.lines[0].get_xdata()) == [row["objective"] for row in findings.sheets["runs"]]
+    assert "m on $Loss$, pso, seed 3: hello\n" in capsys.readouterr().out

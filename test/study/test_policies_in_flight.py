@@ -5,8 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from uav_placement import InputError, compare, read_comparison, read_flight, simulate
+from uav_placement import InputError, Policy, compare, read_comparison, read_flight, simulate
 from uav_placement.cli.main import main
+from uav_placement.sim import simulated_flight
+from uav_placement.study import compare_policies, findings
 from uav_placement.study.compare_policies import _version
 from uav_placement.study.findings import Findings
 from uav_placement.study.tables import Table
@@ -27,6 +29,7 @@ class FailsOnce(Policy):
     def decide(self, situation):
         if not self.has_failed:
             self.has_failed = True
+            print("hello")
             raise ValueError("<b>$oops$</b>")
         return [(100, 100, 25), (300, 300, 25)]
 """
@@ -38,7 +41,7 @@ def mission(tmp_path, monkeypatch):
     Path("m.yaml").write_text(MISSION)
 
 
-def test_a_run_is_the_flight_that_simulate_makes_and_it_resumes(capsys):
+def test_a_run_is_the_flight_that_simulate_makes_and_it_resumes(capsys, monkeypatch):
     study = compare("m.yaml", policies=["follow", "static"], duration_s=20, seeds=2, jobs=1)
     run, flight = study.runs.iloc[1], simulate("m.yaml", 20, "follow", seed=1)
     assert (run.policy, run.seed, run.alarms) == ("follow", 1, len(flight.summary["alarms"]))
@@ -55,13 +58,35 @@ def test_a_run_is_the_flight_that_simulate_makes_and_it_resumes(capsys):
     assert again.metrics.energy_wh.iloc[-1] == pytest.approx(run.energy_wh, abs=1e-3)
     assert set(again.tracks.uav) == {"uav1", "uav2"} and again.packs.empty and "text" in again.events
 
-    assert main(["compare", "m.yaml", "--policies", "follow", "--duration", "20", "--seeds", "2", "--jobs", "1"]) == 0
+    monkeypatch.setattr(findings, "_save", lambda picture, path: path)
+    line = "compare m.yaml --policies follow --duration 20 --seeds 2 --jobs 1 --label follow Ours --label m Town"
+    assert main(line.split()) == 0
     assert "2 runs were already" in capsys.readouterr().out
+    table = Path("comparison/m-results.tex").read_text()
+    assert r"\caption{Town}" in table and "Ours & " in table and "follow" not in table and "took off" not in table
 
 
-def test_a_flight_in_which_the_policy_failed_is_not_its_result():
+def test_a_policy_that_never_gives_stations_gets_a_remark(monkeypatch):
+    class Forgetful(Policy):
+        def decide(self, situation):
+            pass
+
+    def flight(mission, _, seed, **options):  # in this process, which is quicker
+        return simulated_flight.SimulatedFlight(mission, Forgetful(), seed, **options)
+
+    monkeypatch.setattr(compare_policies, "SimulatedFlight", flight)
+    monkeypatch.setattr(findings, "_save", lambda picture, path: path)
+    Path("mine.py").touch()
+    study = compare("m.yaml", policies="mine.py", duration_s=5, seeds=1, jobs=1)
+    remark = "With mine.py, no vehicle took off in 1 of 1 runs. Check that its method decide returns stations."
+    assert f"m: {remark}" in study.remarks and remark in Path("comparison/m-results.tex").read_text()
+    assert study.runs.notes[0] == "no vehicle took off"
+
+
+def test_a_flight_in_which_the_policy_failed_is_not_its_result(capsys):
     Path("flaky.py").write_text(FAILS_ONCE)
     assert main(["compare", "m.yaml", "--policies", "flaky.py", "--duration", "12", "--seeds", "1", "--jobs", "1"]) == 1
+    assert "m, flaky.py, seed 0: the policy 'flaky.py' prints: hello\n" in capsys.readouterr().err
     study = read_comparison("comparison")
     assert study.failures == 1 and study.runs.failed.all() and "coverage" not in study.runs and study.summary.empty
     assert "&lt;b&gt;$oops$" in study._repr_html_() and r"\<b>\$oops\$" in Path("comparison/report.md").read_text()
@@ -85,6 +110,10 @@ def test_a_policy_is_flown_again_when_its_source_or_its_weights_change():
         ({"policies": "follow", "evaluations": 9}, "is for optimizers"),
         ({"policies": "follow", "optimizers": "pso"}, "not both"),
         ({"duration_s": 9}, "name the policies"),
+        ({"policies": "follow", "labels": {"folow": "A"}}, "'folow' is not in this comparison, which has 'follow'"),
+        ({"policies": "follow,static", "labels": {"follow": "static"}}, "would both be shown as 'static'"),
+        ({"policies": "follow", "labels": {"follow": " "}}, "expected a text"),
+        ({"policies": "follow", "labels": ["A"]}, "expected a dictionary"),
         ({"seeds": 0}, "seeds: expected"),
         ({"policies": [object()]}, "is not a name"),
     ],

@@ -29,7 +29,7 @@ COMMANDS = {
     "report": "write a flight's HTML page",
     "log": "write the flight log for the authority, as CSV or a page",
     "export": "convert a plan or a flight for other tools",
-    "compare": "run optimizers by missions by seeds",
+    "compare": "compare optimizers, policies in flight, or links",
     "tune": "tune an optimizer's options",
     "reproduce": "rerun a paper's experiments",
 }

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -49,6 +49,7 @@ def compare(
     optimizers: _Names = (),
     policies: _Names = (),
     links: _Names = (),
+    labels: Mapping[str, str] | None = None,
     seeds: int = 10,
     first_seed: int = 0,
     evaluations: int | None = None,
@@ -71,8 +72,10 @@ def compare(
     methods = _as_list(optimizers), _as_list(policies), _as_list(links)
     if wrong := [each for names in methods for each in names if not isinstance(each, str)]:
         raise InputError(f"{wrong[0]!r} is not a name; other processes must find a method by its name or its file")
+    if not isinstance(labels := labels or {}, Mapping):
+        raise InputError(f"labels: expected a dictionary, as in {{'pso': 'Swarm'}}, got {labels!r}")
     chosen_seeds = range(first_seed, first_seed + seeds)
-    study = prepare(_as_list(missions), *methods, chosen_seeds, evaluations, time_limit_s, duration_s)
+    study = prepare(_as_list(missions), *methods, chosen_seeds, evaluations, time_limit_s, duration_s, labels)
     with Runner(Path(out), jobs or -1, dask) as runner:
         study(runner).write(runner.folder)
     return read_comparison(out)

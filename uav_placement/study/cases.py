@@ -1,9 +1,9 @@
 """What a comparison runs on: missions, each on its own link or on each of several."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -22,10 +22,31 @@ class Case:
     mission: Mission
     name: str  # of the mission, which no other has
     link: str = ""  # as the user wrote it, if it replaces the mission's
+    labels: Mapping[str, str] = field(default_factory=dict)  # what tables and figures show in place of a name
+
+    @property
+    def whole_link(self) -> str:
+        """With those of the link's own options that come from the mission."""
+        radio = self.mission.radio
+        if not self.link:
+            return radio.link
+        given = name_and_options(self.link, "--links")[1]
+        own_keys = link_classes()[radio.link].own_keys if radio.link in link_classes() else ()
+        own = {key: value for key in own_keys if (value := getattr(radio, key)) is not None}
+        own |= {} if "options" in given else radio.options
+        return with_options(self.link, {key: value for key, value in own.items() if key not in given})
+
+    @property
+    def mission_label(self) -> str:
+        return self.labels.get(self.name, self.name)
+
+    @property
+    def link_label(self) -> str:
+        return self.link and self.labels.get(self.link, self.whole_link)
 
     @property
     def title(self) -> str:
-        return f"{self.name} on {self.link}" if self.link else self.name
+        return f"{self.mission_label} on {self.link_label}" if self.link else self.mission_label
 
     @property
     def stem(self) -> str:
@@ -34,7 +55,7 @@ class Case:
 
     @property
     def columns(self) -> dict[str, str]:
-        return {"mission": self.name, "link": self.link or self.mission.radio.link}
+        return {"mission": self.name, "link": self.whole_link}
 
 
 def load_cases(missions: Sequence[str | Path | Mission], links: Sequence[str] = ()) -> list[Case]:
@@ -70,6 +91,11 @@ def name_and_options(text: str, flag: str) -> tuple[str, dict[str, Any]]:
         return name, {key: yaml.safe_load(value) for key, value in pairs}
     except (ValueError, yaml.YAMLError):
         raise InputError(f"{flag}: expected NAME or NAME:KEY=VALUE,KEY=VALUE, got {text!r}") from None
+
+
+def with_options(text: str, options: Mapping[str, Any]) -> str:
+    more = ",".join(f"{key}={value}".removesuffix(".0" * isinstance(value, float)) for key, value in options.items())
+    return f"{text}{',' if ':' in text else ':'}{more}" if more else text
 
 
 def _load_on(path: str | Path, link: str, options: dict[str, Any]) -> Mission:

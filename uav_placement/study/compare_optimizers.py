@@ -1,15 +1,16 @@
 """Optimizers on the same users and the same budget."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.optimizers.registry import find_optimizer, optimizer_names
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 from uav_placement.study import plots
-from uav_placement.study.cases import Case, listed, name_and_options
+from uav_placement.study.cases import Case, listed, name_and_options, with_options
 from uav_placement.study.comparison import Comparison, Measure, Terms
 from uav_placement.study.findings import Findings
 from uav_placement.study.runner import Runner
@@ -42,15 +43,16 @@ def compare_optimizers(
     seeds: Sequence[int],
     evaluations: int | None = None,
     time_limit_s: float | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Findings:
     """Each of `optimizers` is NAME or NAME:KEY=VALUE,KEY=VALUE. With none, it compares all."""
-    comparison = Comparison("optimizer", seeds, _RESULTS, _COSTS, ("hypervolume", "objective"))
+    comparison = Comparison("optimizer", seeds, _RESULTS, _COSTS, ("hypervolume", "objective"), labels)
     findings, tasks, budgets = comparison.findings, {}, {}
     entrants: dict[Case, dict[str, PlannerSettings]] = {}
-    labels = [label for label in listed(optimizers or optimizer_names()) if _loads(findings, label)]
+    names = [label for label in listed(optimizers or optimizer_names()) if _loads(findings, label)]
     for case in cases:
         scenarios, entrants[case] = {seed: seeded_scenario(case.mission, seed) for seed in seeds}, {}
-        for label in labels:
+        for label in names:
             check_planner(settings := _settings(case.mission.planner, label))
             try:
                 check_planner(settings, scenarios[seeds[0]])
@@ -61,18 +63,22 @@ def compare_optimizers(
         all_count = all(counts_evaluations(each.optimizer) for each in entrants[case].values())
         if not (evaluations or time_limit_s or all_count):
             budgets[case] = budget = PlannerSettings(time_limit_s=budget.time_limit_s or _USUAL_TIME_LIMIT_S)
+        on_budget = partial(replace, evaluations=budget.evaluations, time_limit_s=budget.time_limit_s)
         tasks[case] = {
             label: [
-                trial(scenario, replace(each, evaluations=budget.evaluations, time_limit_s=budget.time_limit_s), seed)
+                trial(scenario, on_budget(each), seed, title=f"{case.title}, {label}")
                 for seed, scenario in scenarios.items()
             ]
             for label, each in entrants[case].items()
         }
     if not any(tasks.values()):
         raise InputError(f"nothing to compare: {findings.remarks[-1]}")
+    for name in names:
+        _show_inherited(comparison, name, {case: each[name] for case, each in entrants.items() if name in each})
 
     for case, all_runs in comparison.run(runner, tasks).items():
         terms = _audit(all_runs, {label: each.optimizer for label, each in entrants[case].items()}, budgets[case])
+        terms.labels = comparison.labels
         if not (runs := comparison.report(case, all_runs, terms)):
             continue
         shown = {terms.marked(label): records for label, records in runs.items()}
@@ -100,6 +106,20 @@ def _settings(planner: PlannerSettings, label: str) -> PlannerSettings:
     name, options = name_and_options(label, "--optimizers")
     settings = with_optimizer(planner, name)
     return replace(settings, options=settings.options | options)
+
+
+def _show_inherited(comparison: Comparison, name: str, settings: Mapping[Case, PlannerSettings]) -> None:
+    """A name that leaves out the options from the mission would pass for the optimizer's defaults."""
+    given = name_and_options(name, "--optimizers")[1]
+    whole = {
+        case.name: with_options(name, {key: value for key, value in each.options.items() if key not in given})
+        for case, each in settings.items()
+    }
+    comparison.findings.remarks += [
+        f"With the options in {mission}, {name} is {text}." for mission, text in whole.items() if text != name
+    ]
+    if texts := set(whole.values()):
+        comparison.labels.setdefault(name, texts.pop() if len(texts) == 1 else f"{name} (each mission's options)")
 
 
 def _audit(runs: plots.Runs, optimizers: dict[str, str], budget: PlannerSettings) -> Terms:

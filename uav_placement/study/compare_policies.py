@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +15,7 @@ from uav_placement.study import plots
 from uav_placement.study.cases import Case, listed
 from uav_placement.study.comparison import Comparison, Measure, Terms
 from uav_placement.study.findings import Findings
+from uav_placement.study.printing import titled_output
 from uav_placement.study.runner import Record, Runner, Task
 from uav_placement.study.trials import Stopwatch, code_version, files_digest, thinned
 
@@ -39,10 +40,16 @@ _COSTS = {
 
 
 def compare_policies(
-    runner: Runner, cases: Sequence[Case], policies: Sequence[str], seeds: Sequence[int], duration_s: float
+    runner: Runner,
+    cases: Sequence[Case],
+    policies: Sequence[str],
+    seeds: Sequence[int],
+    duration_s: float,
+    labels: Mapping[str, str],
 ) -> Findings:
     """Each of `policies` is named as for `simulate`."""
-    comparison = Comparison("policy", seeds, _RESULTS, _COSTS, ("true_coverage", "priority_score", "expected_coverage"))
+    ranked_by = ("true_coverage", "priority_score", "expected_coverage")
+    comparison = Comparison("policy", seeds, _RESULTS, _COSTS, ranked_by, labels)
     versions = {policy: _version(policy) for policy in listed(policies)}
     # A plug-in is simulated at every step, so then they all are.
     exact_for_s = math.inf if duration_s > EXACT_FOR_S and any(versions.values()) else EXACT_FOR_S
@@ -50,22 +57,39 @@ def compare_policies(
         crowd_to_fly_over(case.mission, seeds[0])
     tasks = {
         case: {
-            policy: [_task(case.mission, version, policy, seed, duration_s, exact_for_s) for seed in seeds]
+            policy: [_task(case, version, policy, seed, duration_s, exact_for_s) for seed in seeds]
             for policy, version in versions.items()
         }
         for case in cases
     }
-    terms = Terms(
+    budget = (
         f"Each policy flies the same fleet over the same users for {duration_s:g} s. "
         "Their computing time is not made equal: the simulated clock stands still during a decision."
     )
     for case, all_runs in comparison.run(runner, tasks).items():
+        terms = Terms(budget, labels=labels)
+        terms.doubts = _grounded(all_runs, terms)
+        comparison.findings.remarks += [f"{case.title}: {doubt}" for doubt in terms.doubts]
         if runs := comparison.report(case, all_runs, terms):
-            coverage = _leading(case.mission)
+            coverage, runs = _leading(case.mission), {terms.marked(policy): each for policy, each in runs.items()}
             heading, pictures = _RESULTS[coverage].heading, comparison.findings.pictures
             pictures[f"{case.stem}-coverage"] = plots.coverage_in_flight(runs, heading)
             pictures[f"{case.stem}-energy"] = plots.coverage_by_energy(runs, coverage, heading)
     return comparison.finished()
+
+
+def _grounded(runs: plots.Runs, terms: Terms) -> list[str]:
+    """Notes the runs in which nothing flew. They still count, since no UAV at all is also a baseline."""
+    doubts = []
+    for policy, records in runs.items():
+        idle = [each for each in records if "error" not in each and not each["figures"]["energy_wh"]]
+        for record in idle:
+            record["notes"] = list(dict.fromkeys([*record["notes"], "no vehicle took off"]))
+        if idle:
+            hint = " Check that its method decide returns stations." * bool(check_policy(policy).source)
+            share = f"{len(idle)} of {len(records)} runs"
+            doubts.append(f"With {terms.label(policy)}, no vehicle took off in {share}.{hint}")
+    return doubts
 
 
 def _version(policy: str) -> str:
@@ -77,12 +101,13 @@ def _version(policy: str) -> str:
     return "".join(map(files_digest, [choice.source, *filter(os.path.isfile, named)])) if choice.source else ""
 
 
-def _task(mission: Mission, version: str, *flight: object) -> Task:
+def _task(case: Case, version: str, *flight: object) -> Task:
     """A mission's clock is by default now, which matters only to a zone's hours. Its files stand for its users."""
+    mission = case.mission
     files = [(each.stat().st_size, each.stat().st_mtime_ns) for each in mission.files[1:] if each.exists()]
     start_s = mission.start_s if mission.airspace.timed else 0.0
     lasting = replace(mission, path=Path(), files=(), recorded_users=None, start_s=start_s)
-    arguments = (mission, Path.cwd(), *flight)
+    arguments = (mission, Path.cwd(), case.title, *flight)
     return Task(_fly, arguments, version + code_version(mission.planner), (lasting, files, flight))
 
 
@@ -91,9 +116,11 @@ def _leading(mission: Mission) -> str:
     return "true_coverage" if mission.true_radio else "expected_coverage"
 
 
-def _fly(mission: Mission, folder: Path, policy: str, seed: int, duration_s: float, exact_for_s: float) -> Record:
+def _fly(
+    mission: Mission, folder: Path, title: str, policy: str, seed: int, duration_s: float, exact_for_s: float
+) -> Record:
     alarms, curve, leading = 0, [], _leading(mission)
-    with Stopwatch() as watch:
+    with Stopwatch() as watch, titled_output(f"{title}, {policy}, seed {seed}"):
         if folder.is_dir():  # a worker outlives a notebook's change of directory, and a policy's files are relative
             os.chdir(folder)
         watch.read()

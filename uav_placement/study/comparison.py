@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from uav_placement.model.arrays import Floats
+from uav_placement.study import plots
 from uav_placement.study import statistics as tests
 from uav_placement.study.cases import Case
 from uav_placement.study.findings import Findings
@@ -39,14 +40,19 @@ class Terms:
     unequal: dict[str, str] = field(default_factory=dict)  # by method, how its budget differed
     may_have_had_less: bool = False  # if so, it shows nothing to beat that method
     own_units: set[str] = field(default_factory=set)  # the methods whose evaluations are not plans scored
+    doubts: list[str] = field(default_factory=list)  # sentences without which a result would mislead
+    labels: Mapping[str, str] = field(default_factory=dict)  # what is shown in place of a method's name
+
+    def label(self, name: str) -> str:
+        return self.labels.get(name, name)
 
     def marked(self, label: str) -> str:
-        return label + "†" * (label in self.unequal)
+        return self.label(label) + "†" * (label in self.unequal)
 
     @property
     def caveat(self) -> str:
-        reasons = "; ".join(f"{label} {reason}" for label, reason in self.unequal.items())
-        return f"† The budgets were not equal: {reasons}." if reasons else ""
+        reasons = "; ".join(f"{self.label(label)} {reason}" for label, reason in self.unequal.items())
+        return _sentences(f"† The budgets were not equal: {reasons}." if reasons else "", *self.doubts)
 
 
 class Comparison:
@@ -59,11 +65,14 @@ class Comparison:
         results: Mapping[str, Measure],
         costs: Mapping[str, Measure],
         ranked_by: Sequence[str],
+        labels: Mapping[str, str] | None = None,
     ) -> None:
+        self.labels = dict(labels or {})
         self._method, self._seeds, self._ranked_by = method, seeds, ranked_by
         self._results, self._costs, self._measures = results, costs, {**results, **costs}
         self._scores: dict[Case, tuple[str, dict[str, Floats], Terms]] = {}
         self.findings = Findings("Comparison", [f"Seeds {seeds[0]} to {seeds[-1]}."])
+        self.findings.remarks += [f'"{label}" stands for {name}.' for name, label in self.labels.items()]
         self.findings.sheets = {"runs": [], "summary": [], "tests": []}
 
     def run(self, runner: Runner, tasks: Tasks) -> dict[Case, Runs]:
@@ -76,6 +85,8 @@ class Comparison:
 
     def report(self, case: Case, all_runs: Runs, terms: Terms) -> Runs:
         """Adds the case's rows and tables. Returns the runs that count."""
+        if case.link not in ("", case.whole_link):
+            self.findings.remarks.append(f"With the options in {case.name}, {case.link} is {case.whole_link}.")
         for label, records in all_runs.items():
             for seed, record in zip(self._seeds, records, strict=True):
                 self._add_run(case, label, seed, record, terms)
@@ -110,29 +121,43 @@ class Comparison:
         return runs
 
     def finished(self) -> Findings:
-        """With a table and tests over all the cases, if there are several."""
+        """With a table, a figure and tests over all the cases, if there are several."""
         if len(self._scores) < 2:
             return self.findings
-        terms, every = Terms(""), [scores for _, scores, _ in self._scores.values()]
-        for _, _, own in self._scores.values():
-            terms.unequal |= dict.fromkeys(own.unequal, "had another budget on some missions")
+        names = {"Mission": [case.mission_label for case in self._scores]}
+        if any(case.link for case in self._scores):
+            names = (names if len(set(names["Mission"])) > 1 else {}) | {"Link": [c.link_label for c in self._scores]}
+        cases = " and ".join(f"{heading.lower()}s" for heading in names)
+        terms, every = Terms("", labels=self.labels), [scores for _, scores, _ in self._scores.values()]
+        for case, (_, _, own) in self._scores.items():
+            terms.unequal |= dict.fromkeys(own.unequal, f"had another budget on some {cases}")
+            terms.doubts += [f"{case.title}: {doubt}" for doubt in own.doubts]
             terms.may_have_had_less |= own.may_have_had_less
         labels = list(dict.fromkeys(label for scores in every for label in _in_order(scores)))
-        rows = [
-            [case.title, self._measures[figure].heading]
-            + [self._measures[figure].cell(scores[label]) if label in scores else "" for label in labels]
-            for case, (figure, scores, _) in self._scores.items()
-        ]
-        header = ["Mission", "Figure", *map(terms.marked, labels)]
-        self.findings.tables.append(Table("All missions", header, rows, _sentences(_INTERVAL, terms.caveat), "all"))
+        self._add_overview(f"All {cases}", names, labels, terms)
         # Cases may share a seed's crowd, so they are not independent samples. The seeds are.
         shared = [label for label in labels if all(label in scores for scores in every)]
         if len(shared) > 1 and len(self._seeds) > 1:
             means = {label: np.mean([scores[label] for scores in every], axis=0) for label in shared}
-            tested = self._test({"mission": "all missions", "link": ""}, "mean", means, 1, terms)
-            title = "All missions: tests of each seed's mean"
+            where = {"mission": "all missions", "link": "all links" * ("Link" in names)}
+            tested = self._test(where, "mean", means, 1, terms)
+            title = f"All {cases}: tests of each seed's mean"
             self.findings.tables.append(tested.table(title, "all-tests", self._method, terms))
         return self.findings
+
+    def _add_overview(self, title: str, names: Mapping[str, list[str]], labels: Sequence[str], terms: Terms) -> None:
+        """`names` has the first columns, with a row for each case."""
+        rows, groups = [], []
+        for cells, (figure, scores, _) in zip(zip(*names.values(), strict=True), self._scores.values(), strict=True):
+            measure = self._measures[figure]
+            means = (measure.cell(scores[label]) if label in scores else "" for label in labels)
+            rows.append([*cells, measure.heading, *means])
+            samples = {terms.marked(label): measure.scale * sample for label, sample in scores.items()}
+            groups.append((" on ".join(cells), measure.heading, samples))
+        methods = list(map(terms.marked, labels))
+        note = _sentences(_INTERVAL * (len(self._seeds) > 1), terms.caveat)
+        self.findings.tables.append(Table(title, [*names, "Figure", *methods], rows, note, "all"))
+        self.findings.pictures["all"] = plots.side_by_side(groups, methods)
 
     def _add_run(self, case: Case, label: str, seed: int, record: Record, terms: Terms) -> None:
         run = {**case.columns, self._method: label, "seed": seed}
@@ -231,7 +256,8 @@ class _Tests:
             [f"{row + 1}. {terms.marked(label)}", f"{ranks[row]:.2f}", *shown[row]]
             for row, label in enumerate(self._labels)
         ]
-        verdict = f"{self.winner} is better than all the others." if self.winner else "None is shown to be the best."
+        winner = terms.label(self.winner)
+        verdict = f"{winner} is better than all the others." if winner else "None is shown to be the best."
         if seeds < (least := tests.least_seeds(len(self._pairs))):
             verdict += f" To show that among {count} methods takes at least {least} seeds."
         note = _sentences(

@@ -1,6 +1,7 @@
 """The studies' figures, in the sizes of a paper's columns. A band is the 95 % confidence interval of the mean."""
 
 import math
+import re
 import textwrap
 from collections.abc import Container, Mapping, Sequence
 from pathlib import Path
@@ -16,6 +17,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from uav_placement.files.terminal import printable
+from uav_placement.model.arrays import Floats
 from uav_placement.report import drawing
 from uav_placement.study.runner import Record
 from uav_placement.study.statistics import SIGNIFICANCE, half_interval
@@ -25,6 +27,7 @@ Runs = Mapping[str, Sequence[Record]]  # by label, a record for each seed
 
 _COLUMN_IN, _PAGE_IN, _PANEL_IN, _FONT_PT = 3.5, 7.16, 2.1, 8
 _CHARACTER_IN, _LEGEND_KEY_IN, _LEGEND_ROW_PT, _MOST_CHARACTERS = 0.064, 0.43, 12, 42
+_TICK_CHARACTERS = 20
 # Their lengths share no factor, so that lines differ by dashes and markers alone when they are printed in grey.
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#000000", "#b0508f", "#b87f00", "#5d3a9b")
 _DASHES = ("-", "--", "-.", ":")
@@ -167,6 +170,38 @@ def coverage_by_energy(runs: Runs, coverage: str, heading: str) -> Figure:
             table[0, 0].errorbar(x.mean(), y.mean(), half_interval(y), half_interval(x), **bars)
         draw_line(table[0, 0], [x.mean()], [y.mean()], label, **look)
     table[0, 0].set(xlabel="Energy (Wh)", ylabel=heading)
+    return add_legend(figure)
+
+
+def side_by_side(cases: Sequence[tuple[str, str, Mapping[str, Floats]]], methods: Sequence[str]) -> Figure:
+    """Each case has a title, its figure's heading, and the methods' samples. Each figure gets a panel."""
+    headings = list(dict.fromkeys(heading for _, heading, _ in cases))
+    figure, table = panels(rows=len(headings))
+    lines = 0
+    for axes, heading in zip(table.flat, headings, strict=True):
+        own = [(title, samples) for title, its_heading, samples in cases if its_heading == heading]
+        for index, method in enumerate(methods):
+            shift = 0.8 * ((index + 0.5) / len(methods) - 0.5)
+            if not (found := {row + shift: each[method] for row, (_, each) in enumerate(own) if method in each}):
+                continue
+            means, look = [each.mean() for each in found.values()], style(index) | {"linestyle": "none", "zorder": 3}
+            if all(len(each) > 1 for each in found.values()):
+                bars = {"ecolor": look["color"], "elinewidth": 0.7, "capsize": 2, "fmt": "none"}
+                axes.errorbar(means, list(found), xerr=list(map(half_interval, found.values())), **bars)
+            axes.plot(means, list(found), gid=method, **look)
+        # A name with options has no spaces to break at.
+        titles = [
+            textwrap.fill(re.sub(r"(?<=[:,])(?=\w+=)", " ", printable(title)), _TICK_CHARACTERS) for title, _ in own
+        ]
+        lines += len(own) * max(len(methods), *(title.count("\n") + 2 for title in titles))
+        axes.set_yticks(range(len(own)), titles, parse_math=False)
+        axes.set_yticks(np.arange(1, len(own)) - 0.5, minor=True)
+        axes.tick_params(axis="y", which="both", length=0)
+        axes.grid(False, axis="y")
+        axes.grid(True, axis="y", which="minor", color="0.7", linewidth=0.5)
+        axes.locator_params(axis="x", nbins=4)
+        axes.set(xlabel=heading, ylim=(len(own) - 0.5, -0.5))
+    figure.set_figheight(max(figure.get_figheight(), lines * (_FONT_PT + 1) / 72 + 0.6 * len(headings)))
     return add_legend(figure)
 
 

@@ -24,6 +24,7 @@ from uav_placement.optimizers.search import CLOCK
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import solve
 from uav_placement.sim.mobility import mission_crowd
+from uav_placement.study.printing import titled_output
 from uav_placement.study.runner import Record, Task
 
 DEFAULT_EVALUATIONS = 10_000
@@ -82,11 +83,12 @@ def counts_evaluations(optimizer: str) -> bool:
     return math.isinf(find_optimizer(optimizer).time_limit_s)
 
 
-def trial(scenario: Scenario, settings: PlannerSettings, seed: int, brief: bool = False) -> Task:
+def trial(scenario: Scenario, settings: PlannerSettings, seed: int, brief: bool = False, title: str = "") -> Task:
     """Of those that count no evaluations, only `auto` is sure to end on them alone. The rest keep their own limit."""
     if not (settings.time_limit_s or counts_evaluations(settings.optimizer) or settings.optimizer == "auto"):
         settings = replace(settings, time_limit_s=find_optimizer(settings.optimizer).time_limit_s)
-    return Task(_solve, (scenario, replace(settings, seed=seed), brief), code_version(settings))
+    problem = (scenario, replace(settings, seed=seed), brief)
+    return Task(_solve, (*problem, f"{title or settings.optimizer}, seed {seed}"), code_version(settings), problem)
 
 
 def code_version(settings: PlannerSettings) -> str:
@@ -109,8 +111,8 @@ def column(records: Sequence[Record], name: str) -> Floats:
     return np.array([record["figures"][name] for record in records], dtype=float)
 
 
-def _solve(scenario: Scenario, settings: PlannerSettings, brief: bool) -> Record:
-    with Stopwatch() as watch:
+def _solve(scenario: Scenario, settings: PlannerSettings, brief: bool, title: str) -> Record:
+    with Stopwatch() as watch, titled_output(title):
         plan = solve(scenario, settings)
         cpu_s, wall_s = watch.read(), watch.wall_s
     figures = {

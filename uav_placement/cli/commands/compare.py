@@ -24,6 +24,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         (parser, "--links", "run each mission on each of these; each may carry keys of radio, as in range:radius_m=90"),
     ):
         group.add_argument(flag, help=meaning, **names)  # type: ignore[arg-type]
+    parser.add_argument(
+        "--label",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "TEXT"),
+        help="show TEXT in tables and figures for this optimizer, policy, link or mission; give it once for each",
+    )
     parser.add_argument("--duration", type=positive_number, metavar="S", help="of a flight with --policies (1800)")
     parser.add_argument("--seeds", type=positive_whole_number, default=10, metavar="N", help="how many (default: 10)")
     add_budget_arguments(parser)
@@ -38,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
 
     seeds = range(args.first_seed, args.first_seed + args.seeds)
     budget = args.evaluations, args.time_limit, args.duration
-    study = prepare(args.missions, args.optimizers, args.policies, args.links, seeds, *budget)
+    study = prepare(args.missions, args.optimizers, args.policies, args.links, seeds, *budget, dict(args.label))
     with open_runner(args, _OUT) as runner:
         findings = study(runner)
     return finish(runner, findings)
