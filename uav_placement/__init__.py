@@ -10,6 +10,7 @@ _MODULES = {
     "write_plan": "files.records.plans",
     "InputError": "model.errors",
     "RunError": "model.errors",
+    "PolicyError": "fleet.policies.policy_log",
     "evaluate": "model.evaluator",
     "Link": "model.radio.plug_in_link",
     "Users": "model.users",

@@ -5,6 +5,7 @@ import runpy
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 
 import gymnasium
 import numpy as np
@@ -14,7 +15,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 from support.manual import ROOT, blocks
 
-from uav_placement import InputError, evaluate, mission_crowd
+from uav_placement import InputError, PolicyError, evaluate, load_mission, mission_crowd
 from uav_placement.gym import ParallelPlacementEnv, PlacementEnv, TrainedPolicy, split_observation
 from uav_placement.sim.fast_time import Simulation
 
@@ -102,12 +103,44 @@ def test_the_observation_shows_the_stations_and_where_the_people_are(mission, tm
         "id,time,x,y,weight\na,0,400,-400,8\na,1,400,-400,8\na,2,400,-400,8\na,900,400,-400,8\nb,10,-400,100,2\nb,11,-400,100,2\nb,900,-400,100,2\n"
     )
     env = PlacementEnv(mission(users={"file": "people.csv"}), grid=4)
-    table, people = split_observation(env.reset()[0], 4)
+    table, people = split_observation(env.reset()[0])
     assert table.tolist() == [[0, 0, 0, 0, 0, 0, 1, 0]] and people[0, 3] == people.sum() == 1
     for action in ([1, -0.5, 1], STAY, STAY):
-        table, people = split_observation(env.step(action)[0], 4)
+        table, people = split_observation(env.step(action)[0])
     assert table[0, :6] == pytest.approx([0.2, -0.1, 26 / 120] * 2) and 0.9 < table[0, 6] < 1 == table[0, 7]
     assert len(env.situation.scenario.users) == 2 and people[2, 0] == 0.25
+
+
+@pytest.mark.parametrize("grid", [1, 8, 20, 49])
+def test_an_observation_of_any_grid_splits_rightly_and_nothing_else_does(mission, grid):
+    observation, _ = PlacementEnv(mission(4), grid=grid).reset(seed=0)
+    assert [part.shape for part in split_observation(observation)] == [(4, 8), (grid, grid)]
+    assert EXAMPLE["act"](np.ones(EXAMPLE["WEIGHTS"]), observation).shape == (12,)
+    for other in (np.stack([observation] * 2), observation[1:], 0.7 * observation, 0 * observation, []):
+        with pytest.raises(InputError, match="one whole observation"):
+            split_observation(other)
+
+
+def test_a_loaded_mission_serves_as_its_path_does(mission):
+    loaded = load_mission(path := mission())
+    envs = PlacementEnv(path), PlacementEnv(loaded).spec.make(), gymnasium.make(ID, mission=loaded)
+    assert len({env.reset(seed=1)[0].tobytes() for env in envs}) == 1
+    assert ParallelPlacementEnv(loaded).possible_agents == ["uav_0"]
+
+
+def answering(answer, observation):
+    return answer or 1 / 0
+
+
+@pytest.mark.parametrize(
+    ("answer", "per_uav", "words", "below"),
+    [([0] * 5, False, "3 numbers", 0), ((STAY, None), True, "array of numbers", 0), (None, False, "ZeroDivision", 1)],
+)
+def test_a_trained_policys_failure_is_located_in_its_function(mission, answer, per_uav, words, below):
+    loaded, policy = load_mission(mission()), TrainedPolicy(partial(answering, answer), per_uav=per_uav)
+    with pytest.raises(PolicyError, match=words) as raised:
+        list(Simulation(loaded, mission_crowd(loaded), policy).run(3))
+    assert str(raised.value).endswith(f"({__file__}, line {answering.__code__.co_firstlineno + below})")
 
 
 def test_a_vehicle_flies_round_a_zone_at_its_speed(mission):

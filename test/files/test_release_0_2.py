@@ -1,5 +1,6 @@
 """Files as release 0.2.0 wrote them. Never regenerate them: users keep theirs."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -37,6 +38,19 @@ def test_a_flight_with_ground_losses_markings_and_traffic(tmp_path):
     assert len(record.traffic) > 100 and record.summary["encounters"][0]["callsign"] == "MEDIC1"
     assert sum(row.lost["traffic"] * row.span_s for row in record.losses) > 5
     assert main(["report", str(shutil.copytree(STORED / "flight", tmp_path / "flight"))]) == 0
+
+
+def test_a_plan_and_a_flight_open_without_their_link_and_their_policy(tmp_path, capsys, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(STORED / "plug_ins", tmp_path / "copy"))
+    assert main(["evaluate", "mission.yaml", "plan.json"]) == 2 and "unknown link 'steps'" in capsys.readouterr().err
+    record = read_record(Path("flight"))
+    assert record.summary["policy"]["name"] == "above:z=50" and record.summary["policy"]["decisions"] == 1
+    assert [record.radio.model.loss_db(ground_m, 50) for ground_m in (50, 200)] == pytest.approx([80, 120], abs=0.01)
+    assert main(["report", "flight"]) == main(["log", "flight", "-o", "log.csv"]) == 0
+    assert "uav1" in Path("log.csv").read_text()
+    assert main(["export", "mission.yaml", "plan.json", "-o", "plan.geojson"]) == 0
+    (footprint_m,) = set(re.findall(r'"footprint_m": ([\d.]+)', Path("plan.geojson").read_text()))
+    assert float(footprint_m) == pytest.approx(100, abs=1.5)
 
 
 def test_a_mixed_fleet_with_a_tether_a_tower_gateways_packs_and_priorities():

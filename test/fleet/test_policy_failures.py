@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from itertools import takewhile
 
 import pytest
 import yaml
@@ -14,6 +15,7 @@ from uav_placement import InputError, Policy, RunError
 from uav_placement.cli.main import main
 from uav_placement.fleet.policies.advisers import ChildProcess
 from uav_placement.fleet.policies.choice import check_policy
+from uav_placement.model.plug_ins import name_and_options
 from uav_placement.sim.fast_time import Simulation
 
 EAST = (200, 0, 50)
@@ -85,8 +87,19 @@ def test_one_failure_keeps_the_stations_and_spoils_the_result(answer, words):
 
 def test_follow_takes_over_after_three_failures_in_a_row_only():
     simulation, alarms, stations, _ = flight(Answering([EAST], 1, 1, None, 1, 1, 1), 70)
-    assert len(alarms) == 2 and "'follow' takes over" in alarms[1] and simulation.policy_log.failures == 5
+    assert len(alarms) == 3 and "'follow' takes over" in alarms[2] and simulation.policy_log.failures == 5
     assert stations[59] == [EAST] and math.dist(stations[69][0][:2], (-200, 0)) < 80
+
+
+def test_each_different_failure_has_an_alarm_which_ends_and_does_not_flap():
+    policy = Answering(KeyError(1), KeyError(2), [EAST], [EAST] * 2, None, *[KeyError(3), None] * 3)
+    policy.period_s = 5
+    simulation, events = Simulation(mission_from(document(1)), crowd((-200, 0)), policy), []
+    for tick in takewhile(lambda tick: tick.time_s < 115, simulation.run(115)):
+        events += [event for event in tick.events if event.alarm_ids]
+    told = [(event.time_s - events[0].time_s, event.alarm, "KeyError" in event.text) for event in events]
+    assert told == [(0, 1, 1), (10, 0, 1), (15, 1, 0), (20, 0, 0), (25, 1, 1), (105, 0, 1)]
+    assert [each.alarm_ids for each in events[::2]] == [each.alarm_ids for each in events[1::2]]
 
 
 def test_a_hang_in_compiled_code_is_found(trouble):
@@ -120,6 +133,23 @@ def test_in_flight_nothing_waits_for_a_policy_that_hangs_while_it_loads(trouble)
         time.sleep(0.01)
     (alarm,) = events
     assert steps > 1 and alarm.alarm and f"({trouble}, line 7)" in alarm.text
+
+
+@pytest.mark.parametrize("text", ["p:a=1:b=2", "p:a=1 b=2", "p:a=1; b=2", "p a=1", "b=2", "p.py:a=1,b=x:c=3"])
+def test_options_without_their_comma_are_told_of_it(text):
+    with pytest.raises(InputError, match="with a comma"):
+        check_policy(text)
+
+
+def test_the_command_line_tells_of_the_comma_too(capsys):
+    with pytest.raises(SystemExit, match="2"):
+        main(["simulate", "m.yaml", "--policy", "p:a=1", "b=2"])
+    assert "b=2 (a policy's options have a comma" in capsys.readouterr().err
+
+
+def test_an_options_value_may_hold_colons_spaces_and_equals_signs():
+    options = {"a": "runs/lr=1/my w.json", "b": "s3://x", "c": "y z=1", "d": 2}
+    assert name_and_options("n=4.py:a=runs/lr=1/my w.json,b=s3://x,c='y z=1', d = 2", "") == ("n=4.py", options)
 
 
 def test_a_policy_that_does_not_load_is_bad_input(trouble):

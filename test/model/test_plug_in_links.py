@@ -185,6 +185,7 @@ def test_a_damaged_table_is_refused():
         ("loss", "g > 5", "bool values"),
         ("loss", "-20 * np.log10(g)", "a loss in dB is positive"),
         ("loss", "1 / g**2", "must give a loss in dB"),
+        ("loss", "28 + 22 * np.log10(g) + 20 * np.log10(2e9)", "comes in Hz, not MHz or GHz"),
         ("loss", "np.random.normal(90, 8, len(g))", "different values for the same input"),
         ("rate", "snr", "0 or more"),
         ("rate", "100 - snr", "may not fall"),
@@ -210,6 +211,11 @@ def test_nonsense_is_named_with_its_place(name, formula, message):
 def test_a_wrong_class_or_option_is_refused(name, options, message):
     with pytest.raises(InputError, match=message):
         sampled_here(name, **options)
+
+
+def test_an_option_among_the_radios_keys_is_shown_its_place():
+    with pytest.raises(InputError, match=r"radio\.scenario: unknown key.*put it under 'options'"):
+        build(Radio, {"link": "logdistance", "scenario": "UMi"}, "radio")
 
 
 def test_keys_that_would_do_nothing_are_refused():

@@ -6,7 +6,7 @@ from typing import Any
 from uav_placement.files.records.traffic_file import encounter_text
 from uav_placement.fleet.coverage_figures import COVERAGES, WITHOUT_UAVS, coverage_names
 from uav_placement.fleet.losses.causes import CAUSES
-from uav_placement.fleet.policies.choice import APPROVED, OWN_POLICIES
+from uav_placement.fleet.policies.choice import APPROVED, EXTERNAL, OWN_POLICIES
 from uav_placement.fleet.state import Event
 
 _MARKS = {"info": "", "warning": "! ", "alarm": "ALARM "}
@@ -73,8 +73,11 @@ def summary_line(summary: Mapping[str, Any]) -> str:
 def _policy_line(log: Mapping[str, Any] | None) -> str:
     if not log or log["name"] in (*OWN_POLICIES, APPROVED):
         return ""
+    decided = f"Policy {log['name']}: {log['decisions']} decisions, of which {log['corrected']} had to be corrected"
     if not log["failures"]:
-        return f"Policy {log['name']}: {log['decisions']} decisions, of which {log['corrected']} had to be corrected"
+        return decided
+    if log["name"] == EXTERNAL:  # nothing ever takes its place
+        return f"{decided}; {log['failures']} bad message(s) were ignored"
     replaced = "" if log["replaced_at_s"] is None else f", and follow took over at {clock(log['replaced_at_s'])}"
     return f"These are NOT the results of the policy {log['name']}: it failed {log['failures']} time(s){replaced}"
 

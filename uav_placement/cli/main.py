@@ -73,7 +73,11 @@ def _run(argv: list[str]) -> int:
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)
-    args = parser.parse_args(argv)
+    args, strays = parser.parse_known_args(argv)
+    if strays:
+        is_option = "=" in strays[0] and not strays[0].startswith("-") and "policy" in args
+        hint = " (a policy's options have a comma and no space between them)" * is_option
+        parser.error(f"unrecognized arguments: {' '.join(strays)}{hint}")
     from uav_placement.model.libraries import checked_libraries  # late, so that --help does not wait for it
 
     with checked_libraries():

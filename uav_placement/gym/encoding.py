@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +13,7 @@ from uav_placement.fleet.policy import Policy, Situation
 from uav_placement.fleet.routing import SINK_M_S
 from uav_placement.model.arrays import Floats
 from uav_placement.model.errors import InputError
+from uav_placement.model.plug_ins import defined_at, one_line
 from uav_placement.model.scenario import Scenario
 
 Observation = NDArray[np.float32]
@@ -30,7 +32,7 @@ class Encoding:
         if not isinstance(grid, int | np.integer) or grid < 1:
             raise InputError(f"grid must be a whole number of at least 1, not {grid!r}")
         self.count, self._grid, self._ground = scenario.fleet.on_station, grid, scenario.ground
-        self.size = self.count * _FEATURES + grid**2
+        self.size = self.count * _FEATURES + grid**2 + 1
         low, high = np.reshape(scenario.airspace.area.bounds, (2, 2))
         centre, half_m = (low + high) / 2, (high - low).max() / 2
         self._centre = np.tile([*centre, 0.0], 2)
@@ -49,12 +51,16 @@ class Encoding:
         np.minimum(np.maximum(rows, -1.0), 1.0, out=rows)
         squares = self._edges[1].searchsorted(users.xy[:, 1]) * self._grid + self._edges[0].searchsorted(users.xy[:, 0])
         worth = np.bincount(squares, users.worth, self._grid**2)
-        observation[rows.size :] = worth / (worth[worth.argmax()] or 1.0)
+        observation[rows.size : -1] = worth / (worth[worth.argmax()] or 1.0)
+        observation[-1] = 1 / self._grid  # the size alone does not say where the table ends
         return observation
 
     def stations(self, situation: Situation, action: ArrayLike) -> Floats:
         """An action moves the stations in force, so it means the same however far the vehicles lag behind."""
-        moves = np.asarray(action, dtype=float)
+        try:
+            moves = np.asarray(action, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"an action must be an array of numbers, not {one_line(repr(action))[:60]}") from None
         if moves.shape not in ((3 * self.count,), (self.count, 3)):
             raise InputError(
                 f"an action needs 3 numbers for each of {self.count} stations, not the shape {moves.shape}"
@@ -71,9 +77,15 @@ class Encoding:
         return [np.concatenate([observation[at:end], observation[:at], observation[end:]]) for at in starts]
 
 
-def split_observation(observation: Observation, grid: int = GRID) -> tuple[Observation, Observation]:
+def split_observation(observation: Observation) -> tuple[Observation, Observation]:
     """The table of stations, and the map of users, whose first row is the southernmost."""
-    return observation[: -(grid**2)].reshape(-1, _FEATURES), observation[-(grid**2) :].reshape(grid, grid)
+    values = np.asarray(observation)
+    share = float(values[-1]) if values.ndim == 1 and values.size else 0.0
+    grid = round(1 / share) if share > 1e-6 else 0
+    end = values.size - 1 - grid**2
+    if not math.isclose(grid * share, 1, rel_tol=1e-6) or end <= 0 or end % _FEATURES:
+        raise InputError("split_observation needs one whole observation, as the environment gave it, and not a batch")
+    return values[:end].reshape(-1, _FEATURES), values[end:-1].reshape(grid, grid)
 
 
 class TrainedPolicy(Policy):
@@ -86,11 +98,14 @@ class TrainedPolicy(Policy):
         grid: int = GRID,
         per_uav: bool = False,
     ) -> None:
-        self._act, self.period_s, self._grid, self._per_uav = act, period_s, grid, per_uav
+        self.__wrapped__ = act  # by this name, a failure is looked for in its file
+        self.period_s, self._grid, self._per_uav = period_s, grid, per_uav
 
     def decide(self, situation: Situation) -> Floats:
         encoding = Encoding(situation.scenario, self.period_s, self._grid)
-        observation = encoding.observe(situation)
-        if self._per_uav:
-            return encoding.stations(situation, np.array(list(map(self._act, encoding.for_each_uav(observation)))))
-        return encoding.stations(situation, self._act(observation))
+        act, observation = self.__wrapped__, encoding.observe(situation)
+        action: Any = list(map(act, encoding.for_each_uav(observation))) if self._per_uav else act(observation)
+        try:
+            return encoding.stations(situation, action)
+        except InputError as error:
+            raise InputError(f"{error}{defined_at(act)}") from None

@@ -25,15 +25,15 @@ _METADATA = {"render_modes": ["rgb_array"], "render_fps": 5}
 _Info = dict[str, Any]
 
 
-def _flyable_mission(path: str | Path, duration_s: float) -> Mission:
+def _flyable_mission(given: str | Path | Mission, duration_s: float) -> Mission:
     """With every zone closed that is active at some time in an episode."""
-    stated = load_mission(path)
+    stated = given if isinstance(given, Mission) else load_mission(given)
     mission = replace(stated, airspace=stated.airspace.during(stated.start_s, stated.start_s + duration_s))
     try:
         flight_problem(mission.scenario())
     except InputError as error:
         hint = ". A zone with hours counts for the whole episode, so a shorter duration_s may help"
-        raise InputError(f"{path}: {error}{hint * (mission.airspace is not stated.airspace)}") from None
+        raise InputError(f"{stated.path}: {error}{hint * (mission.airspace is not stated.airspace)}") from None
     return mission
 
 
@@ -44,7 +44,7 @@ class PlacementEnv(gymnasium.Env[Observation, ArrayLike]):
 
     def __init__(
         self,
-        mission: str | Path,
+        mission: str | Path | Mission,
         duration_s: float = 1800.0,
         period_s: float | None = None,
         grid: int = GRID,
@@ -59,7 +59,8 @@ class PlacementEnv(gymnasium.Env[Observation, ArrayLike]):
         self.observation_space = Box(-1.0, 1.0, (self.encoding.size,), np.float32)
         self.action_space = Box(-1.0, 1.0, (3 * self.encoding.count,), np.float32)
         options = {"duration_s": duration_s, "period_s": period_s, "grid": grid, "render_mode": render_mode}
-        self.spec = EnvSpec(_ID, _ENTRY_POINT, kwargs={"mission": str(mission), **options})
+        given = mission if isinstance(mission, Mission) else str(mission)
+        self.spec = EnvSpec(_ID, _ENTRY_POINT, kwargs={"mission": given, **options})
         self._episode = Episode(self.mission, self.mission.planner.seed)
 
     def reset(self, *, seed: int | None = None, options: _Info | None = None) -> tuple[Observation, _Info]:
@@ -101,7 +102,7 @@ class ParallelPlacementEnv(ParallelEnv):
 
     metadata: ClassVar[_Info] = {"name": "uav_placement_v0", **_METADATA}
 
-    def __init__(self, mission: str | Path, **options: Any) -> None:
+    def __init__(self, mission: str | Path | Mission, **options: Any) -> None:
         self.central = PlacementEnv(mission, **options)
         self.render_mode, self.state_space = self.central.render_mode, self.central.observation_space
         self.possible_agents = [f"uav_{row}" for row in range(self.central.encoding.count)]

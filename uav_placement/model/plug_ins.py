@@ -2,15 +2,18 @@
 
 import inspect
 import os
+import re
 import traceback
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, make_dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.metadata import EntryPoint, entry_points
 from types import FrameType
 from typing import Any, TypeVar
+
+import yaml
 
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.schema import build, suggestion
@@ -18,6 +21,7 @@ from uav_placement.model.schema import build, suggestion
 T = TypeVar("T")
 
 TRACEBACK_VARIABLE = "UAV_PLACEMENT_TRACEBACK"
+OPTIONS_FORM = "write NAME or NAME:KEY=VALUE,KEY=VALUE, with a comma and no space between two options"
 _MOST_CHARACTERS = 300  # of a plug-in's own words
 _CHECKED_TYPES = {each.__name__: each for each in (float, int, bool, str)}
 _ARE_LEFT_OUT = ContextVar("are_left_out", default=False)
@@ -69,6 +73,19 @@ def are_left_out() -> bool:
     return _ARE_LEFT_OUT.get()
 
 
+def name_and_options(text: str, flag: str) -> tuple[str, dict[str, Any]]:
+    """Reads NAME or NAME:KEY=VALUE,KEY=VALUE, as it is given for a policy, an optimizer or a link."""
+    name, colon, options = text.partition(":")
+    has_stray_option = re.search(r"""=[^,'"]*[^,'"\s][:;\s]+\w+\s*=""", options) or (
+        "=" in name and not name.endswith(".py")
+    )
+    with suppress(ValueError, yaml.YAMLError):
+        if not has_stray_option:
+            pairs = [pair.split("=", 1) for pair in options.split(",")] if colon else []
+            return name, {key.strip(): yaml.safe_load(value) for key, value in pairs}
+    raise InputError(f"{flag}: {OPTIONS_FORM}; got {text!r}")
+
+
 def made_with(make: Callable[..., T], options: Mapping[str, Any], what: str) -> T:
     """`make(**options)`, once the options fit its parameters. An `InputError` has a key that begins with `options`."""
     parameters = inspect.signature(make).parameters.values()
@@ -117,6 +134,24 @@ def place(frames: Iterable[tuple[FrameType, int]], module: str) -> str:
         and not frame.f_code.co_filename.startswith("<")  # generated code, such as a dataclass's
     ]
     return places[-1] if places else ""
+
+
+def function_of(code: Any) -> Any:
+    """What a user has written, without the decorators, partials and other wrappers round it."""
+    code = inspect.unwrap(code)
+    return function_of(code.func) if isinstance(code, partial) else code
+
+
+def defined_at(code: Any) -> str:
+    """The tail of a message about what a function, a class or a callable object has given."""
+    code = function_of(code)
+    if compiled := getattr(code, "__code__", None):
+        return f" ({compiled.co_filename}, line {compiled.co_firstlineno})"
+    kind = code if isinstance(code, type) else type(code)
+    try:
+        return f" ({inspect.getsourcefile(kind)}, line {inspect.getsourcelines(kind)[1]})"
+    except (OSError, TypeError):  # compiled code has no source
+        return ""
 
 
 def one_line(text: str) -> str:

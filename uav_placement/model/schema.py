@@ -81,7 +81,9 @@ def build(cls: type[T], data: object, key: str = "", place: Place | None = None)
             if points and str(name).lower() in _COORDINATES:
                 forms = f"{points[0]}: {{lat: ..., lon: ...}} in degrees, or {points[0]}: [x, y] in metres"
                 raise InputError(f"unknown key; write a position as {forms}", path)
-            raise InputError(f"unknown key; {suggestion(name, fields)}", path)
+            owner = fields["options"].metadata.get("of") if "options" in fields else None
+            hint = f" (if it is an option of {owner}, put it under 'options')" if owner else ""
+            raise InputError(f"unknown key; {suggestion(name, fields)}{hint}", path)
         values[fields[name].name] = _convert(hints[fields[name].name], value, path, fields[name].metadata, place)
     for name, field in fields.items():
         if name not in data and field.default is field.default_factory is dataclasses.MISSING:

@@ -29,7 +29,7 @@ class WantedStations(Adviser):
         node.create_subscription(PoseArray, TOPIC, self._keep, NEWEST, raw=True)
         self._looking = node.every(_LOOK_FOR_LATCHED_S, self._look_for_latched)
 
-    def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
+    def _news(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         self._watch_silence(time_s, events)
         if self._newest is None or time_s - self._read_s < least_period_s(self._fleet):
             return None
@@ -39,7 +39,7 @@ class WantedStations(Adviser):
         except ValueError as error:
             self._note_failure(time_s, f"a message on {TOPIC} is ignored: {error}", "The stations stay", events)
             return None
-        self.log.add_decision(0.0)
+        self._note_decision(0.0)
         return stations
 
     def _keep(self, message: bytes) -> None:

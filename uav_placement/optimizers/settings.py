@@ -14,7 +14,7 @@ class PlannerSettings:
     seed: int = setting(0, at_least=0)
     time_limit_s: float | None = setting(None, above=0)
     evaluations: int | None = setting(None, at_least=1)
-    options: dict[str, Any] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict, metadata={"of": "the optimizer"})
 
 
 def tunable(default: float, tried: tuple[float, float], **limits: Any) -> Any:

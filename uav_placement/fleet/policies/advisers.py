@@ -14,13 +14,14 @@ from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.policies import decisions
 from uav_placement.fleet.policies.choice import EXTERNAL, OWN_POLICIES, check_policy
 from uav_placement.fleet.policies.decisions import Decision, Stations
+from uav_placement.fleet.policies.failure_alarms import FailureAlarms
 from uav_placement.fleet.policies.limits import least_period_s
 from uav_placement.fleet.policies.policy_log import PolicyLog
 from uav_placement.fleet.policy import Policy, Situation
-from uav_placement.fleet.state import AlarmKind, Event
+from uav_placement.fleet.state import Event
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.plug_in_process import PlugInProcess
-from uav_placement.model.plug_ins import one_line
+from uav_placement.model.plug_ins import function_of, one_line
 from uav_placement.model.scenario import Scenario
 
 T = TypeVar("T")
@@ -30,21 +31,20 @@ _MOST_FAILURES_IN_A_ROW = 3
 _LOADING_S = 120.0  # a learning library and its model can take that long on a small computer
 
 
-def is_worth_telling(count: int) -> bool:
-    """The first time, the tenth, the hundredth, and so on."""
-    return str(count).rstrip("0") == "1"
-
-
 class Adviser:
     """Where proposed stations come from."""
 
     def __init__(self, name: str) -> None:
         self.log, self.what = PolicyLog(name), f"the policy {name.partition(':')[0]!r}"
         self.is_replaced = False  # by `follow`
+        self._alarms = FailureAlarms()
 
     def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         """New stations, if there are any. It is called at every step in which the stations may move."""
-        raise NotImplementedError
+        stations = self._news(time_s, look, events)
+        if not self.is_replaced:
+            self._alarms.end_those_past(time_s, events)
+        return stations
 
     def restart(self) -> None:
         """As when the planner does."""
@@ -52,12 +52,17 @@ class Adviser:
     def close(self) -> None:
         """The flight is over."""
 
+    def _news(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
+        raise NotImplementedError
+
+    def _note_decision(self, cpu_s: float) -> None:
+        self.log.add_decision(cpu_s)
+        self._alarms.succeed()
+
     def _note_failure(self, time_s: float, failure: str, outcome: str, events: list[Event]) -> None:
         log = self.log
         log.failures, log.first_failure = log.failures + 1, log.first_failure or failure
-        if self.is_replaced or is_worth_telling(log.failures):
-            text = f"{failure}. {f'That makes {log.failures} failures. ' * (log.failures > 1)}{outcome}."
-            events.append(Event(time_s, text, warning=True, alarm=True, kind=AlarmKind.POLICY))
+        self._alarms.fail(time_s, failure, outcome, events)
 
 
 class _PolicyAdviser(Adviser):
@@ -68,7 +73,7 @@ class _PolicyAdviser(Adviser):
         self._running: Future[Decision] | None = None
         self._told: set[str] = set()
 
-    def advise(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
+    def _news(self, time_s: float, look: Look, events: list[Event]) -> Stations | None:
         if (stations := self._collect(time_s, events)) is not None or self.is_replaced:
             return stations
         wanted_s = self._last.period_s or self._fleet.replan_period_s
@@ -99,7 +104,7 @@ class _PolicyAdviser(Adviser):
             return None
         self._last, self._failures_in_a_row = finished.result(), 0
         if self._was_asked:
-            self.log.add_decision(self._last.cpu_s)
+            self._note_decision(self._last.cpu_s)
         return self._last.stations
 
     def restart(self) -> None:
@@ -150,7 +155,7 @@ class OwnProcess(_PolicyAdviser):
         self._policy, self._last = policy, decisions.timing(self.what, policy)
 
     def _ask(self, situation: Situation) -> Future[Decision]:
-        module = type(self._policy).__module__
+        module = str(getattr(function_of(self._policy), "__module__", ""))
         return self._outcome(lambda: decisions.decide(self.what, module, self._policy, situation))
 
 

@@ -8,11 +8,9 @@ from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from uav_placement.fleet.policy import Policy
 from uav_placement.model.errors import InputError
-from uav_placement.model.plug_ins import PlugIns, made_with
+from uav_placement.model.plug_ins import PlugIns, made_with, name_and_options
 
 OWN_POLICIES = ("follow", "static", "chase")
 EXTERNAL = "external"
@@ -73,12 +71,8 @@ class Choice:
 
 def check_policy(text: str) -> Choice:
     """Raises `InputError` for an unknown policy, or for options that cannot be read."""
-    name, colon, listed = text.partition(":")
-    try:
-        pairs = [pair.split("=", 1) for pair in listed.split(",")] if colon else []
-        choice = Choice(name, {key.strip(): yaml.safe_load(value) for key, value in pairs})
-    except (ValueError, yaml.YAMLError):
-        raise InputError(f"policy: expected NAME or NAME:KEY=VALUE,KEY=VALUE, got {text!r}") from None
+    name, options = name_and_options(text, "policy")
+    choice = Choice(name, options)
     if name in POLICIES.built_in:
         if choice.options:
             raise InputError(f"the policy {name!r} takes no options")

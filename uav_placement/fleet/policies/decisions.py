@@ -16,7 +16,7 @@ from uav_placement.fleet.policies.limits import FARTHEST_M
 from uav_placement.fleet.policy import Policy, Situation
 from uav_placement.model.arrays import Point3
 from uav_placement.model.errors import RunError
-from uav_placement.model.plug_ins import blamed, one_line
+from uav_placement.model.plug_ins import blamed, defined_at, one_line
 from uav_placement.optimizers.solve import Plan
 
 Stations = dict[int, Point3]  # by their rows
@@ -72,9 +72,7 @@ def decide(what: str, module: str, policy: Policy, situation: Situation) -> Deci
         else:
             stations = None if answer is None else as_stations(answer, len(situation.names))
     except ValueError as error:
-        code = getattr(policy.decide, "__code__", None)
-        where = f" ({code.co_filename}, line {code.co_firstlineno})" if code else ""
-        raise RunError(f"{what} returned {error}{where}") from None
+        raise RunError(f"{what} returned {error}{defined_at(policy.decide)}") from None
     return timing(what, policy)._replace(stations=stations, cpu_s=cpu_s)
 
 

@@ -1,6 +1,5 @@
 """The link that another package adds. Its code runs once, in a child process, and only a table of it is kept."""
 
-import inspect
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -16,7 +15,7 @@ from numpy.typing import ArrayLike
 from uav_placement.model.arrays import Bools, Floats
 from uav_placement.model.errors import InputError, RunError
 from uav_placement.model.plug_in_process import PlugInProcess
-from uav_placement.model.plug_ins import PlugIns, are_left_out, made_with
+from uav_placement.model.plug_ins import PlugIns, are_left_out, defined_at, made_with
 from uav_placement.model.radio import link_table
 from uav_placement.model.radio.link_table import GROUND_M, HEIGHTS_M, NO_SIGNAL_DB, SNR_DB, LinkTable
 from uav_placement.model.radio.links import link_classes
@@ -28,6 +27,7 @@ TABLES_VARIABLE = "UAV_PLACEMENT_LINK_TABLES"  # a file of `tables_as_json`, by 
 LIMIT_S = 30.0
 _NEAR_FIELD_M = 1000.0  # nearer, a formula for long paths may give a gain, which counts as no loss
 _LEAST_FAR_LOSS_DB, _MOST_NEAR_LOSS_DB = 10.0, 200.0
+_UNITS = "Check the units: the frequency comes in Hz, not MHz or GHz, and the distances in metres, not km"
 _TRIED, _OFF_DB, _MOST_OFF_SHARE = 20_000, 0.5, 0.02
 
 _sampled: dict[str, LinkTable] = {}
@@ -99,10 +99,10 @@ def _sample(made_for: str, name: str, options: dict[str, Any], frequency_hz: flo
         raise InputError(f"{what} must be a subclass of uav_placement.Link, and {LINKS.entry_point(name).value} is not")
     has_loss, has_rates = added.path_loss_db is not Link.path_loss_db, added.rate_mbps is not Link.rate_mbps
     if not (has_loss or has_rates):
-        raise InputError(f"{what} needs a method path_loss_db or rate_mbps{_place(added)}")
+        raise InputError(f"{what} needs a method path_loss_db or rate_mbps{defined_at(added)}")
     link = made_with(added, options, what)
     if not isinstance(link.interferes, bool):
-        raise InputError(f"{what}: 'interferes' must be True or False{_place(added)}")
+        raise InputError(f"{what}: 'interferes' must be True or False{defined_at(added)}")
     losses, doubt = _losses(_Method(what, link.path_loss_db, frequency_hz)) if has_loss else ("", "")
     rates = _rates(_Method(what, link.rate_mbps, bandwidth_hz)) if has_rates else ""
     return LinkTable(made_for, losses, rates, link.interferes, doubt)
@@ -129,7 +129,8 @@ class _Method:
             raise self.fault(f"gives {values[first]:g} at {at}; {rule}")
 
     def fault(self, text: str) -> InputError:
-        return InputError(f"{self.what}: {getattr(self._method, '__name__', 'a method')} {text}{_place(self._method)}")
+        name = getattr(self._method, "__name__", "a method")
+        return InputError(f"{self.what}: {name} {text}{defined_at(self._method)}")
 
     def _asked(self, inputs: dict[str, Floats]) -> Floats:
         count = len(next(iter(inputs.values())))
@@ -152,9 +153,11 @@ def _losses(method: _Method) -> tuple[str, str]:
     ground_m, height_m = (each.ravel() for each in np.meshgrid(GROUND_M, HEIGHTS_M))
     inputs = {"ground_m": ground_m, "height_m": height_m}
     losses_db = method.values(**inputs)
-    method.refuse((losses_db < 0) & (ground_m >= _NEAR_FIELD_M), losses_db, inputs, "a loss in dB is positive")
+    is_gain = (losses_db < 0) & (ground_m >= _NEAR_FIELD_M)
+    method.refuse(is_gain, losses_db, inputs, f"a loss in dB is positive. {_UNITS}")
     if losses_db.max() < _LEAST_FAR_LOSS_DB or losses_db.min() > _MOST_NEAR_LOSS_DB:
-        raise method.fault(f"gives values from {losses_db.min():g} to {losses_db.max():g}; it must give a loss in dB")
+        found = f"gives values from {losses_db.min():g} to {losses_db.max():g}"
+        raise method.fault(f"{found}; it must give a loss in dB. {_UNITS}")
     packed = link_table.pack_losses(losses_db.reshape(len(HEIGHTS_M), -1))
 
     ground_m, height_m = 10 ** np.random.default_rng(0).uniform((1, 1), (4, 2.5), (_TRIED, 2)).T
@@ -176,11 +179,3 @@ def _rates(method: _Method) -> str:
     if not rates_mbps.any():
         raise method.fault("gives 0 at every signal level")
     return link_table.pack_rates(rates_mbps)
-
-
-def _place(code: Any) -> str:
-    try:
-        code = inspect.unwrap(code)
-        return f" ({inspect.getsourcefile(code)}, line {inspect.getsourcelines(code)[1]})"
-    except (OSError, TypeError):  # compiled code has no source
-        return ""

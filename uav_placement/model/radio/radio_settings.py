@@ -112,7 +112,7 @@ class RadioSettings:
     extra_loss_per_decade_db: float = setting(0.0, at_least=-10, at_most=60)
     calibration: str | None = None  # a file's name; loading the mission puts its values into the other keys
     measured_from: MeasuredFrom | tuple[MeasuredFrom, ...] | None = None
-    options: dict[str, Any] = field(default_factory=dict, hash=False)  # of a plug-in's link
+    options: dict[str, Any] = field(default_factory=dict, hash=False, metadata={"of": "a plug-in's link"})
     table: LinkTable | None = None  # of a plug-in's link; it is filled in, and a record keeps it
 
     def __post_init__(self) -> None:

@@ -10,7 +10,7 @@ from std_msgs.msg import Header
 
 from uav_placement.fleet.board import Assignment
 from uav_placement.fleet.crewed.picture import TrafficAlarm, TrafficPicture
-from uav_placement.fleet.state import Alarm, AlarmKind, VehicleState
+from uav_placement.fleet.state import Alarm, AlarmKind, EventKind, VehicleState
 from uav_placement.model.arrays import Point3
 from uav_placement.nodes.ground_node import SILENT_BRIDGE, GroundNode
 from uav_placement.nodes.messages.results import Entry, entries, poses
@@ -44,7 +44,7 @@ class FleetMonitor(GroundNode):
         self._alarms = _StateTopic(self, DiagnosticArray, "fleet/alarms", entries)
         self._traffic: TrafficPicture | None = None
         self._started_at, self._is_calling_roll = time.monotonic(), True
-        self._one_offs = AlarmList()  # the alarms that are only events, and so last until they are acknowledged
+        self._one_offs = AlarmList()  # the alarms that are only events, and so last until another event ends them
         self.create_subscription(DiagnosticStatus, "fleet/events", self._hear_event, EVENTS)
         listen_to_traffic(self, self._hear_traffic)
         self.every(_PERIOD_S, self._report)
@@ -54,7 +54,9 @@ class FleetMonitor(GroundNode):
 
     def _hear_event(self, message: DiagnosticStatus) -> None:
         event = event_from_message(message)
-        if not (event.alarm and event.alarm_ids):
+        if event.kind is EventKind.ALARM_OVER:
+            self._one_offs.acknowledge(event.alarm_ids)  # which takes them off the list
+        elif event.kind is AlarmKind.POLICY or not (event.alarm and event.alarm_ids):
             self._one_offs.hear(event)
 
     def _report(self) -> None:

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import Executor
 from copy import deepcopy
 from dataclasses import replace
+from functools import partial
 from itertools import count as counter
 
 import numpy as np
@@ -13,7 +14,7 @@ from uav_placement.fleet.dispatch.batteries.reach import Usable
 from uav_placement.fleet.dispatch.stations.replanning import Replanner
 from uav_placement.fleet.dispatch.stations.staffing import Staffing
 from uav_placement.fleet.fleet_settings import FleetSettings
-from uav_placement.fleet.policies.advisers import Adviser, is_worth_telling
+from uav_placement.fleet.policies.advisers import Adviser
 from uav_placement.fleet.policies.limits import (
     NOTABLE_MOVE_M,
     flyable,
@@ -101,7 +102,8 @@ class ProposedStations(Replanner):
         by_row = {number % self._count: state for number, state in holders.items()}
         if self._proposed is None and not self._taken and flying:
             by_row = self._adopt(flying)
-        stations = self._adviser.advise(time_s, lambda: self._situation(time_s, crew, by_row), self._events)
+        look = partial(self._situation, time_s, by_row)
+        stations = self._adviser.advise(time_s, look, self._events) if crew else None  # a fleet sent home has no crew
         if stations is not None:
             self._propose(stations)
         elif self._adviser.log.decisions > 2 and self._proposed is None and not self._taken and self._is_new("none"):
@@ -130,8 +132,8 @@ class ProposedStations(Replanner):
         self._shown = dict(self._taken)
         return {row: self.states[name] for row, name in rows.items()}
 
-    def _situation(self, time_s: float, crew: Collection[str], holders: Mapping[int, VehicleState]) -> Situation | None:
-        if not (crew and self.forecast.users.total_weight):
+    def _situation(self, time_s: float, holders: Mapping[int, VehicleState]) -> Situation | None:
+        if not self.forecast.users.total_weight:
             return None
         busy = {state.name for state in holders.values()}
         idle = sorted((name for name in self.states if name not in busy), key=lambda name: self.states[name].airborne)
@@ -230,7 +232,7 @@ class ProposedStations(Replanner):
                 self._events.append(Event(time_s, text, warning=True))
         if changed and self._is_uncounted:
             log.corrected, self._is_uncounted = log.corrected + 1, False
-            if log.corrected > 1 and is_worth_telling(log.corrected):
+            if log.corrected > 1 and str(log.corrected).rstrip("0") == "1":  # the tenth, the hundredth, and so on
                 self._events.append(Event(time_s, f"{log.corrected} decisions of {what} have been corrected so far"))
 
     def _is_new(self, topic: str) -> bool:
