@@ -8,11 +8,10 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from uav_placement.files.mission import Mission, load_mission
 from uav_placement.files.text import without_notes
 from uav_placement.model.errors import InputError
+from uav_placement.model.plug_ins import name_and_options
 from uav_placement.model.radio.links import link_classes
 from uav_placement.model.radio.radio_settings import RadioSettings
 
@@ -82,15 +81,6 @@ def load_cases(missions: Sequence[str | Path | Mission], links: Sequence[str] = 
 def listed(texts: Sequence[str]) -> list[str]:
     """Each text is one name with options, or several plain names with commas between them."""
     return list(dict.fromkeys(each for text in texts for each in ([text] if ":" in text else text.split(","))))
-
-
-def name_and_options(text: str, flag: str) -> tuple[str, dict[str, Any]]:
-    name, colon, options = text.partition(":")
-    try:
-        pairs = [pair.split("=") for pair in options.split(",")] if colon else []
-        return name, {key: yaml.safe_load(value) for key, value in pairs}
-    except (ValueError, yaml.YAMLError):
-        raise InputError(f"{flag}: expected NAME or NAME:KEY=VALUE,KEY=VALUE, got {text!r}") from None
 
 
 def with_options(text: str, options: Mapping[str, Any]) -> str:

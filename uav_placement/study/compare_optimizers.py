@@ -6,11 +6,12 @@ from dataclasses import replace
 from functools import partial
 
 from uav_placement.model.errors import InputError, RunError
+from uav_placement.model.plug_ins import name_and_options
 from uav_placement.optimizers.registry import find_optimizer, optimizer_names
 from uav_placement.optimizers.settings import PlannerSettings
 from uav_placement.optimizers.solve import check_planner, with_optimizer
 from uav_placement.study import plots
-from uav_placement.study.cases import Case, listed, name_and_options, with_options
+from uav_placement.study.cases import Case, listed, with_options
 from uav_placement.study.comparison import Comparison, Measure, Terms
 from uav_placement.study.findings import Findings
 from uav_placement.study.runner import Runner
