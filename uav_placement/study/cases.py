@@ -12,6 +12,7 @@ from uav_placement.files.mission import Mission, load_mission
 from uav_placement.files.text import without_notes
 from uav_placement.model.errors import InputError
 from uav_placement.model.plug_ins import name_and_options
+from uav_placement.model.radio.link_model import LinkModel
 from uav_placement.model.radio.links import link_classes
 from uav_placement.model.radio.radio_settings import RadioSettings
 
@@ -30,7 +31,7 @@ class Case:
         if not self.link:
             return radio.link
         given = name_and_options(self.link, "--links")[1]
-        own_keys = link_classes()[radio.link].own_keys if radio.link in link_classes() else ()
+        own_keys = link_classes().get(radio.link, LinkModel).own_keys  # a plug-in has only `options`
         own = {key: value for key in own_keys if (value := getattr(radio, key)) is not None}
         own |= {} if "options" in given else radio.options
         return with_options(self.link, {key: value for key, value in own.items() if key not in given})
