@@ -105,7 +105,7 @@ def test_a_map_is_exported_for_a_plan_whose_names_are_not_the_fleets(tmp_path):
 def test_a_study_scores_a_mesh_with_the_radios_that_its_plan_chose(tmp_path):
     vehicles = [{"name": "weak", "radio": {"tx_power_dbm": -20}}, {"name": "usual"}]
     path = written(tmp_path, [(300, 0, 1, 1), (340, 0, 1, 1)], vehicles, count=1, radio={"link": "wifi"})
-    record = _solve(seeded_scenario(load_mission(path), 0), PlannerSettings(evaluations=500), brief=False)
+    record = _solve(seeded_scenario(load_mission(path), 0), PlannerSettings(evaluations=500), False, "")
     assert record["figures"]["coverage"] == 1 and record["figures"]["hypervolume"] > 0
 
 
