@@ -59,7 +59,7 @@ def test_a_separate_program_draws_the_fleet_over_its_users(tmp_path):
         wait_for(lambda: max(operator.station_errors_m()) < 2, "the stations")
         drawn = {marker.ns: marker for marker in markers[-1].markers}
         assert len(drawn["users_served"].points) == 12 and "users_unserved" not in drawn
-        assert drawn["traffic_labels"].text.split() == ["HIGH", "810_m"]
+        assert drawn["traffic_labels"].text.split() == ["HIGH", "810", "m"]
 
         assert "did you mean 'pso'" in set_parameter(operator, "optimizer", "psoo").reason
         assert set_parameter(operator, "optimizer", "pso").successful
