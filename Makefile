@@ -14,7 +14,7 @@ JAZZY_WHEELS := 'ros-rclpy[fastrtps]==7.1.6' ros-common-interfaces==5.3.6
 # These only compute, so they share the cores. The other tests keep real time, and need a quiet machine.
 COMPUTING_TESTS := $(addprefix test/,cli environments files fleet model optimizers report study)
 # These flights give the same result at any speed, so they take the processor time that the real-time tests leave idle.
-LONG_FLIGHTS := $(patsubst %,test/fleet/test_%.py,missions following over_ground lost_link relays)
+LONG_FLIGHTS := $(patsubst %,test/fleet/test_%.py,missions following over_ground lost_link relays keep_out large_fleets packs_in_flight conformance)
 SCRIPT_FOLDERS = $(dir $(shell find uav_placement -name tsconfig.json))
 SIDE_BY_SIDE := --numprocesses auto --maxprocesses 4 --dist loadfile
 
