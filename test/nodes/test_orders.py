@@ -112,3 +112,9 @@ def test_a_short_timeout_still_finds_a_bridge_whose_announcements_were_missed(tm
         answers = operator.order(Order.LAND, [], said.append)
         operator.destroy_node()
     assert answers == landing and said == ["The planner does not answer; ordering each bridge."]
+
+
+def test_a_mark_that_nobody_answers_points_to_the_namespace(tmp_path):
+    with operating(tmp_path, small_mission()) as (site, _):
+        command = site.command("mark", "remove", "spot1", "--namespace", "nobody", "--timeout", "1")
+        assert command.wait(60) == 1 and "--namespace" in command.output()

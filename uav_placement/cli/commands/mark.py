@@ -59,6 +59,8 @@ def run(args: argparse.Namespace) -> int:
         call = MarkCall(operator, change, args.timeout, any(in_degrees))
         operator.spin_until(call.is_done)
     print(call.outcome.message)
+    if call.response is None:
+        print("If the planner is running, check ROS_DOMAIN_ID and --namespace.")
     return 0 if call.outcome.accepted else 1
 
 
