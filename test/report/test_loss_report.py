@@ -64,6 +64,24 @@ def test_without_scatter_there_is_one_figure(tmp_path):
     assert summary_line(record.summary).startswith("Mean coverage 42.5%, 0.6 km")
 
 
+@pytest.mark.parametrize(
+    ("lost", "line"),
+    [
+        ({"travel": 0.2}, "20.0 percentage points lost: On the way to a station 20.0"),
+        (
+            {"travel": 0.2, "weak_plan": -0.03},
+            "17.0 percentage points lost: On the way to a station 20.0; the other causes together -3.0",
+        ),
+        (
+            {"travel": 0.2, "backhaul": 0.1, "too_few": 0.05, "packs": 0.04, "airspace": 0.02, "relaying": 0.01},
+            "; Short of charged packs 4.0; the other causes together 3.0",
+        ),
+    ],
+)
+def test_the_terminal_names_causes_that_add_up_to_its_total(tmp_path, lost, line):
+    assert summary_line(recorded(tmp_path).summary | {"lost_coverage": lost}).endswith(line)
+
+
 def test_rows_are_written_in_flight(tmp_path):
     rows = recorded(tmp_path, closed=False).losses
     assert rows[-1].time_s >= SECONDS - 5 and sum(row.span_s for row in rows) == rows[-1].time_s

@@ -101,9 +101,15 @@ def _people(count: float) -> str:
 def _losses_line(lost: Mapping[str, float], scatters: bool) -> str:
     largest = sorted(lost, key=lost.__getitem__, reverse=True)[:_MOST_CAUSES]
     largest += ["traffic"] * ("traffic" in lost.keys() - largest)
-    named = [f"{CAUSES[cause].name} {100 * lost[cause]:.1f}" for cause in largest if lost[cause] >= _LEAST_NAMED]
-    total = f"{100 * sum(lost.values()):.1f} percentage points lost{' at mean signal' * scatters}"
-    return f"{total}: {'; '.join(named)}" if named else ""
+    named = {CAUSES[cause].name: lost[cause] for cause in largest if lost[cause] >= _LEAST_NAMED}
+    if not named:
+        return ""
+    total = sum(lost.values())
+    # A cause can be a gain, as when a vehicle on its way happens to cover more than from its station.
+    rest = total - sum(named.values())
+    parts = [f"{name} {100 * share:.1f}" for name, share in named.items()]
+    parts += [f"the other causes together {100 * rest:.1f}"] * (abs(rest) >= _LEAST_NAMED)
+    return f"{100 * total:.1f} percentage points lost{' at mean signal' * scatters}: {'; '.join(parts)}"
 
 
 def _flown(summary: Mapping[str, Any]) -> str:
