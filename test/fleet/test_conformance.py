@@ -154,7 +154,7 @@ def test_a_height_that_is_off_on_the_pad_is_corrected_also_by_a_restarted_bridge
 def test_a_drifting_barometer_is_corrected_and_then_brought_home():
     rig = on_station(fault("height_drift", 100, 80), station=(-200, 0, 26))
     rig.track.clear()
-    assert not rig.run_until_down().mishap and rig.is_on_its_pad()
+    assert rig.run_until_down().mishap == "its height cannot be trusted" and rig.is_on_its_pad()
     assert min(z for x, _, z in rig.track if x < -5) > 22 and "its height disagrees with its GPS" in rig.alarms()
 
 
@@ -164,8 +164,28 @@ def test_a_gps_height_that_rises_is_not_followed_through_the_floor(rate_m_s):
     observe, began_s = rig.aircraft._observe, rig.time_s
     rig.aircraft._observe = lambda: replace(observe(), over_gps_m=-min(rate_m_s * (rig.time_s - began_s), 30))
     rig.track.clear()
-    assert not rig.run_until_down().mishap and "its height disagrees with its GPS" in rig.alarms()
+    rig.run_until_down()
+    assert rig.is_on_its_pad() and "its height disagrees with its GPS" in rig.alarms()
     assert min(z for x, _, z in rig.track if x < -5) > 20
+
+
+@pytest.mark.parametrize(
+    ("sign", "defect"),
+    [({"over_gps_m": 20.0}, "its height cannot be trusted"), ({"lost_thrust": True}, "it has lost thrust")],
+)
+def test_a_defect_that_shows_only_in_flight_grounds_it_until_a_start_names_it(sign, defect):
+    rig = on_station()
+    observe = rig.aircraft._observe
+    rig.aircraft._observe = lambda: replace(observe(), **sign) if rig.airframe.airborne else observe()
+    assert rig.run_until_down().mishap == defect and rig.is_on_its_pad()
+    rig.aircraft._observe = observe
+    rig.run(300)
+    rig.restart_bridge(rig.onboard.memory)
+    rig.run(5)
+    assert f"it is grounded until start names it: {defect}" in rig.order("start", is_named=False).message
+    assert rig.order("start").accepted and rig.follow(STATION).accepted
+    rig.run(90)
+    assert rig.order("return").accepted and not rig.run_until_down().mishap
 
 
 def learnt_endurance_s(reading, seconds=300):

@@ -70,7 +70,7 @@ def test_a_fall_rings_until_it_is_acknowledged_and_fails_the_flight(tmp_path):
             )
             assert "uav2: refused: it is grounded until start names it" in operator.order("fleet/start").message
             operator.order("fleet/return")
-            assert ends(flight) == 1 and "uav2 did not come home: it fell" in flight.screen()
+            assert ends(flight) == 1 and "uav2 was grounded: it fell" in flight.screen()
     events = site.rows("events")
     times = [float(row["time"]) for row in events]
     assert times == sorted(times)

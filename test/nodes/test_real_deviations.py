@@ -122,7 +122,8 @@ def test_arducopter_keeps_its_true_height_with_a_pad_offset_and_a_drifting_barom
         assert lowest_m >= FLOOR_M
         assert day.until_down() < 3
         day.until(lambda: not day.state.airborne, "the bridge to see it down")
-        assert not day.state.mishap and "fell" not in day.alarms()
+        day.until(lambda: day.state.mishap, "its grounding")
+        assert day.state.mishap == "its height cannot be trusted" and "fell" not in day.alarms()
 
 
 @needs_arducopter

@@ -73,7 +73,7 @@ def test_a_vehicle_that_came_down_badly_is_grounded_until_named(flying, mishap):
     flying.until(lambda: re.search(rf"{mishap}\. Last position {DEGREES}", flying.alarms()), "the alarm")
     assert "grounded until start names it" in flying.order("start")
     flying.stays(lambda: not flying.pilot.armed, 4)
-    assert flying.ends() == 1 and "uav1 did not come home" in flying.flight.output()
+    assert flying.ends() == 1 and "uav1 was grounded" in flying.flight.output()
 
 
 @needs_px4

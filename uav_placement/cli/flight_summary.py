@@ -53,7 +53,7 @@ def safety_lines(summary: Mapping[str, Any], intrusions: Sequence[str]) -> Itera
 
 def _missing_lines(summary: Mapping[str, Any]) -> Iterator[str]:
     for name, mishap in summary["mishaps"].items():
-        yield f"{name} did not come home: {mishap}"
+        yield f"{name} was grounded: {mishap}"
     if summary["left_in_the_air"]:
         yield f"Last known to be in the air: {', '.join(summary['left_in_the_air'])}"
 

@@ -383,7 +383,7 @@ class Onboard:
 
     def _craft(self, telemetry: Telemetry, seconds: float) -> Craft:
         has_rebooted, self._boots = telemetry.boots != self._boots, telemetry.boots
-        if self._position_status.update(seconds, telemetry, self._gauge.present_wind_m_s):
+        if self._position_status.update(seconds, telemetry, self._gauge.present_wind_m_s, self._defect(telemetry)):
             return Craft.ASTRAY
         if self._monitor.is_down and telemetry.armed and telemetry.taken_by is not Taker.PILOT:
             return Craft.DOWN
@@ -404,9 +404,13 @@ class Onboard:
 
     def _unsoundness(self, telemetry: Telemetry) -> str:
         """Why a vehicle that obeys must come home all the same, or nothing."""
+        return self._defect(telemetry) or self._cable.trouble
+
+    def _defect(self, telemetry: Telemetry) -> str:
+        """What no check on the ground would find again, so that it must be inspected before its next flight."""
         if self._aircraft.is_unreliable:
             return "its height cannot be trusted"
-        return "it has lost thrust" if telemetry.lost_thrust else self._cable.trouble
+        return "it has lost thrust" if telemetry.lost_thrust else ""
 
     def _explain(self, rule: Rule, telemetry: Telemetry) -> None:
         if rule in TOUCHDOWN and telemetry.failed and not self._position_status.has_flown:

@@ -11,7 +11,7 @@ class State(Enum):
     # On the ground.
     UNKNOWN = auto()  # not heard yet
     PARKED = auto()
-    GROUNDED = auto()  # it fell, or came down away from its pad
+    GROUNDED = auto()  # it fell, came down away from its pad, or showed a defect in flight
     STARTING = auto()  # `start` waits for the vehicle to answer
     CLEARED = auto()  # a route makes it take off
     CLEARED_HELD = auto()
@@ -96,7 +96,7 @@ class Craft(Enum):
 
     UNFIT = auto()  # disarmed, and the check has not just passed
     FIT = auto()
-    ASTRAY = auto()  # it has just fallen, or come down away from its pad
+    ASTRAY = auto()  # it has just fallen, or come down away from its pad or with a defect
     OURS = auto()  # armed, and nobody else steers it
     DOWN = auto()  # armed, on the ground where it was not told to land
     HELD_BY_FAILSAFE = auto()

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from uav_placement.files.mission import Mission
 from uav_placement.fleet.board import Assignment, Task
 from uav_placement.fleet.fleet_settings import FleetSettings
+from uav_placement.fleet.onboard.sensing.position_status import FELL, HIT_THE_GROUND
 from uav_placement.fleet.onboard.take_off_check import has_charge
 from uav_placement.fleet.state import Order, Phase, Taker, VehicleState
 from uav_placement.nodes.page.exchange import Json
@@ -36,7 +37,7 @@ def _row(mission: Mission, state: VehicleState, snapshot: Snapshot, is_heard: bo
         "note": "; ".join(filter(None, [_NO_ZONES * lacks_zones, state.problem])),
         "order": order.value if order else None,
         "airborne": state.airborne,
-        "fallen": bool(state.mishap),
+        "fallen": state.mishap in (FELL, HIT_THE_GROUND),
         "tethered": state.name in tethered,
         "held": is_held,
         "troubled": (state.phase in _TROUBLED and not is_held) or bool(state.alarms or state.mishap or lacks_zones),

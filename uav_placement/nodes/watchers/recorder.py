@@ -75,7 +75,7 @@ class RecorderNode(GroundNode):
             figures = figures_of_all_rows(self._directory) if self._earlier else {}
         self._write(lambda recorder: self._write_summary(recorder, figures))
         for name, mishap in self._mishaps.items():
-            self.get_logger().error(f"{name} did not come home: {mishap}")
+            self.get_logger().error(f"{name} was grounded: {mishap}")
         # Only with the record safe and the fleet down: in flight the planner needs the processor.
         if self.finished and self._recorder:
             self._tally.losses.make_fresh_plans(_FRESH_PLANS_WITHIN_S)

@@ -38,6 +38,7 @@ class PositionStatus:
         self.uncertainty_m = 0.0
         self.drift_m: Point2 = (0.0, 0.0)
         self._doubt_s = 0.0
+        self._defect = ""
         self._was_armed = self._was_cruising = False
         self.has_flown = False
         self._since_falling_s = math.inf
@@ -56,8 +57,8 @@ class PositionStatus:
             return None
         return telemetry.home if math.dist(self.pad[:2], telemetry.home[:2]) > _OFF_THE_PAD_M else None
 
-    def update(self, seconds: float, telemetry: Telemetry, wind_m_s: Point2) -> bool:
-        """Returns whether it has just come down badly, as `mishap` then says."""
+    def update(self, seconds: float, telemetry: Telemetry, wind_m_s: Point2, defect: str = "") -> bool:
+        """Returns whether it has just come down badly, or with a `defect` seen in flight, as `mishap` then says."""
         if not telemetry.connected:
             self._was_cruising = False
             return False
@@ -65,9 +66,11 @@ class PositionStatus:
             self._drift(seconds, wind_m_s)
         was_armed, is_astray = self._was_armed, False
         if telemetry.armed:
+            self._defect = self._defect or defect
             self._note_flight(seconds, telemetry)
         elif was_armed:
-            self.mishap = self.mishap or (self._mishap(telemetry) if self.has_flown else "")
+            self.mishap = self.mishap or (self._mishap(telemetry) if self.has_flown else "") or self._defect
+            self._defect = ""
             is_astray = bool(self.mishap)
         else:
             self._note_standing(telemetry)
