@@ -178,6 +178,7 @@ def test_a_defect_that_shows_only_in_flight_grounds_it_until_a_start_names_it(si
     observe = rig.aircraft._observe
     rig.aircraft._observe = lambda: replace(observe(), **sign) if rig.airframe.airborne else observe()
     assert rig.run_until_down().mishap == defect and rig.is_on_its_pad()
+    assert any(event.text.endswith("the next alarm takes its place") for event in rig.events[-4:])
     rig.aircraft._observe = observe
     rig.run(300)
     rig.restart_bridge(rig.onboard.memory)

@@ -1,6 +1,7 @@
 """The route that is stored in each autopilot, flown when links die."""
 
 import math
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from support.rig import AIRSPACE, Rig, fault
 
 from uav_placement.cli.main import main
 from uav_placement.files.records.flight_reader import read_record
+from uav_placement.files.records.incidents import incidents
 from uav_placement.fleet.dispatch.batteries.rotation import Rotation
 from uav_placement.fleet.dispatch.lost_link_routes import LostLinkRoutes
 from uav_placement.fleet.fleet_settings import FleetSettings
@@ -199,7 +201,7 @@ def test_a_long_wait_on_the_lost_link_route_sends_a_vehicle_home_sooner():
     assert rotation.time_to_leave_s([state], {"uav1": 900})["uav1"] == pytest.approx(100)
 
 
-def test_simulate_records_where_an_unheard_vehicle_really_is(tmp_path):
+def test_simulate_records_where_an_unheard_vehicle_really_is(tmp_path, capsys):
     (path := tmp_path / "mission.yaml").write_text(
         "area: {min: [0, 0], max: [600, 600]}\n"
         "users: {generate: {count: 5, layout: clustered, clusters: 1, seed: 2}}\n"
@@ -213,6 +215,11 @@ def test_simulate_records_where_an_unheard_vehicle_really_is(tmp_path):
     assert record.summary["left_in_the_air"] == []
     assert any(event.text.startswith("it has landed 0 m from its pad") for event in record.events)
     assert "Last position x = " in record.summary["alarms"][0]["text"]  # the mission has no origin
+    (lost,) = incidents(record)
+    landed_s, landing = lost.landing
+    assert landing.startswith("it has landed 0 m from its pad") and landing in capsys.readouterr().out.split("(s):")[1]
+    promised_min = int(re.search(r"should take at most (\d+) min", record.summary["alarms"][0]["text"])[1])
+    assert 0 < landed_s - lost.from_s < 60 * promised_min < 3 * (landed_s - lost.from_s) + 60
 
 
 def test_simulate_says_when_a_link_is_back(tmp_path, capsys):

@@ -76,6 +76,7 @@ def test_a_fall_rings_until_it_is_acknowledged_and_fails_the_flight(tmp_path):
     assert times == sorted(times)
     assert any(row["level"] == "alarm" and re.search(r"fell.* 47\.39\d+, 8\.54\d+", row["text"]) for row in events)
     assert site.summary()["mishaps"] == {"uav2": "it fell"}
+    assert any(row["text"].startswith("the answer to start: uav2: refused: it is grounded") for row in events)
 
 
 def test_resume_asks_at_a_terminal_and_a_good_flight_ends_plainly(tmp_path):
@@ -83,6 +84,7 @@ def test_resume_asks_at_a_terminal_and_a_good_flight_ends_plainly(tmp_path):
     with operating(tmp_path, document) as (site, operator):
         flight, operator.users = site.fly("builtin", "--speed", "12"), CROWDS
         operator.wait_for_phase("overridden", "uav2")
+        assert not operator.order("uav2/land").success
         for answer, status, names in (("n", 1, ["uav2"]), ("y", 0, [])):
             assert operator.phase("uav2") == "overridden"
             with at_a_terminal(site, "order", "resume", *names) as order:
@@ -94,6 +96,8 @@ def test_resume_asks_at_a_terminal_and_a_good_flight_ends_plainly(tmp_path):
         assert operator.order("fleet/return").success and flight.wait(90) == 0
     last_table = " ".join(flight.output().rsplit("Battery", 1)[1].split())
     assert "the flight is over" in last_table and "fresh battery" not in last_table and "1 alarm(s)" in last_table
+    order, answer = (row["text"] for row in site.rows("events") if row["uav"] == "uav2" and " land" in row["text"][:22])
+    assert order == "operator's order: land" and answer.startswith("the answer to land: refused: a pilot has it")
 
 
 def test_a_stalled_planner_blames_no_bridge_but_a_dead_bridge_is_an_alarm(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from std_srvs.srv import Trigger
 from support.flights import by_hand, operating, small_mission, wait_for
 
-from uav_placement.fleet.orders import FLEET, NO_ANSWER, SUPERSEDED, StandingOrder
+from uav_placement.fleet.orders import FLEET, NO_ANSWER, NOT_SENT, SUPERSEDED, StandingOrder
 from uav_placement.fleet.state import Order, Reply
 from uav_placement.nodes.orders.broadcast import OrderInbox, OrderOutbox, read_orders
 from uav_placement.nodes.orders.calls import Call, Calls, offer_orders
@@ -102,6 +102,14 @@ def test_without_a_planner_an_order_goes_to_each_bridge_that_has_no_newer_one(tm
     assert calls.replies() == flying | {"b": SUPERSEDED, "c": NO_ANSWER}
     start = [(Order.START, True)]
     assert heard == [[] if is_known_to_be_silent else start, start, [], start]
+
+
+def test_an_order_that_found_no_bridge_is_refused_since_it_will_never_happen(tmp_path):
+    with operating(tmp_path, small_mission(1)) as (_, node):
+        offer(node, "mute", {})
+        calls = Calls(node, ["mute", "typo"], Order.HOLD, 1)
+        wait_for(calls.is_done, "the answers")
+    assert calls.replies() == {"mute": NO_ANSWER, "typo": NOT_SENT}
 
 
 def test_a_short_timeout_still_finds_a_bridge_whose_announcements_were_missed(tmp_path):

@@ -134,7 +134,7 @@ def check_the_fall(report, crash):
     report.scrub(100)
     assert "one Flying" in report.text("#vehicles") and not report.texts(".map-fallen")
     report.choose("#incidents li:nth-child(2) button")
-    assert "two Link lost at 0:2" in report.text("#vehicles")
+    assert re.search(r"two Link lost at 0:2\d then at 47", report.text("#vehicles"))
     report.choose("#dips button")
     assert re.search(
         rf"1\. one: Fallen at {clock(fall.time_s)}\. From \d+ % to \d+ %.*Too few UAVs", report.texts("#dips li")[0]

@@ -8,6 +8,7 @@ from uav_placement.fleet.state import Order, Reply
 
 FLEET = "fleet"  # in place of a vehicle's name
 NO_ANSWER = Reply.unconfirmed("no answer")
+NOT_SENT = Reply.refused("no bridge of that name answers, so the order was not sent")
 SUPERSEDED = Reply.unconfirmed("a newer order took its place")
 _MOST_NAMED = 6
 
@@ -51,6 +52,16 @@ class Outcome(NamedTuple):
 
     accepted: bool
     message: str
+
+
+def order_text(order: Order) -> str:
+    """How the record tells of an order."""
+    return f"operator's order: {order.value}"
+
+
+def answer_text(order: Order, answer: Reply | Outcome) -> str:
+    """The record has an answer only if it is not a confirmation."""
+    return f"the answer to {order.value}: {answer.message}"
 
 
 def summarize(answers: Answers) -> Outcome:

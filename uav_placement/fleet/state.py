@@ -10,6 +10,8 @@ from uav_placement.model.arrays import Point2, Point3
 from uav_placement.model.site.ground import Ground
 from uav_placement.model.site.origin import Origin
 
+UNHEARD_LANDING = "The simulator knows that, but a real crew would not"  # how the event of one ends
+
 
 class Phase(Enum):
     WAITING = "waiting"  # not heard yet, or on the ground and not ready or not cleared to start

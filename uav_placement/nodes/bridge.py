@@ -15,7 +15,7 @@ from uav_placement.files.records.bridge_memory import BridgeMemory, MemoryFiles,
 from uav_placement.fleet.lost_link import LostLinkRoute
 from uav_placement.fleet.onboard.onboard import Onboard
 from uav_placement.fleet.onboard.states import ARMED, STANDING_ORDERS, State
-from uav_placement.fleet.orders import Answers, StandingOrder
+from uav_placement.fleet.orders import Answers, StandingOrder, answer_text, order_text
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import AlarmIds, Event, Order, Phase, Reply, VehicleState
 from uav_placement.mavlink.connection import Connection
@@ -287,8 +287,16 @@ class BridgeNode(MissionNode):
         """An order to the fleet comes this way when the planner does not answer."""
         if is_to_fleet and not (order in (Order.START, Order.RESUME) and self._orders.misses_planner):
             self._adopt(self._standing.after(order))
-        answers, reply = Future[Answers](), self._orders.obey(order, self._standing, not is_to_fleet, alarms=alarms)
-        reply.add_done_callback(lambda done: answers.set_result({self._vehicle.name: done.result()}))
+        name, answers = self._vehicle.name, Future[Answers]()
+
+        def answer(done: Future[Reply]) -> None:
+            answers.set_result({name: done.result()})
+            if not done.result().accepted:
+                self.announce(Event(self._event_time_s, answer_text(order, done.result()), name))
+
+        if order is not Order.ACKNOWLEDGE:
+            self.announce(Event(self._event_time_s, order_text(order), name))
+        self._orders.obey(order, self._standing, not is_to_fleet, alarms=alarms).add_done_callback(answer)
         return answers
 
     def _obey_planner(self, order: Order, standing: StandingOrder, alarms: AlarmIds) -> Future[Reply]:

@@ -21,7 +21,7 @@ from uav_placement.files.records.plans import read_plan_to_fly
 from uav_placement.files.traffic.feeds import TrafficFeeds
 from uav_placement.fleet.dispatch.loop import FleetLoop
 from uav_placement.fleet.markings import Markings
-from uav_placement.fleet.orders import FLEET, Answers
+from uav_placement.fleet.orders import FLEET, Answers, Outcome, answer_text, order_text, summarize_failures_first
 from uav_placement.fleet.policies.advisers import Adviser
 from uav_placement.fleet.routes import Route
 from uav_placement.fleet.state import Alarm, AlarmIds, AlarmKind, Event, EventKind, Order
@@ -316,7 +316,13 @@ class PlannerNode(GroundNode):
             silence = Future[Answers]()
             silence.set_result({})
             return silence
-        return self._order(order, f"operator's order: {order.value}", alarms)
+        answers = self._order(order, order_text(order), alarms)
+        answers.add_done_callback(lambda done: self._record_failure(order, summarize_failures_first(done.result())))
+        return answers
+
+    def _record_failure(self, order: Order, outcome: Outcome) -> None:
+        if not outcome.accepted:
+            self.announce(Event(self.mission_time_s(), answer_text(order, outcome)))
 
     def _settings_with(self, parameters: list[Parameter]) -> PlannerSettings:
         settings = self._settings

@@ -23,7 +23,7 @@ from uav_placement.fleet.policies.choice import APPROVED
 from uav_placement.fleet.policies.policy_log import PolicyError, PolicyLog
 from uav_placement.fleet.policy import Policy
 from uav_placement.fleet.routes import Route
-from uav_placement.fleet.state import Event, Order, Phase, VehicleState
+from uav_placement.fleet.state import UNHEARD_LANDING, Event, Order, Phase, VehicleState
 from uav_placement.fleet.tally import EXACT_FOR_S, Truth
 from uav_placement.model.arrays import Point3
 from uav_placement.model.radio.learning.learner import ROUND_S
@@ -287,7 +287,7 @@ class Simulation:
             if state.phase is Phase.LOST and state.home and before[name].airborne and not now.airborne:
                 away_m = math.dist(now.position[:2], state.home[:2])
                 text = f"it has landed {away_m:.0f} m from its pad, with {now.battery:.0%} of its battery"
-                yield Event(time_s, f"{text}. The simulator knows that, but a real crew would not", name, warning=True)
+                yield Event(time_s, f"{text}. {UNHEARD_LANDING}", name, warning=True)
 
     def _plan(self, time_s: float, users: Users | None, traffic: list[Report], on_duty: bool) -> _Broadcast:
         if self.loop is None:

@@ -32,7 +32,7 @@ def run(args: argparse.Namespace) -> int:
     from uav_placement.files.text import read_versioned_json
     from uav_placement.files.traffic.rehearsal import Rehearsal
     from uav_placement.fleet.policies.policy_log import PolicyError
-    from uav_placement.fleet.state import EventKind
+    from uav_placement.fleet.state import UNHEARD_LANDING, EventKind
     from uav_placement.sim.simulated_flight import SimulatedFlight
 
     mission = load_and_tell(args.mission)
@@ -44,6 +44,7 @@ def run(args: argparse.Namespace) -> int:
     directory = new_record_directory(args.out)
     console = terminal_console(soft_wrap=True)
     progress = Progress(console=console, transient=True, disable=not console.is_terminal)
+    landings = []
     # The summary tells of a policy that has failed.
     with suppress(PolicyError), closing(flight.record(directory, args.duration)) as ticks, progress, plain_output():
         task = progress.add_task("Flying", total=args.duration)
@@ -52,8 +53,10 @@ def run(args: argparse.Namespace) -> int:
             for event in tick.events:
                 if event.warning or not event.uav or event.kind is EventKind.ALARM_OVER:
                     console.print(event_line(event))
+                if event.text.endswith(UNHEARD_LANDING):
+                    landings.append(event_line(event))
     summary = read_versioned_json(directory / "summary.json")
     unnoticed = Rehearsal(mission).passes_without({each["id"] for each in summary["encounters"]})
-    lines = summary_line(summary), *clearance_lines(directory), *trouble_lines(summary), *unnoticed
+    lines = summary_line(summary), *clearance_lines(directory), *trouble_lines(summary), *landings, *unnoticed
     console.print(*lines, f"Record: {directory}", sep="\n")
     return 1 if flight.simulation.policy_log.failures else 0

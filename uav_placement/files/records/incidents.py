@@ -10,7 +10,7 @@ import numpy as np
 
 from uav_placement.files.records.flight_reader import FlightRecord
 from uav_placement.fleet.onboard.sensing.position_status import FELL, HIT_THE_GROUND
-from uav_placement.fleet.state import Phase
+from uav_placement.fleet.state import UNHEARD_LANDING, Phase
 
 FALL, LOST_LINK, TAKEOVER = "fall", "lost link", "takeover"
 SAME_MOMENT_S = 3.0  # an event, a change of phase and a row of a track are written at slightly different times
@@ -28,12 +28,13 @@ class Incident(NamedTuple):
     uav: str = ""
     until_s: float | None = None  # None if the record ends first, or if it has no length
     unnoticed_s: float | None = 0.0  # before `from_s`; None if a part of it may have gone unseen
+    landing: tuple[float, str] | None = None  # when and how it came down unheard, if a simulator saw that
 
 
 def incidents(record: FlightRecord) -> list[Incident]:
     """Lost links, takeovers, falls, and other mishaps after which a vehicle is "grounded"."""
-    found = [each for name in record.tracks for each in out_of_hand(record, name)]
-    recovered_s = {event.uav: event.time_s for event in record.events if event.text == f"over: {_FALLING}"}
+    found = [_with_landing(record, each) for name in record.tracks for each in out_of_hand(record, name)]
+    recovered_s = {event.uav: event.time_s for event in record.events if event.text.startswith(f"over: {_FALLING}")}
     for event in record.events:
         # A vehicle whose radio breaks on the ground is never heard to have fallen.
         was_falling = event.text.startswith(_FALLING) and recovered_s.get(event.uav, -1.0) < event.time_s
@@ -67,6 +68,14 @@ def cause_of(alarm: str) -> str:
     cause = alarm.partition(". ")[0].rstrip(".").removesuffix("; watch the sky")
     head, _, detail = cause.partition(": ")
     return head if _ADDRESS.search(detail) else cause
+
+
+def _with_landing(record: FlightRecord, incident: Incident) -> Incident:
+    for event in record.events if incident.kind == LOST_LINK else ():
+        is_during = event.uav == incident.uav and incident.from_s <= event.time_s <= (incident.until_s or math.inf)
+        if is_during and event.text.endswith(UNHEARD_LANDING):
+            return incident._replace(landing=(event.time_s, cause_of(event.text)))
+    return incident
 
 
 def _told_s(record: FlightRecord, name: str, phase: str, row_s: float) -> float:

@@ -58,6 +58,8 @@ _FORCED_STATES: Mapping[State, tuple[AlarmKind, str]] = {
     State.HELD: (AlarmKind.FORCED_HOLD, "Give the order again, or resume"),
     State.FORSAKEN: (AlarmKind.LANDING_FAILED, "Take it with the transmitter"),
 }
+# An alarm that ends as one of these begins has not been put right.
+_ESCALATIONS = {AlarmKind.MISHAP, AlarmKind.OVERDUE, *(kind for kind, _ in _FORCED_STATES.values())}
 _ADVICE_FOR_CAUSES = {
     Cause.THRUST: "Warn the people below it",
     Cause.WIND: "Give land if the ground below it is clear; otherwise it is brought down in a few minutes",
@@ -103,10 +105,34 @@ def crewed_traffic(warning: str, state: State) -> Iterator[Trouble]:
         yield Trouble(AlarmKind.TRAFFIC, warning, advice)
 
 
+class LandingWatch:
+    """Whether the lost-link route should have brought an unheard vehicle down. Its modelled battery goes on falling."""
+
+    def __init__(self, vehicle: Vehicle, fleet: FleetSettings, speed: float) -> None:
+        self._vehicle, self._fleet, self._latest_start_s = vehicle, fleet, LATEST_START_S * speed
+        self._unheard_s = 0.0
+        self.due_s = math.inf  # from the loss of the link
+
+    @property
+    def is_overdue(self) -> bool:
+        return self._unheard_s > self.due_s
+
+    def update(self, seconds: float, telemetry: Telemetry, wind_m_s: Point2 | None) -> None:
+        route = telemetry.stored_route
+        if telemetry.connected or route is None or telemetry.position is None:
+            self._unheard_s, self.due_s = 0.0, math.inf
+            return
+        if self.due_s == math.inf:
+            way, winds = (telemetry.position, *route.waypoints), winds_to_plan_for(self._fleet, wind_m_s)
+            flight_s = float(schedule(way, self._vehicle, winds).latest_s[-1])
+            self.due_s = self._latest_start_s + longest_wait_s(route.wait_s) + flight_s
+        self._unheard_s += seconds
+
+
 def troubles(
     state: State,
     failure: str,
-    is_overdue: bool,
+    landing: LandingWatch,
     telemetry: Telemetry,
     position_status: PositionStatus,
     battery: list[Trouble],
@@ -121,7 +147,8 @@ def troubles(
     if position_status.is_falling:
         yield Trouble(AlarmKind.FALL, "it is falling", "Warn the people below")
     if not telemetry.connected:
-        advice = "Look for it on its way home. You can still give return or land, but they may not arrive"
+        due = f", which should take at most {math.ceil(landing.due_s / 60)} min" if landing.due_s < math.inf else ""
+        advice = f"Look for it on its way home{due}. You can still give return or land, but they may not arrive"
         yield Trouble(AlarmKind.LINK, f"the link is lost: {telemetry.problem}", advice)
     elif telemetry.overridden:
         kind, advice = _TAKEOVERS[telemetry.taken_by]
@@ -139,35 +166,11 @@ def troubles(
     if state in (State.ORPHANED, State.ABANDONED):
         advice = "Restart the planner, or let it come home by itself"
         yield Trouble(AlarmKind.PLANNER, "the planner is silent; holding, and then returning", advice)
-    if failure and is_overdue and state is State.RETURNING_BLIND:
+    if failure and landing.is_overdue and state is State.RETURNING_BLIND:
         yield _OVERDUE
     elif failure and state in _FORCED_STATES:
         kind, advice = _FORCED_STATES[state]
         yield Trouble(kind, failure, advice)
-
-
-class LandingWatch:
-    """Whether the lost-link route should have brought an unheard vehicle down. Its modelled battery goes on falling."""
-
-    def __init__(self, vehicle: Vehicle, fleet: FleetSettings, speed: float) -> None:
-        self._vehicle, self._fleet, self._latest_start_s = vehicle, fleet, LATEST_START_S * speed
-        self._unheard_s = 0.0
-        self._due_s = math.inf
-
-    @property
-    def is_overdue(self) -> bool:
-        return self._unheard_s > self._due_s
-
-    def update(self, seconds: float, telemetry: Telemetry, wind_m_s: Point2 | None) -> None:
-        route = telemetry.stored_route
-        if telemetry.connected or route is None or telemetry.position is None:
-            self._unheard_s, self._due_s = 0.0, math.inf
-            return
-        if self._due_s == math.inf:
-            way, winds = (telemetry.position, *route.waypoints), winds_to_plan_for(self._fleet, wind_m_s)
-            flight_s = float(schedule(way, self._vehicle, winds).latest_s[-1])
-            self._due_s = self._latest_start_s + longest_wait_s(route.wait_s) + flight_s
-        self._unheard_s += seconds
 
 
 class Warnings:
@@ -221,7 +224,9 @@ class Alarms:
         before, self._troubles = self._troubles, {trouble.kind: trouble for trouble in present}
         for kind in (kind for kind in before if kind not in self._troubles):
             self._acknowledged.discard(kind)
-            self._events.append(Event(time_s, f"over: {before[kind].cause}", self._uav, kind=EventKind.ALARM_OVER))
+            is_replaced = bool(_ESCALATIONS & (self._troubles.keys() - before.keys()))
+            text = f"over: {before[kind].cause}" + "; the next alarm takes its place" * is_replaced
+            self._events.append(Event(time_s, text, self._uav, kind=EventKind.ALARM_OVER))
         alarms = []
         for kind, trouble in self._troubles.items():
             text = alarm_text(trouble.cause, self._origin, self._ground, position, trouble.advice)

@@ -87,7 +87,7 @@ UNHEARD = (
     Rule({State.RETURNING_BLIND}, [Link.HEARD, _STUCK], State.RECALLED),
 )
 LADDER = (
-    Rule(_STILL_UP | SECOND_RUNG, [Link.HEARD, Battery.EMPTY], State.LANDING, "the battery is nearly flat; landing"),
+    Rule(_STILL_UP | SECOND_RUNG, [Link.HEARD, Battery.EMPTY], State.LANDING, "the battery will not last; landing"),
     Rule({State.HELD}, [Battery.LOW], State.RECALLED, "the battery cannot wait for resume; returning"),
     Rule({State.DESCENDED}, [Battery.LOW], State.DESCENDING_HOME, "the battery cannot wait for resume; returning"),
     Rule({State.DESCENDING_HOME}, [(Progress.CONFIRMED, *_STUCK)], State.RECALLED),

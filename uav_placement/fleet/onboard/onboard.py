@@ -459,14 +459,14 @@ class Onboard:
                     self._warn(f"taken back from {order.taken_from} on the crew's order")
 
     def _report(self, telemetry: Telemetry) -> VehicleState:
-        state, position_status, is_overdue = self.state, self._position_status, self._landing.is_overdue
+        state, position_status, landing = self.state, self._position_status, self._landing
         phase = phase_of(state, telemetry)
         if phase is not self._reported.phase and state is not State.GROUNDED:
             is_alarming = phase in (Phase.LOST, Phase.OVERRIDDEN)
             text = f"{phase.value}: {telemetry.problem}" if is_alarming else phase.value
             self._events.append(Event(self._time_s, text, self._name, is_alarming, kind=EventKind.PHASE))
         present = [
-            *troubles(state, self._failure, is_overdue, telemetry, position_status, self._battery_troubles(telemetry)),
+            *troubles(state, self._failure, landing, telemetry, position_status, self._battery_troubles(telemetry)),
             *deviations(self._monitor, self._encounter, telemetry, self._aircraft.is_unreliable),
             *crewed_traffic(self._lookout.warning, state),
             *tether_troubles(self._cable.trouble, self._gauge.has_failed),

@@ -18,7 +18,7 @@ from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.parameter import Parameter
 from std_srvs.srv import Trigger
 
-from uav_placement.fleet.orders import FLEET, NO_ANSWER, SUPERSEDED, Answers, Outcome, summarize
+from uav_placement.fleet.orders import FLEET, NO_ANSWER, NOT_SENT, SUPERSEDED, Answers, Outcome, summarize
 from uav_placement.fleet.state import AlarmIds, Order, Reply
 from uav_placement.nodes.messages.status import read_reply
 
@@ -103,6 +103,10 @@ class Call:
         """None if none has come."""
         return self._future.result() if self._future is not None and self._future.done() else None
 
+    @property
+    def was_sent(self) -> bool:
+        return self._future is not None
+
     def is_done(self) -> bool:
         """Call it often, since it does the sending."""
         now = time.monotonic()
@@ -171,7 +175,8 @@ class Calls:
     def replies(self) -> Answers:
         replies: dict[str, Reply] = {}
         for name, call in self._calls.items():
-            replies |= _answers_to(call) or {name: NO_ANSWER}
+            # A fleet order can still reach a silent bridge later, through the others.
+            replies |= _answers_to(call) or {name: NO_ANSWER if call.was_sent or self._is_to_fleet else NOT_SENT}
         return replies if self._is_with_planner else replies | dict.fromkeys(sorted(self._superseded), SUPERSEDED)
 
     def close(self) -> None:

@@ -31,7 +31,9 @@ class Operator(Node):
     def order(self, order: Order, names: Sequence[str], say: Callable[[str], None]) -> Answers:
         def find_bridges() -> list[str] | None:
             if (bridges := self._bridges()) == []:
-                raise RunError("no planner or bridge answers; check ROS_DOMAIN_ID and --namespace")
+                raise RunError(
+                    "no planner or bridge answers. If a flight is running, check ROS_DOMAIN_ID and --namespace"
+                )
             if bridges:
                 say("The planner does not answer; ordering each bridge.")
             return bridges

@@ -123,7 +123,7 @@ def objection(
         return ""
     is_overruled = is_named and bool(standing.flight)
     if standing.sent_home and (is_overruled or (order is Order.RESUME and not is_named)):
-        return "the fleet was sent home; the fleet's start puts it back on duty, and return ends a hold on the way"
+        return "the fleet was sent home. Give return to fly on home after a hold, or the fleet's start to go on duty"
     if standing.held and is_overruled:
         return f"the fleet {'has descended' if standing.descended else 'is on hold'}; give resume to the whole fleet"
     if misses_planner and (state.airborne or (not is_named and (standing.held or standing.sent_home))):

@@ -6,7 +6,8 @@
  * @typedef {{mean: number, values: Series}} Figure its mean is over the time on duty
  * @typedef {[time: number, uav: string, level: string, text: string]} FlightEvent
  * @typedef {[time: number, pack: number, place: string, uav: string, charger: string, charge: number]} PackMove
- * @typedef {{from_s: number, until_s: number | null, uav: string, kind: keyof typeof INCIDENTS, text: string, unnoticed_s: number | null}} Incident
+ * @typedef {{from_s: number, until_s: number | null, uav: string, kind: keyof typeof INCIDENTS, text: string, unnoticed_s: number | null,
+ *   landing: [number, string] | null}} Incident
  * @typedef {Figure & {name: string, advice: string, colour: string, now: Series}} LossCause its values are those of the steps
  * @typedef {{added_s: number, removed_s: number | null} & (MapZone | (MapPlace & {people: number}))} Mark
  *

@@ -46,12 +46,13 @@ function addIncidents(card, replay) {
   const incidents = replay.flight.incidents.toSorted((one, other) => Number(other.kind === "fall") - Number(one.kind === "fall"));
   card.hidden = !incidents.length;
   addChoices(card, replay, incidents.map((incident) => {
-    const { from_s, until_s, uav, kind, text, unnoticed_s } = incident;
+    const { from_s, until_s, uav, kind, text, unnoticed_s, landing } = incident;
     const span = `${unnoticed_s === null ? "at least " : ""}${spanText((until_s ?? 0) - from_s + (unnoticed_s ?? 0))}`;
     const length = until_s === null ? "to the end of the record" : `for ${span}${unnoticed_s ? `, from ${spanText(unnoticed_s)} before the alarm` : ""}`;
+    const landed = landing ? ` At ${replay.clock(landing[0])}, the simulator shows that ${landing[1]}.` : "";
     return {
       time: from_s, uav, level: "alarm", lead: `${uav}: ${INCIDENTS[kind]}`, text: `at ${replay.placeOf(incident)}`,
-      detail: text ? `${capital(text)}. Out of service ${length}.` : `${capital(length)}.`,
+      detail: text ? `${capital(text)}. Out of service ${length}.` : `${capital(length)}.${landed}`,
     };
   }));
   if (incidents.length > 12) add(card, "p", `These are 12 of ${incidents.length}. The list of alarms at the end has them all.`, "remark on-paper");

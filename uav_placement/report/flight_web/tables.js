@@ -68,7 +68,8 @@ function addVehicles(card, replay) {
     const { row, ...cells } = rows[index];
     row.classList.toggle("troubled", troubled);
     setText(cells.state, state);
-    setText(cells.place, incident ? replay.placeOf(incident) : "");
+    const hasMovedOn = incident?.kind === "lost link" || incident?.kind === "takeover";
+    setText(cells.place, incident ? `${hasMovedOn ? "then at " : ""}${replay.placeOf(incident)}` : "");
     setText(row.cells[2], amount(height && Math.max(height, 0), "m"));
     setText(row.cells[3], percent(battery));
   }));
