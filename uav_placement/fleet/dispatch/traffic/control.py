@@ -11,7 +11,7 @@ from uav_placement.fleet.dispatch.traffic.lanes import Lanes
 from uav_placement.fleet.dispatch.traffic.ledger import ON_GOAL_M, Ledger
 from uav_placement.fleet.dispatch.traffic.modes import STILL, UNDER_WAY, WAITING, Mode, Trigger, counts
 from uav_placement.fleet.dispatch.traffic.relays import Relays
-from uav_placement.fleet.dispatch.traffic.wait_for import WaitForGraph
+from uav_placement.fleet.dispatch.traffic.wait_for import NO_TIME_TO_LOSE_S, WaitForGraph
 from uav_placement.fleet.dispatch.traffic.ways import Ways, first_part
 from uav_placement.fleet.fleet_settings import FleetSettings
 from uav_placement.fleet.pads import route_heights
@@ -23,7 +23,6 @@ from uav_placement.model.site.volumes import Volume
 
 _SEARCH_PERIOD_S = 3.0  # only to save work: a search that has just failed would fail again
 _WORTH_BRAKING_M = 100.0
-_NO_TIME_TO_LOSE_S = 150.0  # of battery, beyond the way home
 _HOPS_TRIED_FOR_THE_CHAIN = 12
 _TASKS = {
     Mode.AVOIDING: Task.AVOIDING,
@@ -136,7 +135,7 @@ class Traffic:
             return False
         if state.airborne and not self._router.limits.contains(self._router.heights.clipped(state.position)):
             return False
-        return self._graph.priority(name, goal).slack_s > _NO_TIME_TO_LOSE_S
+        return self._graph.priority(name, goal).slack_s > NO_TIME_TO_LOSE_S
 
     def _is_in_danger(self, name: str) -> bool:
         return self._avoidance.has_threats or name in self._endangered

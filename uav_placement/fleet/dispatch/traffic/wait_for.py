@@ -14,9 +14,10 @@ from uav_placement.fleet.dispatch.traffic.modes import STILL, UNDER_WAY, WAITING
 from uav_placement.fleet.dispatch.traffic.relays import Relays
 from uav_placement.fleet.dispatch.traffic.ways import Ways
 from uav_placement.fleet.routes import is_landing
-from uav_placement.fleet.routing import cut
+from uav_placement.fleet.routing import cut, flight_time_s
 from uav_placement.model.arrays import Point3
 
+NO_TIME_TO_LOSE_S = 150.0  # of battery, beyond the way home
 _LOW_SLACK_S = 300.0
 _LANDING_HEAD_START_S = 20.0
 _FAIR_WAIT_S = 25.0  # after this, others may no longer start across its way
@@ -95,7 +96,11 @@ class WaitForGraph:
 
     def review(self, goals: Mapping[str, Point3]) -> None:
         flights = self._ledger.flights
-        waiting = [name for name in goals if flights[name].mode in WAITING or name in self.rights]
+        waiting = [
+            name
+            for name, goal in goals.items()
+            if flights[name].mode in WAITING or name in self.rights or self._cannot_queue_at_next_stop(name, goal)
+        ]
         routes = {name: self._wanted_route(name, goals[name]) for name in waiting}
         self._edges = {name: self._ledger.blockers(name, route) for name, route in routes.items()}
         live = self._live(goals)
@@ -105,6 +110,14 @@ class WaitForGraph:
         for name in sorted(waiting, key=priorities.__getitem__):
             if name in before or name not in live or priorities[name].is_due:
                 self._grant(name, goals[name], routes[name], priorities[name], name in before)
+
+    def _cannot_queue_at_next_stop(self, name: str, goal: Point3) -> bool:
+        """A low battery that nears a stop on its way home asks for the rest of it, before others set off across it."""
+        state, flight = self._ledger.states[name], self._ledger.flights[name]
+        is_part_way = flight.mode is Mode.MOVING and flight.sent is None and flight.end and not is_landing(flight.end)
+        if not (is_part_way and state.position and self.priority(name, goal).slack_s < NO_TIME_TO_LOSE_S):
+            return False
+        return flight_time_s([state.position, *state.waypoints], flight.speed_m_s) < _FAR_OFF_S
 
     def _wanted_route(self, name: str, goal: Point3) -> list[Point3]:
         state = self._ledger.states[name]
