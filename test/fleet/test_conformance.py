@@ -158,6 +158,25 @@ def test_a_drifting_barometer_is_corrected_and_then_brought_home():
     assert min(z for x, _, z in rig.track if x < -5) > 22 and "its height disagrees with its GPS" in rig.alarms()
 
 
+@pytest.mark.parametrize(("gap", "seconds"), [("link", 70), ("restart", 48)])
+def test_a_drift_that_nobody_saw_is_corrected_too(gap, seconds):
+    gaps = [fault("link_loss", 100, seconds)] * (gap == "link")
+    rig = on_station(fault("height_drift", 100, seconds), *gaps, station=(-400, 0, 100))
+    rig.run(102 + seconds - rig.time_s)
+    if gap == "restart":
+        rig.restart_bridge(rig.onboard.memory)
+    state = rig.run(15)
+    assert rig.airframe.height_error_m > 7 and state.position[2] == pytest.approx(rig.airframe.position[2], abs=1.5)
+
+
+def test_a_jump_of_the_gps_height_is_not_followed_long_after_a_lost_link():
+    rig = on_station(fault("downlink_loss", 100, 8), station=(-200, 0, 100))
+    rig.run(60)
+    observe = rig.aircraft._observe
+    rig.aircraft._observe = lambda: replace(observe(), over_gps_m=20.0)
+    assert rig.run(15).position[2] == pytest.approx(rig.airframe.position[2], abs=1.5)
+
+
 @pytest.mark.parametrize("rate_m_s", [0.3, 30], ids=["drift", "jump"])
 def test_a_gps_height_that_rises_is_not_followed_through_the_floor(rate_m_s):
     rig = on_station(station=(-200, 0, 26))

@@ -55,9 +55,10 @@ def test_small_batteries_land_with_their_reserve(seed):
 # In 400698, a low battery uses its right of way for a descent, and another wants to pass over its pad meanwhile.
 # In 500625 and 600591, a low battery queues for its pad behind vehicles that have nearly passed.
 # In 1000474, a full battery would set off across the way of a low one that is about to stop.
+# In 1100006, a barometer drifts while its vehicle is not heard.
 # In 500580, a second failsafe strikes half-way along a lost-link route that rounds a zone.
 # In 600886, a spare comes head-on along the whole way home, so the low battery must sink while it waits.
-@pytest.mark.parametrize("seed", [*range(4), 400301, 400451, 400698, 500580, 500625, 600591, 600886, 1000474])
+@pytest.mark.parametrize("seed", [*range(4), 400301, 400451, 400698, 500580, 500625, 600591, 600886, 1000474, 1100006])
 def test_random_missions_breach_nothing(seed):
     verdict = judge(seed)
     assert verdict.breaches == {} and verdict.flight_hours > 0.1

@@ -15,6 +15,7 @@ _STEP_ON_THE_PAD_M, _STEP_IN_FLIGHT_M = 0.5, 1.5  # in flight, each step costs a
 _GPS_WANDER_M = 2.0
 _FASTEST_DRIFT_M_S = 0.4  # what is faster is a jump of the GPS, and must not be followed
 _WORST_DRIFT_M = 8.0
+_CATCHING_UP_S = 30.0
 _MOST_LOWERING_M = 4.0  # a GPS height can drift too, and must not be followed into the ground
 
 
@@ -35,6 +36,8 @@ class Altimeter:
         self._over_gps_on_pad_m = calibration[1] if calibration else None
         self.error_m = self._on_pad_m or 0.0  # how much too high it believes itself
         self._drift_m = self._followed_m = 0.0
+        # How far it can have drifted while nobody compared its heights. That much is no jump of the GPS.
+        self._unseen_m, self._seen_s = _WORST_DRIFT_M if calibration else 0.0, 0.0
         self.is_unreliable = False  # until it has landed
         self._was_armed = False
         self._route: LostLinkRoute | None = None
@@ -50,6 +53,8 @@ class Altimeter:
     def update(self, seconds: float) -> bool:
         """Returns whether the correction has changed in flight, so that the vehicle must be told its target again."""
         raw = self._aircraft.telemetry()
+        if not raw.connected or raw.position_doubt or raw.over_gps_m is None:
+            self._unseen_m, self._seen_s = self._unseen_m + _FASTEST_DRIFT_M_S * seconds, 0.0
         if not raw.connected or raw.position is None or raw.position_doubt:
             return False
         share = min(seconds / _SMOOTHING_S, 1.0)
@@ -93,7 +98,7 @@ class Altimeter:
         self._aircraft.store_route(shifted)
 
     def _calibrate(self, share: float, position: Point3, over_gps_m: float | None) -> None:
-        self._drift_m = self._followed_m = 0.0
+        self._drift_m = self._followed_m = self._unseen_m = 0.0
         self._route, self.is_unreliable = None, False
         error_m = position[2] - self._airspace.ground.surface_at(position)
         if not is_plausible_height(error_m, self._airspace):
@@ -110,9 +115,14 @@ class Altimeter:
         self.is_unreliable |= abs(self._drift_m) > _WORST_DRIFT_M
         behind_m = self._drift_m - self._followed_m
         is_drifting = abs(self._drift_m) > _GPS_WANDER_M or self._followed_m
-        if is_drifting and abs(behind_m) < _WORST_DRIFT_M / 2:
-            most_m = _FASTEST_DRIFT_M_S * seconds
-            self._followed_m = max(self._followed_m + max(min(behind_m, most_m), -most_m), -self._most_lowering_m)
+        if self._seen_s > _CATCHING_UP_S:
+            self._unseen_m = 0.0
+        self._seen_s += seconds
+        if is_drifting and abs(behind_m) < _WORST_DRIFT_M / 2 + self._unseen_m:
+            slow_m = _FASTEST_DRIFT_M_S * seconds
+            step_m = min(abs(behind_m), slow_m + self._unseen_m)
+            self._unseen_m -= max(step_m - slow_m, 0.0)
+            self._followed_m = max(self._followed_m + math.copysign(step_m, behind_m), -self._most_lowering_m)
 
 
 def _smoothed(before: float | None, now: float, share: float) -> float:
