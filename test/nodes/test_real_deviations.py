@@ -106,6 +106,7 @@ def test_px4_with_a_pad_offset_feels_the_wind_and_is_found_where_the_alarm_says(
         print(f"it lay {math.dist(CROWD, day.pilot.position[:2]):.0f} m away, {error_m:.0f} m from the centre")
         print(f"of a circle of {state.uncertainty_m:.0f} m")
         assert error_m <= state.uncertainty_m
+        day.stays(lambda: "two vehicles" not in day.alarms(), 3)
 
 
 @needs_arducopter

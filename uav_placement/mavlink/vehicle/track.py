@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass
+from operator import mul
 
 from uav_placement.model.arrays import Point3
 
@@ -35,6 +36,7 @@ class Track:
         self._fixes: deque[Fix] = deque(maxlen=_KEPT_FIXES)
         self._rate_since: Fix | None = None
         self._jumps: deque[float] = deque(maxlen=_JUMPS_OF_A_CONFLICT)
+        self._last_jump_m = [0.0, 0.0, 0.0]
 
     @property
     def latest(self) -> Fix | None:
@@ -58,8 +60,11 @@ class Track:
             self.boots += 1
             self._fixes.clear()
         if is_older or not fix.can_follow(last):
-            self._jumps.append(fix.heard_at)
-            self._rate_since = None
+            jump_m = [now - before for now, before in zip(fix.position, last.position, strict=True)]
+            # Two vehicles jump back and forth. One estimate that runs away without GPS jumps on in one direction.
+            if is_older or sum(map(mul, jump_m, self._last_jump_m)) <= 0:
+                self._jumps.append(fix.heard_at)
+            self._last_jump_m, self._rate_since = jump_m, None
         elif not is_steady:
             self._rate_since = None  # after a stall, the first messages are old
         elif fix.heard_at > last.heard_at:
