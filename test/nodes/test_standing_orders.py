@@ -107,7 +107,7 @@ def test_resume_and_start_are_confirmed_only_if_they_will_happen(tmp_path):
         assert operator.order("fleet/return").success
         for service in ("fleet/resume", f"{spare}/resume", f"{spare}/start"):
             reply = answer(service)
-            assert "refused: the fleet was sent home; the fleet's start" in reply and "confirmed" not in reply
+            assert "refused: the fleet was sent home. Give return" in reply and "confirmed" not in reply
         assert flight.wait(90) == 0
 
 

@@ -180,7 +180,7 @@ def test_the_end_has_a_true_summary_alarms_that_can_be_acknowledged_and_the_repo
     page.show(snapshot_of([east, west], standing=StandingOrder(sent_home=True)))
     screen.wait_for("notice", "Every vehicle is on the ground")
     page.show(replace(page.snapshot, vehicles=[replace(east, mishap="it fell", alarms=ALARMS[:1]), west]))
-    screen.wait_for("notice", "east is grounded: it fell. It is at 47.40")
+    screen.wait_for("notice", "east was grounded: it fell. It is at 47.40")
     assert "Every vehicle" not in screen.text("notice")
 
     page.server.close()

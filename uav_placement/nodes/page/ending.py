@@ -41,7 +41,7 @@ class Landings:
         if is_flying:
             return f"{state.name} was last known to be in the air, at {place}."
         if state.mishap:
-            return f"{state.name} is grounded: {state.mishap}. It is at {place}."
+            return f"{state.name} was grounded: {state.mishap}. It is at {place}."
         away_m = math.dist(pad[:2], state.position[:2])
         return f"{state.name} landed {away_m:.0f} m from its pad, at {place}." if away_m > _NEAR_PAD_M else ""
 
