@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from uav_placement.fleet.onboard.deadlines import ANSWER_WITHIN_S
 from uav_placement.fleet.onboard.onboard import Onboard
@@ -59,6 +59,7 @@ class OrderHandler:
         for resume in list(self._resumes) if resume_id == self.resume_id else ():
             if resume.own and is_surplus and resume.was_returning:
                 self._give(Order.RETURN, True)  # since a refused order changes nothing
+                self._state = replace(self._state, wants_home=True)  # the next order may come before the next step
                 self._settle(resume, Reply.refused(_WOULD_LAND))
             elif resume.own:
                 self._settle(resume, _noted(resume.own, is_surplus))
